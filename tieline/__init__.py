@@ -1,0 +1,1 @@
+"""Robust planning, control and fair settlement for one or several microgrids."""

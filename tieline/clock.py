@@ -1,0 +1,31 @@
+"""Time, as something to pass in."""
+
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The plant's clock: the real one by default, shifted and sped up in a simulation.
+
+    It shows `start` when the system clock shows `anchor` (both in Unix seconds), so that
+    separate processes with equal clocks agree.
+    """
+
+    start: float = 0.0
+    anchor: float = 0.0
+    speed: float = 1.0
+
+    @classmethod
+    def simulated(cls, start: datetime, speed: float = 1.0) -> "Clock":
+        """A clock that shows `start` now."""
+        return cls(start.timestamp(), time.time(), speed)
+
+    def now(self) -> datetime:
+        """The plant's date and time. It jumps when the system clock is set."""
+        return datetime.fromtimestamp(self.start + (time.time() - self.anchor) * self.speed, UTC)
+
+    def monotonic(self) -> float:
+        """Real seconds that never jump, for ages, periods and deadlines."""
+        return time.monotonic()

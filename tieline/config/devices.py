@@ -1,0 +1,330 @@
+"""The kinds of device.
+
+A device's power is its main output, positive when it supplies the site.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from datetime import timedelta
+from math import inf
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tieline.config.fields import (
+    Carrier,
+    Duration,
+    Efficiency,
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+)
+from tieline.config.linked import Linked
+from tieline.config.sources import ScenarioFile, SeriesSpec
+
+Cop = Annotated[float, Field(gt=0, le=20)]
+
+
+class Device(Linked):
+    """What every device has."""
+
+    carrier: ClassVar[Carrier]
+
+    type: str
+    upkeep_per_kwh: NonNegative = 0.0
+    """Wear, per kWh of main output in either direction."""
+    fallback_kw: float | None = None
+    """Written when control is lost or ends. By default 0, and no limit for PV and wind."""
+    bus: Name | None = None
+    """Its bus, on a site with a feeder."""
+
+    @property
+    @abstractmethod
+    def range_kw(self) -> tuple[float, float]:
+        """The lowest and the highest power."""
+
+    @property
+    def yields(self) -> Mapping[Carrier, float]:
+        """What the site gains of each carrier for one kW of power."""
+        return {self.carrier: 1.0}
+
+    @property
+    def gas_per_kwh(self) -> float:
+        """The kWh of gas burnt for one kWh of output."""
+        return 0.0
+
+    @model_validator(mode="after")
+    def _fallback_in_range(self) -> Self:
+        low, high = self.range_kw
+        if self.fallback_kw is not None and not low <= self.fallback_kw <= high:
+            raise ValueError(f"fallback_kw is {self.fallback_kw:g}: keep it in {low:g} to {high:g}")
+        return self
+
+
+class Renewable(Device):
+    """A generator that the weather drives. Its setpoint is a ceiling."""
+
+    carrier = Carrier.ELECTRIC
+
+    rated_kw: Positive | None = None
+    """The most that it can produce."""
+    scenarios: ScenarioFile | None = None
+    """Ready-made scenarios, in place of a forecast."""
+    forecast: SeriesSpec | None = None
+    """A forecast of available kW."""
+    history: SeriesSpec | None = None
+    """Measured kW: learned from up to now, and played as the truth in a simulation."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return 0.0, self.rated_kw or inf
+
+
+class Pv(Renewable):
+    """A photovoltaic array."""
+
+    type: Literal["pv"]
+
+
+class Wind(Renewable):
+    """A wind turbine."""
+
+    type: Literal["wind"]
+
+
+class Chp(Device):
+    """A gas turbine or engine whose heat is used. Its power is electric."""
+
+    carrier = Carrier.ELECTRIC
+
+    type: Literal["chp"]
+    electric_kw: Positive
+    """Electric rating."""
+    electric_efficiency: Efficiency
+    """Electricity per kWh of gas."""
+    heat_efficiency: Fraction
+    """Heat per kWh of gas."""
+    min_load_kw: NonNegative = 0.0
+    """The lowest power while it runs."""
+    start_cost: NonNegative = 0.0
+    """Money per start."""
+    min_run: Duration = timedelta(0)
+    """The shortest time from a start to a stop."""
+    min_rest: Duration = timedelta(0)
+    """The shortest time from a stop to a start."""
+    ramp_kw_per_min: Positive | None = None
+    """The fastest change of power. A start may jump to minimum load, and a stop from it."""
+    initial_kw: NonNegative = 0.0
+    """Its power before a single `plan`; the daemon measures it."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return 0.0, self.electric_kw
+
+    @property
+    def yields(self) -> Mapping[Carrier, float]:
+        heat = self.heat_efficiency / self.electric_efficiency
+        return {Carrier.ELECTRIC: 1.0, Carrier.HEAT: heat}
+
+    @property
+    def gas_per_kwh(self) -> float:
+        return 1 / self.electric_efficiency
+
+    @property
+    def is_switched(self) -> bool:
+        """Whether running at all is a decision of its own."""
+        return bool(self.min_load_kw or self.start_cost or self.min_run or self.min_rest)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("min_load_kw", "initial_kw"):
+            if getattr(self, key) > self.electric_kw:
+                raise ValueError(f"{key} is above electric_kw: lower it")
+        if self.is_switched and not self.min_load_kw:
+            raise ValueError("start_cost, min_run and min_rest need a min_load_kw above 0: add it")
+        return self
+
+
+class Boiler(Device):
+    """A gas boiler."""
+
+    carrier = Carrier.HEAT
+
+    type: Literal["boiler"]
+    heat_kw: Positive
+    """Heat rating."""
+    efficiency: Annotated[float, Field(gt=0, le=1.11)]
+    """Heat per kWh of gas. A condensing boiler can pass 1 on the lower heating value."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return 0.0, self.heat_kw
+
+    @property
+    def gas_per_kwh(self) -> float:
+        return 1 / self.efficiency
+
+
+class HeatPump(Device):
+    """Heat from electricity."""
+
+    carrier = Carrier.HEAT
+
+    type: Literal["heat_pump"]
+    heat_kw: Positive
+    """Heat rating."""
+    cop: Cop
+    """Heat per kWh of electricity."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return 0.0, self.heat_kw
+
+    @property
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.HEAT: 1.0, Carrier.ELECTRIC: -1 / self.cop}
+
+
+class DumpCooler(Device):
+    """Throws surplus heat away, so its power is negative."""
+
+    carrier = Carrier.HEAT
+
+    type: Literal["dump_cooler"]
+    heat_kw: Positive
+    """The most heat that it can reject."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return -self.heat_kw, 0.0
+
+
+class Chiller(Device):
+    """Cooling from another carrier."""
+
+    carrier = Carrier.COOLING
+    driven_by: ClassVar[Carrier]
+
+    cooling_kw: Positive
+    """Cooling rating."""
+    cop: Cop
+    """Cooling per kWh taken in."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return 0.0, self.cooling_kw
+
+    @property
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.COOLING: 1.0, self.driven_by: -1 / self.cop}
+
+
+class ElectricChiller(Chiller):
+    """Cooling from electricity."""
+
+    driven_by = Carrier.ELECTRIC
+
+    type: Literal["electric_chiller"]
+
+
+class AbsorptionChiller(Chiller):
+    """Cooling from heat."""
+
+    driven_by = Carrier.HEAT
+
+    type: Literal["absorption_chiller"]
+
+
+class Storage(Device):
+    """A store of any carrier. Its power is positive when it discharges."""
+
+    capacity_kwh: Positive
+    """The energy held at a state of charge of 1."""
+    charge_kw: NonNegative
+    """The fastest charge."""
+    discharge_kw: NonNegative
+    """The fastest discharge."""
+    charge_efficiency: Efficiency = 0.95
+    """The share of the charge that is stored."""
+    discharge_efficiency: Efficiency = 0.95
+    """The share of the energy drawn that reaches the site."""
+    min_soc: Fraction = 0.0
+    """It is never discharged below this level."""
+    max_soc: Fraction = 1.0
+    """It is never charged above this level."""
+    initial_soc: Fraction = 0.5
+    """Its level before a single `plan` or a simulation; the daemon measures it."""
+    final_soc: Fraction | None = None
+    """The level wanted at the end of a single `plan`. By default the initial one."""
+    loss_per_hour: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of its content lost each hour by standing."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return -self.charge_kw, self.discharge_kw
+
+    @model_validator(mode="after")
+    def _levels_in_order(self) -> Self:
+        if self.min_soc > self.max_soc:
+            raise ValueError("min_soc is above max_soc: swap them")
+        return self
+
+
+class Battery(Storage):
+    """A store of electricity."""
+
+    carrier = Carrier.ELECTRIC
+
+    type: Literal["battery"]
+
+
+class HeatStore(Storage):
+    """A store of heat."""
+
+    carrier = Carrier.HEAT
+
+    type: Literal["heat_store"]
+
+
+class ColdStore(Storage):
+    """A store of ice or chilled water."""
+
+    carrier = Carrier.COOLING
+
+    type: Literal["cold_store"]
+
+
+class ShiftableLoad(Device):
+    """Electric load that can move within a day. Its power is the load shifted away."""
+
+    carrier = Carrier.ELECTRIC
+
+    type: Literal["shiftable_load"]
+    in_fraction: Fraction
+    """The most that can be added, as a share of the electric load."""
+    out_fraction: Fraction
+    """The most that can be taken away, as a share of the electric load."""
+    compensation_per_kwh: NonNegative = 0.0
+    """Paid on each kWh moved in, and on each kWh moved out."""
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        return -inf, inf
+
+
+AnyDevice = Annotated[
+    Pv
+    | Wind
+    | Chp
+    | Boiler
+    | HeatPump
+    | DumpCooler
+    | ElectricChiller
+    | AbsorptionChiller
+    | Battery
+    | HeatStore
+    | ColdStore
+    | ShiftableLoad,
+    Field(discriminator="type"),
+]

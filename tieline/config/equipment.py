@@ -1,0 +1,67 @@
+"""One list of all that can be read or controlled, whatever its place in the site file."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from tieline.config.devices import Renewable
+from tieline.config.fields import Carrier
+from tieline.config.linked import Linked
+from tieline.config.site import Config, Tie
+
+
+class Key(NamedTuple):
+    """Names a meter, a load, a device or a tie."""
+
+    site: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.site}/{self.name}"
+
+
+def grid_key(site: str) -> Key:
+    return Key(site, "grid")
+
+
+def load_key(site: str, carrier: Carrier) -> Key:
+    return Key(site, f"{carrier}_load")
+
+
+def tie_key(tie: Tie) -> Key:
+    return Key(tie.between[0], f"tie_{tie.between[1]}")
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """A meter, a load, a device or a tie, as drivers see it."""
+
+    key: Key
+    kind: str
+    """`grid`, `load`, `tie`, or the device's type."""
+    spec: Linked
+    range_kw: tuple[float, float]
+    """Infinite where the site file gives no rating."""
+    fallback_kw: float | None = None
+    """None where it takes no setpoint. Infinite for a generator that is left without a ceiling."""
+
+
+def list_equipment(config: Config) -> dict[Key, Equipment]:
+    """Everything in the site file, with a link or without."""
+    items = []
+    for name, site in config.sites.items():
+        shared = sum(t.limit_kw for t in config.ties if name in t.between and not t.is_linked)
+        exchange = (-site.grid.export_kw - shared, site.grid.import_kw + shared)
+        items.append(Equipment(grid_key(name), "grid", site.grid, exchange))
+        for carrier, load in site.loads.items():
+            items.append(Equipment(load_key(name, carrier), "load", load, (0.0, inf)))
+        for label, device in site.devices.items():
+            usual = device.range_kw[1] if isinstance(device, Renewable) else 0.0
+            fallback = usual if device.fallback_kw is None else device.fallback_kw
+            items.append(
+                Equipment(Key(name, label), device.type, device, device.range_kw, fallback)
+            )
+    for tie in config.ties:
+        idle = 0.0 if tie.is_linked else None
+        items.append(Equipment(tie_key(tie), "tie", tie, (-tie.limit_kw, tie.limit_kw), idle))
+    return {item.key: item for item in items}

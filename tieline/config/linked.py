@@ -1,0 +1,28 @@
+"""What meters, devices and converters have in common: a way to reach them."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from tieline.config.fields import Section
+from tieline.config.modbus import ModbusLink
+from tieline.config.mqtt import MqttLink
+
+
+class Linked(Section):
+    """Something that may be read or controlled."""
+
+    modbus: ModbusLink | None = None
+    """Reach it over Modbus."""
+    mqtt: MqttLink | None = None
+    """Reach it through the broker."""
+
+    @property
+    def is_linked(self) -> bool:
+        return self.modbus is not None or self.mqtt is not None
+
+    @model_validator(mode="after")
+    def _one_link(self) -> Self:
+        if self.modbus is not None and self.mqtt is not None:
+            raise ValueError("it has both a modbus and an mqtt block: keep one")
+        return self

@@ -1,0 +1,47 @@
+"""Settings of the running daemon."""
+
+from datetime import timedelta
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tieline.config.fields import Duration, Section
+
+
+class Control(Section):
+    """The daemon's rhythms."""
+
+    period: Duration = Field(timedelta(seconds=1), ge=timedelta(milliseconds=10))
+    """From one control cycle to the next."""
+    replan: Duration = Field(timedelta(hours=1), ge=timedelta(seconds=1))
+    """From one scheduled plan to the next."""
+    stale_after: Duration = timedelta(seconds=10)
+    """A reading older than this counts as lost."""
+    follow_within: Duration = Field(timedelta(seconds=30), gt=timedelta(0))
+    """A device that stays away from its setpoint for this long is reported and worked around."""
+
+    @model_validator(mode="after")
+    def _readings_outlast_a_cycle(self) -> Self:
+        if self.stale_after < self.period:
+            raise ValueError("stale_after is shorter than period, so every reading would be stale")
+        return self
+
+
+class Http(Section):
+    """The page, the API and the metrics."""
+
+    listen: str = "127.0.0.1:9470"
+    """Address and port."""
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        return host.strip("[]"), int(port)
+
+    @field_validator("listen")
+    @classmethod
+    def _host_and_port(cls, listen: str) -> str:
+        host, _, port = listen.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 65535:
+            raise ValueError('write an address and a port, like "127.0.0.1:9470"')
+        return listen

@@ -1,0 +1,1 @@
+"""The running controller: planning on a schedule, control, state and telemetry."""

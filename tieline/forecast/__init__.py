@@ -1,0 +1,1 @@
+"""History in, forecasts and scenarios out, with no I/O."""

@@ -1,0 +1,1 @@
+"""Planning and settlement: numbers in, numbers out, with no I/O."""

@@ -1,0 +1,132 @@
+"""What the planner is asked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from math import inf, log
+
+import numpy as np
+
+from tieline.config.fields import Carrier
+from tieline.config.site import PriceUncertainty, Site, Solver, Tie
+from tieline.series import Floats
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The steps of a plan."""
+
+    start: datetime
+    seconds: int
+    count: int
+    elapsed_seconds: float = 0.0
+    """How much of the first step has passed: levels are measured then, and only the rest counts."""
+
+    @property
+    def edges(self) -> Floats:
+        """Each step's start, and the last one's end, in Unix seconds."""
+        return self.start.timestamp() + self.seconds * np.arange(self.count + 1.0)
+
+    @property
+    def hours(self) -> Floats:
+        """The hours that count in each step."""
+        hours = np.full(self.count, self.seconds / 3600)
+        hours[0] -= self.elapsed_seconds / 3600
+        return hours
+
+    def index(self, time: datetime) -> int | None:
+        """The step that holds an instant, if any does."""
+        index = int((time - self.start).total_seconds() // self.seconds)
+        return index if 0 <= index < self.count else None
+
+
+@dataclass(frozen=True)
+class EngineState:
+    """A CHP unit's present."""
+
+    power_kw: float
+    """0 while it rests."""
+    since_seconds: float = inf
+    """The time since it last started or stopped."""
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A range that a power must keep for a while: a lost device, an override, a grid limit."""
+
+    low_kw: float
+    high_kw: float
+    seconds: float = inf
+    """It binds each step that begins within this time from now."""
+
+
+@dataclass(frozen=True)
+class SiteState:
+    """A site's present, by device name. What is missing is taken from the site file."""
+
+    soc: Mapping[str, float] = field(default_factory=dict)
+    engines: Mapping[str, EngineState] = field(default_factory=dict)
+    shifted_kwh: Mapping[str, float] = field(default_factory=dict)
+    """Load that was shifted away and is still to be served; negative if served early."""
+    holds: Mapping[str, Hold] = field(default_factory=dict)
+    """By device name, and `grid` for all that passes the meter."""
+    peak_kw: float = 0.0
+    """The month's highest 15-minute import so far."""
+
+
+@dataclass(frozen=True, eq=False)
+class SiteProblem:
+    """One site's plant, forecasts and prices."""
+
+    site: Site
+    buy: Floats
+    sell: Floats
+    loads_kw: Mapping[Carrier, Floats]
+    """[step], for each carrier that the site has a load of."""
+    available_kw: Mapping[str, Floats]
+    """[scenario, step], for each PV and wind device."""
+    probabilities: Floats
+    radius_l1: float = 0.0
+    radius_linf: float = 0.0
+    state: SiteState = SiteState()
+
+
+@dataclass(frozen=True)
+class Rolling:
+    """What changes when a plan is one of a running sequence.
+
+    Stores have no target for the end, where what is left in them has a value instead.
+    """
+
+    committed_steps: int
+    """In these first steps each device has one setpoint for all scenarios."""
+    day_ends: tuple[int, ...]
+    """The steps that end a local day, after which no shifted load may be owed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that a plan depends on."""
+
+    steps: Steps
+    sites: Mapping[str, SiteProblem]
+    ties: tuple[Tie, ...] = ()
+    currency: str = "EUR"
+    gas_price_per_kwh: float = 0.0
+    demand_charge_per_kw: float = 0.0
+    """Paid on each kW by which a site's import passes its peak so far."""
+    price_uncertainty: PriceUncertainty = field(default_factory=PriceUncertainty)
+    solver: Solver = field(default_factory=Solver)
+    rolling: Rolling | None = None
+    estimated_steps: tuple[int, ...] = ()
+    """Steps whose prices are estimates, since the real ones are not yet known."""
+
+
+def radii(
+    scenarios: int, samples: int, confidence_l1: float, confidence_linf: float
+) -> tuple[float, float]:
+    """The 1-norm and infinity-norm radii of the ambiguity set (equation 35)."""
+    return (
+        scenarios / (2 * samples) * log(2 * scenarios / (1 - confidence_l1)),
+        1 / (2 * samples) * log(2 * scenarios / (1 - confidence_linf)),
+    )
