@@ -1,0 +1,65 @@
+"""From positions to payments."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from tieline.optimizer.settlement.band import widest_band
+from tieline.optimizer.settlement.crrd import Claim, direct_ratios
+from tieline.optimizer.settlement.position import Position
+from tieline.optimizer.settlement.rounding import round_down, round_to_zero_sum
+
+FindRatios = Callable[[Mapping[str, Claim]], Mapping[str, float]]
+
+
+class Rule(StrEnum):
+    """How the payments were found."""
+
+    CRRD = "crrd"
+    TRADED_ENERGY = "traded_energy"
+    """There is no price band, so the gain is split by traded energy."""
+    NO_GAIN = "no_gain"
+    """Sharing gains nothing, so each site should run alone, and none pays."""
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """Who pays whom. Payments are positive for a site that pays, and sum to zero to the cent."""
+
+    payments: Mapping[str, float]
+    price_min: float | None = None
+    price_max: float | None = None
+    rule: Rule = Rule.NO_GAIN
+
+
+def settle(
+    positions: Mapping[str, Position], decimals: int = 2, find_ratios: FindRatios = direct_ratios
+) -> Settlement:
+    """Split the gain from sharing so that no site does worse than alone.
+
+    A site that does not trade pays nothing. The order of the sites has no effect.
+    """
+    traders = {name: positions[name] for name in sorted(positions) if positions[name].trades}
+    ceilings = {name: round_down(site.saving, decimals) for name, site in traders.items()}
+    if sum(ceilings.values()) <= 0:
+        return Settlement(dict.fromkeys(positions, 0.0))
+
+    def rounded(amounts: Mapping[str, float]) -> dict[str, float]:
+        units = round_to_zero_sum(amounts, decimals, ceilings)
+        return {name: units.get(name, 0) / 10**decimals for name in positions}
+
+    if band := widest_band(traders.values()):
+        claims = {n: Claim(band.ideal_payment(site), site.saving) for n, site in traders.items()}
+        # Where more was bought than sold, even the ideal payments may leave money over.
+        if sum(claim.ideal for claim in claims.values()) <= 0:
+            ratios = find_ratios(claims)
+            amounts = {name: claim.payment(ratios[name]) for name, claim in claims.items()}
+            return Settlement(rounded(amounts), band.low, band.high, Rule.CRRD)
+    return Settlement(rounded(split_by_energy(traders)), rule=Rule.TRADED_ENERGY)
+
+
+def split_by_energy(traders: Mapping[str, Position]) -> dict[str, float]:
+    """The payments that leave each site a part of the gain, or loss, in step with its trade."""
+    gain = sum(site.saving for site in traders.values())
+    traded_kwh = sum(site.traded_kwh for site in traders.values())
+    return {n: site.saving - gain * site.traded_kwh / traded_kwh for n, site in traders.items()}
