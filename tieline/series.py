@@ -1,6 +1,6 @@
 """Values over time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -21,13 +21,43 @@ class Series:
     values: Floats
     unit: str | None = None
 
+    @classmethod
+    def from_edges(cls, edges: Floats, values: Floats) -> "Series":
+        """One value between each two edges. A NaN leaves a gap."""
+        kept = np.isfinite(values)
+        return cls(edges[:-1][kept], edges[1:][kept], values[kept])
+
+    def between(self, start: float = -np.inf, end: float = np.inf) -> "Series":
+        """The part between two instants, with the intervals at either end cut to fit."""
+        first = np.searchsorted(self.ends, start, side="right")
+        part = slice(first, np.searchsorted(self.starts, end) if start < end else first)
+        starts, ends = np.maximum(self.starts[part], start), np.minimum(self.ends[part], end)
+        return Series(starts, ends, self.values[part], self.unit)
+
+    def over(self, other: "Series") -> "Series":
+        """This series, with `other` wherever this one has no value."""
+        edges = np.unique(np.concatenate([self.starts, self.ends, other.starts, other.ends]))
+        own = self.sample(edges[:-1])
+        merged = Series.from_edges(edges, np.where(np.isnan(own), other.sample(edges[:-1]), own))
+        return replace(merged, unit=self.unit or other.unit)
+
+    def sample(self, times: Floats) -> Floats:
+        """The value at each instant, or NaN where there is none."""
+        if not len(self.starts):
+            return np.full(len(times), np.nan)
+        index = np.searchsorted(self.starts, times, side="right") - 1
+        return np.where((index >= 0) & (times < self.ends[index]), self.values[index], np.nan)
+
     def at(self, time: float) -> float:
         """The value at an instant, or NaN where there is none."""
         index = int(np.searchsorted(self.starts, time, side="right")) - 1
         return float(self.values[index]) if index >= 0 and time < self.ends[index] else np.nan
 
-    def means(self, edges: Floats) -> Floats:
-        """The mean between each two edges, which keeps energy. NaN where a part is missing."""
+    def means(self, edges: Floats, coverage: float = 1.0) -> Floats:
+        """The mean between each two edges, which keeps energy.
+
+        NaN where values are known for less than the share `coverage` of the time.
+        """
         first = np.searchsorted(self.ends, edges[0], side="right")
         last = np.searchsorted(self.starts, edges[-1], side="left")
         if first >= last:
@@ -40,7 +70,19 @@ class Series:
             at_edges: Floats = np.interp(edges, knots, np.repeat(total, 2)[1:-1])
             return np.diff(at_edges)
 
-        widths = np.diff(edges)
-        covered = between_edges(ends - starts) >= widths - 1e-3
+        covered = between_edges(ends - starts)
+        enough = (covered > 0) & (covered >= coverage * np.diff(edges) - 1e-3)
         areas = between_edges((ends - starts) * self.values[first:last])
-        return np.where(covered, areas / widths, np.nan)
+        means = np.divide(areas, covered, out=np.full(len(areas), np.nan), where=enough)
+        # Running sums round. Within one interval the value itself is exact, and prices stay equal.
+        index = np.maximum(np.searchsorted(starts, edges[:-1], side="right") - 1, 0)
+        within = (starts[index] <= edges[:-1]) & (edges[1:] <= ends[index])
+        return np.where(within, self.values[first:last][index], means)
+
+
+EMPTY = Series(np.empty(0), np.empty(0), np.empty(0))
+
+
+def constant(value: float) -> Series:
+    """One value from 1970 to 2200."""
+    return Series(np.array([0.0]), np.array([7_258_118_400.0]), np.array([float(value)]))
