@@ -1,0 +1,53 @@
+"""SQLite files that carry a schema version."""
+
+import sqlite3
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from tieline.errors import TielineError
+
+
+class NewerDatabaseError(TielineError):
+    """The file was written by a later release."""
+
+
+def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
+    """Open or create a database, and bring it to the version `len(migrations)`.
+
+    Each migration is a script that commits together with its version, or not at all. A released
+    script never changes: a new schema is a new script at the end.
+    """
+    database = sqlite3.connect(path, check_same_thread=False)
+    try:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > len(migrations):
+            raise NewerDatabaseError(
+                f"{path} has format {version}, and this release reads up to {len(migrations)}: "
+                "upgrade Tieline, or choose another state_dir"
+            )
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute("PRAGMA synchronous = FULL")
+        for number, script in enumerate(migrations[version:], start=version + 1):
+            database.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file itself is bad, rather than the disk full or the file busy."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def set_aside(path: Path) -> Path:
+    """Move a damaged database and its log to a name that is not yet taken."""
+    names = (path.with_name(f"{path.name}.damaged-{number}") for number in count(1))
+    target = next(name for name in names if not name.exists())
+    for suffix in ("-wal", "-shm", ""):
+        part = Path(f"{path}{suffix}")
+        if part.exists():
+            part.rename(f"{target}{suffix}")
+    return target

@@ -1,0 +1,1 @@
+"""Readings turned into energy per quarter-hour."""
