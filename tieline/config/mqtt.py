@@ -1,30 +1,127 @@
 """The broker, and how a device is reached through it."""
 
-from pydantic import Field
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
 
-from tieline.config.fields import Section
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from tieline.config.fields import Duration, FilePath, Section
+from tieline.config.secrets import Secret
+
+
+def _one_topic(topic: str) -> str:
+    if "+" in topic or "#" in topic:
+        raise ValueError("+ and # are wildcards: name one whole topic")
+    if not topic.isprintable():
+        raise ValueError("a topic has no control characters")
+    return topic
+
+
+Topic = Annotated[str, Field(min_length=1, max_length=1024), AfterValidator(_one_topic)]
+PointName = Literal[
+    "power", "soc", "energy", "import_energy", "export_energy", "running", "fault", "setpoint"
+]
+
+
+class Tls(Section):
+    """Encryption. The broker's certificate and name are always checked."""
+
+    ca_file: FilePath | None = None
+    """The authority that signed the broker's certificate, if the system does not know it."""
+    certificate_file: FilePath | None = None
+    """Tieline's own certificate, for a broker that asks for one."""
+    key_file: FilePath | None = None
+    """The private key of that certificate, unless it is in the same file."""
+    key_password: Secret | None = None
+    """Where the password of that key is kept."""
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.certificate_file is None and (self.key_file or self.key_password):
+            raise ValueError("a key needs its certificate: add certificate_file")
+        return self
 
 
 class Broker(Section):
     """The MQTT broker."""
 
-    host: str = "127.0.0.1"
+    host: str = Field("127.0.0.1", min_length=1, max_length=253)
+    """Its name or address."""
     port: int = Field(1883, ge=1, le=65535)
-    prefix: str = "tieline"
+    """Its port: by default 1883, and 8883 with `tls`."""
+    prefix: Topic = "tieline"
     """The first level of every topic that Tieline publishes."""
+    username: str | None = Field(None, min_length=1, max_length=1024)
+    """The user to log in as."""
+    password: Secret | None = None
+    """Where that user's password is kept."""
+    tls: Tls | None = None
+    """Encrypts the connection; `true` trusts the system's authorities."""
+    keepalive: Duration = Field(
+        timedelta(seconds=10), ge=timedelta(seconds=1), le=timedelta(hours=1)
+    )
+    """A broker that is silent for twice this long counts as lost."""
+    max_payload_bytes: int = Field(1_048_576, ge=64, le=67_108_864)
+    """Larger messages are dropped."""
+    max_messages_per_second: int = Field(200, ge=1)
+    """Messages on one topic beyond this rate are dropped."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tls_sets_the_port(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        tls = value.get("tls")
+        if tls is None or tls is False:
+            return {**value, "tls": None}
+        return {"port": 8883, **value, "tls": {} if tls is True else tls}
+
+    @field_validator("host")
+    @classmethod
+    def _bare_host(cls, host: str) -> str:
+        if host.count(":") == 1 or any(mark in host for mark in "/@ "):
+            raise ValueError("write the name or address alone, and use port, username and tls")
+        return host
+
+    @field_validator("prefix")
+    @classmethod
+    def _no_empty_level(cls, prefix: str) -> str:
+        if prefix.endswith("/") or prefix.startswith("$"):
+            raise ValueError("a prefix neither starts with $ nor ends with /")
+        return prefix
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password is not None and self.username is None:
+            raise ValueError("a password needs its user: add username")
+        return self
 
 
 class MqttPoint(Section):
     """One value on a topic: value = payload x scale."""
 
-    topic: str
-    field: str | None = None
-    """The value's field in a JSON payload. Without it the payload is a bare number."""
+    topic: Topic
+    """The topic, without wildcards."""
+    field: str | None = Field(None, min_length=1)
+    """The value's field in a JSON payload, like `meter.power`; without it, a bare number."""
+    time_field: str | None = Field(None, min_length=1)
+    """The field that dates the value, in Unix time or ISO 8601 with an offset."""
     scale: float = 1.0
-    """A negative scale flips the sign."""
+    """Turns the payload into kW, kWh or a fraction; a negative scale flips the sign."""
+    decimals: int = Field(3, ge=0, le=9)
+    """The most decimal places that a setpoint is written with."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("a scale of 0 would hide every value: use 0.001 for W, 1 for kW")
+        if self.time_field is not None and self.field is None:
+            raise ValueError("time_field needs a JSON payload: add the value's field")
+        return self
 
 
 class MqttLink(Section):
     """A device's topics."""
 
-    points: dict[str, MqttPoint] = Field(default_factory=dict)
+    points: dict[PointName, MqttPoint] = Field(default_factory=dict)
+    """Where each value is published, and as `setpoint` where the device takes a plain number."""

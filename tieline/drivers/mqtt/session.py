@@ -1,0 +1,217 @@
+"""One stay at the broker, from connecting to losing it. All calls to paho are here.
+
+Each stay has a new client, because paho would send an old client's unacknowledged messages after
+reconnecting. The event loop drives its socket, so no message waits in a queue between threads.
+"""
+
+import asyncio
+import socket
+import ssl
+import struct
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from tieline.config.mqtt import Broker
+from tieline.drivers.mqtt.login import Login
+
+_CONNECT_SECONDS = 5.0
+_MAX_UNACKNOWLEDGED = 5000
+_HEADER_BYTES = 2048
+
+
+@dataclass(frozen=True)
+class Message:
+    topic: str
+    payload: bytes
+    retained: bool
+    """The broker had kept it from before the subscription, so it may be of any age."""
+
+
+class Refused(ConnectionError):
+    """The broker understood the request to connect, and said no."""
+
+
+class Session:
+    """Open it, use it while `is_open`, and `abort` it in the end whatever happened."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        login: Login,
+        client_id: str,
+        *,
+        version_5: bool,
+        on_message: Callable[[Message], None],
+        on_verdict: Callable[[str, str | None], None],
+    ) -> None:
+        """`on_verdict` gets the topic of each publish and subscribe, and why it was refused."""
+        protocol = MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311
+        client = Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+        )
+        client.username_pw_set(broker.username, login.password)
+        if login.tls is not None:
+            client.tls_set_context(login.tls)
+        client.connect_timeout = _CONNECT_SECONDS
+        client.max_queued_messages = _MAX_UNACKNOWLEDGED
+        client.on_connect = self._answered
+        client.on_message = self._received
+        client.on_publish = lambda _client, _data, number, code, _more: self._judged(number, code)
+        client.on_subscribe = lambda _client, _data, number, codes, _: self._judged(number, *codes)
+        self._client, self._broker, self._version_5 = client, broker, version_5
+        self._on_message, self._on_verdict = on_message, on_verdict
+        self._loop = asyncio.get_running_loop()
+        self._socket: socket.socket | None = None
+        self._answer: ReasonCode | None = None
+        self._awaited: dict[int, str] = {}
+        self._changed = asyncio.Event()
+
+    @property
+    def is_open(self) -> bool:
+        return self._socket is not None and self._client.is_connected()
+
+    def set_will(self, topic: str, payload: str) -> None:
+        self._client.will_set(topic, payload, qos=1, retain=True)
+
+    async def open(self) -> None:
+        """Raises `Refused`, `ConnectionAbortedError` for a hang-up, or another `OSError`."""
+        self._watch(await self._dial())
+        await self._until(lambda: self._answer is not None, _CONNECT_SECONDS)
+        if self.is_open:
+            return
+        if self._answer is None and self._socket is not None:
+            raise TimeoutError("it did not answer")
+        if self._answer is None or self._answer == "Unsupported protocol version":
+            raise ConnectionAbortedError("it hung up: check the port, tls and the certificate")
+        raise Refused(f"it refused the login ({self._answer}): check username and password")
+
+    async def keep_alive(self) -> None:
+        """Returns when the connection is lost."""
+        while self._socket is not None:
+            await asyncio.sleep(0.25)
+            self._client.loop_misc()
+
+    def subscribe(self, topic: str) -> None:
+        _, number = self._client.subscribe(topic, qos=1)
+        if number is not None:
+            self._awaited[number] = topic
+
+    def publish(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> bool:
+        if len(self._awaited) >= _MAX_UNACKNOWLEDGED:
+            return False
+        receipt = self._client.publish(topic, payload, qos, retain)
+        if accepted := receipt.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
+            self._awaited[receipt.mid] = topic
+        return accepted
+
+    async def leave(self, timeout: float) -> None:
+        """Wait for what was published to be acknowledged, then say goodbye."""
+        await self._until(lambda: not self._awaited, timeout)
+        if self.is_open and not self._awaited:
+            self._client.disconnect()
+            await self._until(lambda: False, timeout)
+
+    def abort(self) -> None:
+        """Drop the connection, and with it what the kernel has not yet sent."""
+        if (link := self._socket) is not None:
+            self._forget()
+            with suppress(OSError):
+                link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            link.close()
+
+    async def _dial(self) -> socket.socket:
+        """Name look-up and handshake block, so they get a thread that cannot delay the exit."""
+        properties = None
+        if self._version_5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.MaximumPacketSize = self._broker.max_payload_bytes + _HEADER_BYTES
+        broker, keepalive = self._broker, int(self._broker.keepalive.total_seconds())
+        dialled: Future[Any] = Future()
+        dialled.set_running_or_notify_cancel()
+
+        def dial() -> None:
+            try:
+                self._client.connect(broker.host, broker.port, keepalive, properties=properties)
+                dialled.set_result(self._client.socket())
+            except Exception as error:
+                dialled.set_exception(error)
+
+        threading.Thread(target=dial, name="mqtt-connect", daemon=True).start()
+        try:
+            link: socket.socket | None = await asyncio.wrap_future(dialled)
+        except asyncio.CancelledError:
+            dialled.add_done_callback(lambda _: (late := self._client.socket()) and late.close())
+            raise
+        if link is None:
+            raise ConnectionAbortedError("it hung up")
+        return link
+
+    def _watch(self, link: socket.socket) -> None:
+        self._socket = link
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.on_socket_close = lambda *_: self._forget()
+        self._client.on_socket_register_write = lambda *_: self._want_to_write()
+        self._client.on_socket_unregister_write = lambda *_: self._done_writing()
+        self._loop.add_reader(link, self._read)
+        self._want_to_write()
+
+    def _want_to_write(self) -> None:
+        if self._socket is not None:
+            self._loop.add_writer(self._socket, self._write)
+
+    def _done_writing(self) -> None:
+        if self._socket is not None:
+            self._loop.remove_writer(self._socket)
+
+    def _forget(self) -> None:
+        if self._socket is not None:
+            self._loop.remove_reader(self._socket)
+            self._loop.remove_writer(self._socket)
+            self._socket = None
+            self._changed.set()
+
+    def _write(self) -> None:
+        self._client.loop_write()
+        if not self._client.want_write():
+            self._done_writing()
+
+    def _read(self) -> None:
+        if self._socket is None:
+            return
+        try:
+            self._client.loop_read()
+        except Exception:
+            # paho raises all sorts on a malformed packet, after which the stream is out of step.
+            self.abort()
+        # Bytes that TLS has already decrypted do not wake the event loop.
+        if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
+            self._loop.call_soon(self._read)
+
+    async def _until(self, condition: Callable[[], bool], timeout: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while self._socket is not None and not condition():
+                    self._changed.clear()
+                    await self._changed.wait()
+
+    def _answered(self, _client: Client, _data: Any, _flags: Any, code: ReasonCode, _: Any) -> None:
+        self._answer = code
+        self._changed.set()
+
+    def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        self._on_message(Message(message.topic, message.payload, bool(message.retain)))
+
+    def _judged(self, number: int, code: ReasonCode) -> None:
+        if (topic := self._awaited.pop(number, None)) is not None:
+            self._on_verdict(topic, str(code) if code.is_failure else None)
+        self._changed.set()
