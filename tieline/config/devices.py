@@ -22,6 +22,7 @@ from tieline.config.fields import (
 )
 from tieline.config.linked import Linked
 from tieline.config.sources import ScenarioFile, SeriesSpec
+from tieline.config.weather import SolarWeather, WindWeather
 
 Cop = Annotated[float, Field(gt=0, le=20)]
 
@@ -66,6 +67,7 @@ class Renewable(Device):
     """A generator that the weather drives. Its setpoint is a ceiling."""
 
     carrier = Carrier.ELECTRIC
+    follows_sun: ClassVar[bool]
 
     rated_kw: Positive | None = None
     """The most that it can produce."""
@@ -75,22 +77,43 @@ class Renewable(Device):
     """A forecast of available kW."""
     history: SeriesSpec | None = None
     """Measured kW: learned from up to now, and played as the truth in a simulation."""
+    weather: SolarWeather | WindWeather | None = None
+    """Make the forecast from the weather."""
 
     @property
     def range_kw(self) -> tuple[float, float]:
         return 0.0, self.rated_kw or inf
 
+    @model_validator(mode="after")
+    def _one_forecast(self) -> Self:
+        given = [
+            key for key in ("scenarios", "forecast", "weather") if getattr(self, key) is not None
+        ]
+        if len(given) > 1:
+            raise ValueError(f"it has both {given[0]} and {given[1]}: keep one")
+        if self.weather is not None and self.rated_kw is None:
+            raise ValueError("a forecast from the weather needs rated_kw: add it")
+        return self
+
 
 class Pv(Renewable):
     """A photovoltaic array."""
 
+    follows_sun = True
+
     type: Literal["pv"]
+    weather: SolarWeather | None = None
+    """Make the forecast from irradiance, with pvlib."""
 
 
 class Wind(Renewable):
     """A wind turbine."""
 
+    follows_sun = False
+
     type: Literal["wind"]
+    weather: WindWeather | None = None
+    """Make the forecast from wind speed, with windpowerlib."""
 
 
 class Chp(Device):

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import model_validator
 
+from tieline.config.calendar import Holidays
 from tieline.config.linked import Linked
 from tieline.config.sources import SeriesSpec
 
@@ -15,6 +16,10 @@ class Load(Linked):
     """The load, where it is known ahead."""
     history: SeriesSpec | None = None
     """Measured kW: learned from up to now, and played as the truth in a simulation."""
+    temperature: SeriesSpec | None = None
+    """Outdoor °C, past and forecast, for a load that follows the weather."""
+    holidays: Holidays = ()
+    """Days that are like a Sunday: dates, and regions such as `DE-BY` for public holidays."""
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,48 @@
+"""What a series must look like to make sense in its place."""
+
+from dataclasses import dataclass
+from math import inf
+
+from tieline.config.devices import Renewable
+from tieline.series import Series
+
+
+@dataclass(frozen=True)
+class Role:
+    """The unit and the range of one use of a series."""
+
+    unit: str
+    low: float = -inf
+    high: float = inf
+    mostly_positive: bool = False
+    """Single values may be below 0, as an inverter's are at night, but not their sum."""
+    also_check: str = ""
+
+    def objection(self, series: Series) -> str | None:
+        """Why a series does not fit, and what to do about it."""
+        if series.unit is not None and not series.unit.endswith(self.unit):
+            return f"it is in {series.unit}, but must be in {self.unit}: choose another column"
+        if not len(series.values):
+            return None
+        lowest, highest = series.values.min(), series.values.max()
+        if lowest < self.low or (self.mostly_positive and series.values.sum() < 0):
+            return f"it falls to {lowest:g} {self.unit}: check the column, and the sign of scale"
+        if highest > self.high:
+            return (
+                f"it rises to {highest:g} {self.unit}, which is too much to be true: "
+                f"check the column and scale{self.also_check}"
+            )
+        return None
+
+
+PRICE = Role("/kWh")
+LOAD = Role("kW", low=0.0)
+METERED = Role("kW", mostly_positive=True)
+TEMPERATURE = Role("°C", -90.0, 70.0)
+IRRADIANCE = Role("W/m²", high=2000.0, mostly_positive=True)
+WIND_SPEED = Role("m/s", 0.0, 120.0)
+
+
+def generation(generator: Renewable) -> Role:
+    """Forecasts overshoot a rating a little. Twice as much is a wrong unit or another plant."""
+    return Role("kW", -inf, 2 * generator.range_kw[1], True, ", or raise rated_kw")

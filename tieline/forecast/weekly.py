@@ -1,0 +1,127 @@
+"""Forecasts of what follows the week: loads and prices.
+
+The base is the recent mean at the same local time on days of the same kind, working or not. A
+regression for each lead time then weighs clues to how the future will differ from it: the same
+weekday, the last days, the latest errors and the temperature. Each clue is made of earlier days
+only, so the past holds honest examples to fit the weights on.
+"""
+
+from collections.abc import Set
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tieline.forecast.fitting import fit, otherwise, ratio, trailing_mean
+from tieline.forecast.timeline import HOUR, Integers, Timeline, weekdays
+from tieline.series import Floats
+
+PAST_DAYS = 56
+_SATURDAY, _SUNDAY = 5, 6
+_BALANCE_C = 16.0
+"""Buildings are heated below about this temperature, and cooled above it."""
+_NEARBY_HOURS = np.arange(-3, 4)
+"""The weights are fitted on forecasts that start within these hours of the present time of day."""
+_TRUST = 20.0
+
+
+class _Clue(NamedTuple):
+    values: Floats
+    prior: float = 0.0
+    """Its weight before anything is learned."""
+    fades_hours: float | None = None
+    """Set for a clue that is read just before the forecast starts, not in the slot forecast."""
+
+
+def forecast_weekly(
+    timeline: Timeline,
+    past: Floats,
+    holidays: Set[int] = frozenset(),
+    temperature_c: Floats | None = None,
+) -> Floats:
+    """The value in each slot ahead, or NaN throughout if nothing is known.
+
+    `past` and `temperature_c` have a value for each slot, and `holidays` are days since 1970.
+    """
+    if np.isnan(past).all():
+        return np.full(timeline.ahead, np.nan)
+    day_level = trailing_mean(past, timeline.per_day)
+    level = _last_known(np.concatenate([[np.nan], day_level[: timeline.now]]), len(past))
+    same_kind, same_weekday, last_days = _usual(timeline, past, holidays)
+    last_days = otherwise(last_days, level)
+    base = otherwise(same_kind, last_days)
+    error, weekday = past - base, otherwise(same_weekday - base, 0.0)
+    clues = [
+        _Clue(weekday, 0.3),
+        _Clue(last_days - base),
+        _Clue(error, 0.8, fades_hours=6),
+        _Clue(np.roll(error, 1), fades_hours=6),
+        _Clue(weekday, -0.24, fades_hours=6),
+        _Clue(last_days - base, fades_hours=6),
+        _Clue(trailing_mean(error, timeline.per_day), 0.2, fades_hours=48),
+        _Clue(trailing_mean(weekday, timeline.per_day), fades_hours=48),
+    ]
+    if temperature_c is not None:
+        for degrees in (_BALANCE_C - temperature_c, temperature_c - _BALANCE_C):
+            degrees = np.maximum(degrees, 0.0)
+            unusual = degrees - _usual(timeline, degrees, holidays, only_where=past)[0]
+            clues += [_Clue(unusual), _Clue(unusual, fades_hours=6)]
+    return base[timeline.now :] + _correction(timeline, error, clues)
+
+
+def _last_known(values: Floats, length: int) -> Floats:
+    """Each gap filled with the value before it, and the last one carried on to a length."""
+    index = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
+    return np.concatenate([values[index], np.full(length - len(values), values[index[-1]])])
+
+
+def _usual(
+    timeline: Timeline, values: Floats, holidays: Set[int], only_where: Floats | None = None
+) -> Floats:
+    """For each slot, three means of earlier days' values at the same local time."""
+    days, places = timeline.local
+    rows = days - days[0]
+    table = np.full((rows[-1] + 1, timeline.per_day), np.nan)
+    table[rows, places] = values if only_where is None else values + 0 * only_where
+    weights = _day_weights(int(days[0]), len(table), frozenset(holidays))
+    known = ~np.isnan(table)
+    means = ratio(weights @ np.where(known, table, 0.0), weights @ known.astype(np.float64))
+    return means.reshape(3, -1).take(rows * timeline.per_day + places, axis=1)
+
+
+@lru_cache(maxsize=16)
+def _day_weights(first_day: int, count: int, holidays: frozenset[int]) -> Floats:
+    """[mean, day, earlier day]: days of the same kind, the same weekday, and the last days."""
+    days = first_day + np.arange(count)
+    weekday = np.where(np.isin(days, list(holidays)), _SUNDAY, weekdays(days))
+    age = days[:, None] - days
+
+    def alike(kind: Integers, half_life_days: float) -> Floats:
+        return np.where((age > 0) & (kind[:, None] == kind), 0.5 ** (abs(age) / half_life_days), 0)
+
+    return np.array([alike(weekday // _SATURDAY, 5), alike(weekday, 21), alike(0 * days, 0.7)])
+
+
+def _correction(timeline: Timeline, error: Floats, clues: list[_Clue]) -> Floats:
+    """The base's expected error in each slot ahead."""
+    now, per_day = timeline.now, timeline.per_day
+    nearby = _NEARBY_HOURS * HOUR // timeline.seconds
+    starts = (np.arange(per_day, now, per_day)[:, None] + nearby).ravel()
+    starts = starts[~np.isnan(error[starts - 1])]
+    leads = np.arange(min(timeline.ahead, per_day))
+    slots = np.minimum(leads[:, None] + starts, len(error) - 1)
+
+    cases = np.empty((len(leads), len(clues), len(starts)))
+    present, prior = np.empty((2, timeline.ahead, len(clues)))
+    for index, clue in enumerate(clues):
+        values = otherwise(clue.values, 0.0)
+        if clue.fades_hours is None:
+            cases[:, index], present[:, index] = values[slots], values[now:]
+            prior[:, index] = clue.prior
+        else:
+            cases[:, index], present[:, index] = values[starts - 1], values[now - 1]
+            prior[:, index] = clue.prior * np.exp(-timeline.lead_hours / clue.fades_hours)
+    weights = fit(cases, error[slots], prior[: len(leads)], _TRUST)
+    # Leads of more than a day take the weights of the longest one fitted.
+    weights = weights[np.minimum(np.arange(timeline.ahead), leads[-1])]
+    return np.asarray((weights * present).sum(axis=1))
