@@ -1,6 +1,6 @@
 """Who pays whom for shared energy. Importing this loads no solver."""
 
-from tieline.optimizer.settlement.payments import Rule, Settlement, settle
+from tieline.optimizer.settlement.payments import Rule, Settlement, settle, settle_delivered
 from tieline.optimizer.settlement.position import Position
 
-__all__ = ["Position", "Rule", "Settlement", "settle"]
+__all__ = ["Position", "Rule", "Settlement", "settle", "settle_delivered"]

@@ -20,6 +20,8 @@ class Rule(StrEnum):
     """There is no price band, so the gain is split by traded energy."""
     NO_GAIN = "no_gain"
     """Sharing gains nothing, so each site should run alone, and none pays."""
+    SHARED_LOSS = "shared_loss"
+    """Energy has flowed and gained nothing, so the loss is split by traded energy."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def settle(
 
     A site that does not trade pays nothing. The order of the sites has no effect.
     """
-    traders = {name: positions[name] for name in sorted(positions) if positions[name].trades}
+    traders = _traders(positions)
     ceilings = {name: round_down(site.saving, decimals) for name, site in traders.items()}
     if sum(ceilings.values()) <= 0:
         return Settlement(dict.fromkeys(positions, 0.0))
@@ -55,10 +57,26 @@ def settle(
             ratios = find_ratios(claims)
             amounts = {name: claim.payment(ratios[name]) for name, claim in claims.items()}
             return Settlement(rounded(amounts), band.low, band.high, Rule.CRRD)
-    return Settlement(rounded(split_by_energy(traders)), rule=Rule.TRADED_ENERGY)
+    return Settlement(rounded(_split_by_energy(traders)), rule=Rule.TRADED_ENERGY)
 
 
-def split_by_energy(traders: Mapping[str, Position]) -> dict[str, float]:
+def settle_delivered(
+    positions: Mapping[str, Position], decimals: int = 2, find_ratios: FindRatios = direct_ratios
+) -> Settlement:
+    """Settle energy that has already flowed, and must be paid for even if it gained nothing."""
+    settlement, traders = settle(positions, decimals, find_ratios), _traders(positions)
+    if settlement.rule is not Rule.NO_GAIN or not traders:
+        return settlement
+    units = round_to_zero_sum(_split_by_energy(traders), decimals)
+    payments = {name: units.get(name, 0) / 10**decimals for name in positions}
+    return Settlement(payments, rule=Rule.SHARED_LOSS)
+
+
+def _traders(positions: Mapping[str, Position]) -> dict[str, Position]:
+    return {name: positions[name] for name in sorted(positions) if positions[name].trades}
+
+
+def _split_by_energy(traders: Mapping[str, Position]) -> dict[str, float]:
     """The payments that leave each site a part of the gain, or loss, in step with its trade."""
     gain = sum(site.saving for site in traders.values())
     traded_kwh = sum(site.traded_kwh for site in traders.values())

@@ -1,0 +1,86 @@
+"""A day's account: from all sites' positions to their payments. Importing this loads no solver."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from tieline.optimizer.settlement import Position, Rule, settle_delivered
+from tieline.optimizer.settlement.crrd import direct_ratios
+from tieline.optimizer.settlement.payments import FindRatios
+from tieline.optimizer.settlement.rounding import currency_decimals
+
+
+@dataclass(frozen=True)
+class TieEnergy:
+    """A tie's day by quarter-hour, positive from the first site to the second."""
+
+    between: list[str]
+    agreed_kwh: list[float]
+    settled_kwh: list[float]
+    estimated: list[bool]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a day's positions were reckoned from, by quarter-hour."""
+
+    start: int
+    """Unix seconds."""
+    buy: list[float]
+    sell: list[float]
+    price_estimated: list[bool]
+    ties: list[TieEnergy]
+    digest: str
+    """Of the meter readings and prices. While it stays, the day need not be reckoned again."""
+
+
+@dataclass(frozen=True)
+class DayAccount:
+    """Who owes what for one local day."""
+
+    day: date
+    currency: str
+    decimals: int
+    positions: Mapping[str, Position]
+    payments: Mapping[str, int]
+    """In minor units, positive for a site that pays."""
+    rule: Rule
+    price_min: float | None
+    price_max: float | None
+    estimated: frozenset[str]
+    """The sites whose position rests in part on estimates."""
+    evidence: Evidence
+
+
+def settle_day(
+    day: date,
+    currency: str,
+    positions: Mapping[str, Position],
+    estimated: Collection[str],
+    evidence: Evidence,
+    find_ratios: FindRatios = direct_ratios,
+) -> DayAccount:
+    """Positions are first rounded as a statement shows them, so that it recomputes exactly."""
+    decimals = currency_decimals(currency)
+    stated = {
+        name: Position(
+            round(float(position.standalone_cost), decimals),
+            round(float(position.cooperative_cost), decimals),
+            round(float(position.bought_kwh), 3),
+            round(float(position.sold_kwh), 3),
+        )
+        for name, position in sorted(positions.items())
+    }
+    settlement = settle_delivered(stated, decimals, find_ratios)
+    return DayAccount(
+        day,
+        currency,
+        decimals,
+        stated,
+        {name: round(payment * 10**decimals) for name, payment in settlement.payments.items()},
+        settlement.rule,
+        settlement.price_min,
+        settlement.price_max,
+        frozenset(estimated),
+        evidence,
+    )
