@@ -5,18 +5,35 @@ from datetime import timedelta
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from tieline.config.text import suggest
 
 _SECONDS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
-_DURATION = re.compile(r"(\d{1,9}(?:\.\d+)?)\s*(ms|s|min|h|d)", re.IGNORECASE)
+_DURATION = re.compile(r"(\d{1,9}(?:\.\d+|,\d\d?)?)\s*(ms|s|min|h|d)", re.IGNORECASE)
+_LONGEST_DAYS = 3660
+_TIME_OF_DAY = re.compile(r"(\d\d?)(?::(\d\d)(?::00)?)?\s*([ap]m)?", re.IGNORECASE)
 
 
 class Section(BaseModel):
     """A block of the site file: frozen, and with no unknown keys."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
     )
 
 
@@ -35,11 +52,53 @@ def parse_duration(text: object) -> timedelta:
     match = _DURATION.fullmatch(str(text).strip())
     if not match:
         raise ValueError("a duration needs a unit: write it like 500ms, 10s, 15min, 1h or 2d")
-    return timedelta(seconds=float(match[1]) * _SECONDS[match[2].lower()])
+    seconds = float(match[1].replace(",", ".")) * _SECONDS[match[2].lower()]
+    if seconds > _LONGEST_DAYS * _SECONDS["d"]:
+        raise ValueError(f"a duration is at most {_LONGEST_DAYS}d: shorten it")
+    return timedelta(seconds=seconds)
+
+
+def format_duration(duration: timedelta) -> str:
+    """Write a duration as the site file does, in the largest unit that fits."""
+    milliseconds = round(duration.total_seconds() * 1000)
+    for unit in ("d", "h", "min", "s"):
+        count, rest = divmod(milliseconds, round(_SECONDS[unit] * 1000))
+        if not rest and count >= {"d": 2, "s": 0}.get(unit, 1):
+            return f"{count}{unit}"
+    return f"{milliseconds}ms"
+
+
+def parse_zone(name: object) -> ZoneInfo:
+    """Find a time zone by its name, in any letter case."""
+    if isinstance(name, ZoneInfo):
+        return name
+    try:
+        return ZoneInfo(str(name))
+    except (KeyError, ValueError, OSError):
+        zones = {zone.lower(): zone for zone in available_timezones()}
+    wanted = str(name).lower()
+    if wanted in zones:
+        return ZoneInfo(zones[wanted])
+    in_city = [zone for lower, zone in zones.items() if lower.endswith(f"/{wanted}")]
+    fix = suggest(min(in_city, default=wanted), zones.values(), "write one like Europe/Berlin")
+    raise ValueError(f"{name!r} is not a time zone: {fix}")
+
+
+def _time_of_day(text: object) -> str:
+    match = _TIME_OF_DAY.fullmatch(str(text).strip())
+    if match and (match[2] or match[3]):
+        hour, minute = int(match[1]), int(match[2] or 0)
+        if match[3] and hour <= 12:
+            hour = hour % 12 + 12 * (match[3].lower() == "pm")
+        if hour < 24 and minute < 60:
+            return f"{hour:02}:{minute:02}"
+    raise ValueError(f'{text!r} is not a time of day: write it like "13:00"')
 
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
+    if "\0" in str(path):
+        raise ValueError("a path has no NUL character: remove it")
     return folder / path
 
 
@@ -49,7 +108,13 @@ def _printable(name: str) -> str:
     return name
 
 
-Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Duration = Annotated[
+    timedelta,
+    BeforeValidator(parse_duration),
+    WithJsonSchema({"type": "string", "title": "duration", "pattern": r"^[\d.]+ ?(ms|s|min|h|d)$"}),
+]
+TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
+Zone = Annotated[ZoneInfo, BeforeValidator(parse_zone)]
 FilePath = Annotated[Path, AfterValidator(_beside_site_file)]
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
 Fraction = Annotated[float, Field(ge=0, le=1)]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from tieline.config.devices import AnyDevice
 from tieline.config.feeder import Feeder
@@ -18,12 +18,15 @@ from tieline.config.fields import (
     NonNegative,
     Positive,
     Section,
+    Zone,
 )
 from tieline.config.linked import Linked
 from tieline.config.live import Control, Http
 from tieline.config.loads import Load
 from tieline.config.mqtt import Broker
+from tieline.config.places import KeyPath, Places
 from tieline.config.tariff import Gas, Tariff
+from tieline.config.walk import find
 
 Confidence = Annotated[float, Field(ge=0, lt=1)]
 
@@ -76,7 +79,9 @@ class Uncertainty(Section):
     """What the plan guards against."""
 
     price: PriceUncertainty = PriceUncertainty()
+    """How wrong prices may be."""
     renewables: RenewableUncertainty = RenewableUncertainty()
+    """How wrong the scenarios' probabilities may be."""
 
 
 class Grid(Linked):
@@ -95,17 +100,23 @@ class Grid(Linked):
     """`firm`: one schedule for all scenarios. `flexible`: the grid takes up the difference."""
     imbalance_per_kwh: NonNegative | None = None
     """Paid on top for each kWh off a firm schedule. Without it the schedule is held at any cost."""
+    notice: Duration = timedelta(0)
+    """How long ahead a firm schedule is declared: later plans keep it that far."""
 
 
 class Site(Section):
     """One microgrid."""
 
     grid: Grid
+    """The connection to the public grid."""
     loads: dict[Carrier, Load] = Field(default_factory=dict)
+    """The demand for each carrier."""
     devices: dict[Name, AnyDevice] = Field(default_factory=dict)
+    """The devices, each under a name of your choice."""
     scenario_probabilities: tuple[Fraction, ...] | None = None
     """One for each ready-made scenario. Equal by default."""
     feeder: Feeder | None = None
+    """The site's own network, where its voltages and currents matter."""
 
 
 class Tie(Linked):
@@ -129,17 +140,39 @@ class Config(Section):
 
     currency: Name = "EUR"
     """The currency of all money."""
-    timezone: ZoneInfo = ZoneInfo("UTC")
+    timezone: Zone = ZoneInfo("UTC")
     """The zone of local times and days, such as Europe/Berlin."""
     horizon: Horizon = Horizon()
+    """How far and how finely to plan."""
     solver: Solver = Solver()
+    """When planning stops."""
     gas: Gas | None = None
+    """The fuel, where a CHP unit or a boiler burns it."""
     tariff: Tariff
+    """The grid's prices."""
     uncertainty: Uncertainty = Uncertainty()
+    """What the plan guards against."""
     sites: dict[Name, Site] = Field(min_length=1)
+    """The microgrids, each under a name of your choice."""
     ties: tuple[Tie, ...] = ()
+    """The paths over which sites share power."""
     mqtt: Broker | None = None
+    """The broker, for readings, forecasts and setpoints."""
     http: Http = Http()
+    """Where the page, the API and the metrics are served."""
     control: Control = Control()
+    """The daemon's rhythms."""
     state_dir: FilePath = Field(Path("state"), validate_default=True)
-    """Where the daemon keeps its state."""
+    """Where the daemon keeps its state. Under systemd the default is its state directory."""
+
+    _places: Places = PrivateAttr(default_factory=Places)
+
+    def problem(self, path: KeyPath, text: str) -> str:
+        """A message about a key, headed by its file, line and path."""
+        return self._places.problem(path, text)
+
+    def key_path(self, section: Section) -> KeyPath:
+        """Where a block stands in the file. Empty if it is not there."""
+        equal = [(path, found) for path, found in find(self, type(section)) if found == section]
+        same = [path for path, found in equal if found is section]
+        return same[0] if same else equal[0][0] if equal else ()

@@ -1,26 +1,147 @@
-"""Where a series comes from."""
+"""Where a series comes from, and how to read it."""
 
-from typing import TypeAlias
+import re
+from datetime import time, timedelta
+from typing import Annotated, Literal, Self, TypeAlias
+from urllib.parse import urlsplit
 
-from tieline.config.fields import FilePath, Section
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from tieline.config.fields import Duration, FilePath, Section, TimeOfDay, Zone
+from tieline.config.secrets import Secret
+from tieline.config.text import shown
+
+DecimalMark: TypeAlias = Literal[".", ","]
 
 
-class Source(Section):
-    """A series read from outside the site file: value x scale + offset."""
+def _known_encoding(name: str) -> str:
+    try:
+        b"abcd".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is not an encoding: write one like cp1250 or gbk") from None
+    return name
 
-    file: FilePath
-    """The file, relative to the site file."""
+
+class JsonFields(Section):
+    """Where the values are in JSON of any shape. A path is keys with dots between them."""
+
+    rows: str | None = None
+    """The path of the list of entries, if the other paths start from an entry."""
+    time: str
+    """The path of the time stamp."""
+    end: str | None = None
+    """The path of the interval's end, where it is given."""
+    value: str
+    """The path of the value."""
+
+
+class Layout(Section):
+    """What a file may leave open. Each key is needed only when a message asks for it."""
+
+    timezone: Zone | None = None
+    """The zone of times without an offset, if it is not the site's."""
+    time_column: str | None = None
+    """The column of time stamps, if it is not the first that holds dates."""
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """How to read a date such as 01/02/2026."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a time stamp marks the start of its interval, as by default, or the end."""
+    step: Duration | None = Field(None, ge=timedelta(seconds=1))
+    """How long each value holds, if the spacing of the rows does not show it."""
+    decimal: DecimalMark | None = None
+    """The decimal mark, where 1,234 could be read both ways."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The code page of a file that is neither Unicode nor Western European."""
+    sheet: str | None = None
+    """The sheet of a workbook that has several."""
+    gaps: Literal["keep", "hold", "interpolate"] | None = None
+    """Leave missing values unknown, repeat the value before them, or draw a line across."""
+    duplicates: Literal["first", "last", "mean"] | None = None
+    """Which value counts where a time has several."""
+    fields: JsonFields | None = None
+    """Where the values are, in JSON that is not a known provider's."""
+
+
+class Source(Layout):
+    """A series read from a file, an HTTP address or an MQTT topic: value x scale + offset."""
+
+    file: FilePath | None = None
+    """A file, relative to the site file."""
+    url: str | None = None
+    """An HTTP address, which may hold `{api_key}`, `{date}`, `{start}` and `{end}`."""
+    api_key: Secret | None = None
+    """The provider's key: it replaces `{api_key}` in the address, or else is a bearer token."""
+    topic: str | None = None
+    """An MQTT topic on which each message is a whole document."""
     column: str | None = None
-    """The column, where the file has several."""
+    """The column, price area or quantity, where there are several."""
+    unit: str | None = None
+    """The unit of the values, such as EUR/MWh, W or kWh, from which they are converted."""
     scale: float = 1.0
-    """Multiplies each value."""
+    """Multiplies each value, in place of converting the unit that the file states."""
     offset: float = 0.0
     """Is added after scaling."""
-    published_at: str | None = None
+    published_at: TimeOfDay | None = None
     """A day's values are unknown before this local time on the day before."""
+    refresh: Duration | None = Field(None, ge=timedelta(seconds=1))
+    """From one request to the next: by default 1h, and 3h for Solcast."""
+
+    @property
+    def is_live(self) -> bool:
+        return self.file is None
+
+    @property
+    def origin(self) -> str:
+        """Names the source without the parts of an address that could hold a key."""
+        if self.url is None:
+            return shown(self.file or f"topic {self.topic}", 300)
+        address = urlsplit(self.url)
+        path = re.sub(r"/[A-Za-z0-9]{16,}(?=/)", "/...", address.path)
+        return shown(address.netloc.rpartition("@")[2] + path, 300)
+
+    @property
+    def publication_time(self) -> time | None:
+        return time.fromisoformat(self.published_at) if self.published_at else None
+
+    def __str__(self) -> str:
+        return self.origin if self.column is None else f"{self.origin} ({shown(self.column)})"
+
+    @field_validator("url")
+    @classmethod
+    def _is_http(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        try:
+            address = urlsplit(url)
+            usable = address.scheme in ("http", "https") and address.hostname and address.port != 0
+        except ValueError:
+            usable = False
+        if not usable:
+            raise ValueError("write an address like https://host/path or http://host:port/path")
+        for name in re.findall(r"\{(\w*)[^{}]*\}", url):
+            if name not in ("api_key", "date", "start", "end"):
+                raise ValueError(f"{{{name}}} is unknown: use api_key, date, start or end")
+        return url
+
+    @field_validator("topic")
+    @classmethod
+    def _is_one_topic(cls, topic: str | None) -> str | None:
+        if topic is not None and (not topic or not topic.isprintable() or set(topic) & set("+#")):
+            raise ValueError("name one topic, without + or #")
+        return topic
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if [self.file, self.url, self.topic].count(None) != 2:
+            raise ValueError("a series has one origin: give either file, url or topic")
+        if (self.refresh or self.api_key) and not self.url:
+            raise ValueError("refresh and api_key apply only to a url: remove them")
+        if "{api_key}" in (self.url or "") and not self.api_key:
+            raise ValueError("the url holds {api_key}: add a key such as `api_key: {env: NAME}`")
+        return self
 
 
-class ScenarioFile(Section):
+class ScenarioFile(Layout):
     """Ready-made scenarios of a generator's available power."""
 
     file: FilePath

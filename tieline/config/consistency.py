@@ -1,0 +1,164 @@
+"""Checks that span several keys of a site file."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+
+from tieline.config.devices import Device, Renewable
+from tieline.config.equipment import grid_key, load_key, tie_key
+from tieline.config.fields import Carrier, format_duration
+from tieline.config.linked import Linked
+from tieline.config.places import KeyPath
+from tieline.config.site import Config, Site
+from tieline.config.sources import Source
+from tieline.config.text import listed, shown, suggest
+from tieline.config.walk import find
+
+LARGEST = 1e9
+"""Past this, rounding in the solver swamps the small numbers beside it."""
+_LOWEST_EFFICIENCY = 0.01
+_LONGEST_HORIZON = timedelta(days=366)
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A key that does not fit the rest of the file."""
+
+    path: KeyPath
+    text: str
+    rests_on: KeyPath = ()
+    """The block that the finding depends on, if it is not the key itself."""
+
+
+def conflicts(config: Config) -> list[Conflict]:
+    """All conflicts between the keys of a file in which each is valid by itself."""
+    return [conflict for check in _CHECKS for conflict in check(config)]
+
+
+def _horizon(config: Config) -> Iterator[Conflict]:
+    step, length = config.horizon.step, config.horizon.length
+    if timedelta(days=1) % step or step % timedelta(minutes=1):
+        text = f"{format_duration(step)} does not divide a day: use 5min, 15min, 30min or 1h"
+        yield Conflict(("horizon", "step"), text)
+    elif length % step:
+        steps = f"{format_duration(length)} is not a whole number of steps of"
+        fix = format_duration(step * (length // step + 1))
+        text = f"{steps} {format_duration(step)}: did you mean {fix}?"
+        yield Conflict(("horizon", "length"), text, ("horizon",))
+    if length > _LONGEST_HORIZON:
+        yield Conflict(("horizon", "length"), "it is longer than a year: shorten it")
+
+
+def _ties(config: Config) -> Iterator[Conflict]:
+    seen: dict[frozenset[str], int] = {}
+    for index, tie in enumerate(config.ties):
+        path = ("ties", index, "between")
+        for end in tie.between:
+            if end not in config.sites:
+                text = f"there is no site {shown(end)}: {suggest(end, config.sites)}"
+                yield Conflict(path, text, ("sites", end))
+        first = seen.setdefault(frozenset(tie.between), index)
+        if tie.between[0] == tie.between[1]:
+            yield Conflict(path, "both ends are the same site: name two different ones")
+        elif first != index:
+            yield Conflict(path, f"ties[{first}] joins these sites already: make the two one tie")
+
+
+def _gas(config: Config) -> Iterator[Conflict]:
+    burners = [path for path, device in find(config.sites, Device) if device.gas_per_kwh]
+    if burners and config.gas is None:
+        text = "it burns gas: add `gas: {price_per_m3: ..., kwh_per_m3: ...}` at the top level"
+        yield Conflict(("sites", *burners[0]), text, ("gas",))
+
+
+def _broker(config: Config) -> Iterator[Conflict]:
+    users = [(*path, "mqtt") for path, item in find(config, Linked) if item.mqtt]
+    users += [(*path, "topic") for path, source in find(config, Source) if source.topic]
+    if users and config.mqtt is None:
+        text = "there is no broker: add `mqtt: {host: 127.0.0.1}` at the top level"
+        yield Conflict(users[0], text, ("mqtt",))
+
+
+def _magnitudes(config: Config) -> Iterator[Conflict]:
+    for path, number in find(config, float):
+        key = str(path[-1])
+        if abs(number) > LARGEST and not {"modbus", "mqtt"} & set(path[2:]):
+            yield Conflict(path, f"{number:g} is too large to plan with: keep it under {LARGEST:g}")
+        elif (key == "cop" or key.endswith("efficiency")) and 0 < number < _LOWEST_EFFICIENCY:
+            fix = f"make it at least {_LOWEST_EFFICIENCY}"
+            yield Conflict(path, f"{number:g} is too small to plan with: {fix}")
+
+
+def _reserved_names(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    taken = {grid_key(name).name: "the grid meter"}
+    taken |= {load_key(name, carrier).name: f"the {carrier} load" for carrier in Carrier}
+    taken |= {tie_key(tie).name: "a tie" for tie in config.ties if tie.between[0] == name}
+    for label in taken.keys() & site.devices.keys():
+        yield Conflict(("devices", label), f"this name stands for {taken[label]}: choose another")
+
+
+def _supply(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    has_power = site.grid.import_kw > 0 or any(name in tie.between for tie in config.ties)
+    supplied = {Carrier.ELECTRIC} if has_power else set()
+    # One round for each link of the longest chain, such as gas to heat to cooling.
+    for _ in Carrier:
+        for device in site.devices.values():
+            needs = {carrier for carrier, gain in device.yields.items() if gain < 0}
+            if device.range_kw[1] > 0 and needs <= supplied:
+                supplied |= {carrier for carrier, gain in device.yields.items() if gain > 0}
+    fixes = {
+        Carrier.ELECTRIC: "raise grid.import_kw, or add a generator or a tie",
+        Carrier.HEAT: "add a heat_pump, a boiler or a chp",
+        Carrier.COOLING: "add an electric_chiller, or an absorption_chiller and heat for it",
+    }
+    for carrier, load in site.loads.items():
+        if carrier not in supplied and (load.forecast != 0 or load.history):
+            text = f"nothing can supply this load: {fixes[carrier]}"
+            yield Conflict(("loads", str(carrier)), text, ("sites", name))
+
+
+def _generators(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    for path, device in find(site.devices, Renewable, ("devices",)):
+        given = (device.scenarios, device.forecast, device.history, *find(device, Source))
+        if not device.is_linked and all(source is None for source in given):
+            fix = "give it a forecast, a history or scenarios, or a link to learn from"
+            yield Conflict(path, f"nothing tells what it will produce: {fix}")
+
+
+def _probabilities(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    if site.scenario_probabilities is None:
+        return
+    path = ("scenario_probabilities",)
+    total = sum(site.scenario_probabilities)
+    if abs(total - 1) > 1e-3:
+        values = listed(f"{share:g}" for share in site.scenario_probabilities)
+        yield Conflict(path, f"[{values}] adds up to {total:g}: make it add up to 1")
+    if not any(device.scenarios for _, device in find(site, Renewable)):
+        text = "no device of this site has ready-made scenarios: remove it"
+        yield Conflict(path, text, ("sites", name))
+
+
+def _notice(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    if site.grid.notice and site.grid.exchange != "firm":
+        text = "only a firm schedule is declared ahead: set `exchange: firm`, or remove it"
+        yield Conflict(("grid", "notice"), text, ("sites", name, "grid"))
+    elif site.grid.notice >= config.horizon.length:
+        text = "it leaves nothing to plan: make it shorter than horizon.length"
+        yield Conflict(("grid", "notice"), text, ("horizon",))
+
+
+def _sites(config: Config) -> Iterator[Conflict]:
+    for name, site in config.sites.items():
+        for check in (_reserved_names, _supply, _generators, _probabilities, _notice):
+            for found in check(config, name, site):
+                yield Conflict(("sites", name, *found.path), found.text, found.rests_on)
+
+
+_CHECKS: list[Callable[[Config], Iterator[Conflict]]] = [
+    _horizon,
+    _ties,
+    _gas,
+    _broker,
+    _magnitudes,
+    _sites,
+]

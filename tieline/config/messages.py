@@ -1,0 +1,217 @@
+"""From the validator's findings to sentences that name the cause and the fix."""
+
+import re
+from collections.abc import Callable, Container, Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from tieline.config.fields import format_duration
+from tieline.config.places import KeyPath
+from tieline.config.schema import Shape
+from tieline.config.text import listed, shown, suggest
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_TYPES = {
+    "number": "a number",
+    "integer": "a whole number",
+    "boolean": "true or false",
+    "string": "text",
+    "array": "a list",
+    "object": "a block of keys",
+}
+_WITH_UNIT = re.compile(r"([-+]?[\d.]+)\s*([kMG]?Wh?|%)", re.IGNORECASE)
+_TO_KILO = {"w": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "%": 0.01}
+_MAY_BE_SECRET = re.compile("password|token|key$|^host$|^url$|^env$|^credential$")
+_KEY_UNIT = re.compile(r"(_per)?_([kmg]?wh?|m3|percent|pct)$")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What is wrong at a key. The text goes on from the key's name."""
+
+    path: KeyPath
+    text: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class _Finding:
+    error: ErrorDetails
+    path: KeyPath
+    shape: Shape
+    around: Shape
+    """The shape of the block that holds the key."""
+
+    @property
+    def value(self) -> str:
+        value = self.error["input"]
+        if isinstance(value, dict | list):
+            return "a block" if isinstance(value, dict) else "a list"
+        if self.path and _MAY_BE_SECRET.search(str(self.path[-1])):
+            return "not usable"
+        return repr(shown(value)) if isinstance(value, str) else _written(value)
+
+
+def explain(error: ValidationError, data: Any) -> list[Fault]:
+    """One fault for each key that is wrong."""
+    findings = [_locate(details, data) for details in error.errors(include_url=False)]
+    # Each choice of a union complains. The one that got furthest is the one that was meant.
+    blocks = {found.path[:depth] for found in findings for depth in range(len(found.path))}
+    faults: dict[KeyPath, Fault] = {}
+    for found in sorted(findings, key=lambda found: _is_mismatch(found.error)):
+        kind = found.error["type"]
+        if found.path not in faults and not (_is_mismatch(found.error) and found.path in blocks):
+            faults[found.path] = Fault(found.path, _sentence(found), kind)
+    return list(faults.values())
+
+
+def without_echoes(faults: list[Fault]) -> list[Fault]:
+    """Leave out a missing key where a misspelling of it is reported."""
+    meant = {
+        (*fault.path[:-1], guess[1])
+        for fault in faults
+        if (guess := re.search(r"did you mean (\w+)\?", fault.text))
+    }
+    return [fault for fault in faults if fault.kind != "missing" or fault.path not in meant]
+
+
+def _is_mismatch(error: ErrorDetails) -> bool:
+    return error["type"].endswith(("_type", "_parsing")) or error["type"] == "int_from_float"
+
+
+def _routes(loc: KeyPath, node: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    """Each way to read a location as keys of the data. Its other parts name choices of unions."""
+    yield path, node
+    for index, part in enumerate(loc):
+        if part in _keys(node):
+            yield from _routes(loc[index + 1 :], node[part], (*path, part))
+
+
+def _locate(error: ErrorDetails, data: Any) -> _Finding:
+    missing = error["type"] == "missing"
+    routes = _routes(error["loc"][:-1] if missing else error["loc"], data)
+    path, _ = max(routes, key=lambda route: (route[1] is error["input"], len(route[0])))
+    if missing:
+        path = (*path, error["loc"][-1])
+    elif error["type"].startswith("union_tag"):
+        path = (*path, "type")
+    around = shape = Shape.of_file()
+    for part in path:
+        around = shape.narrowed(data)
+        shape = around.under(part)
+        data = data[part] if part in _keys(data) else None
+    return _Finding(error, path, shape, around)
+
+
+def _keys(node: Any) -> Container[str | int]:
+    return node if isinstance(node, dict) else range(len(node) if isinstance(node, list) else 0)
+
+
+def _written(value: object) -> str:
+    if isinstance(value, timedelta):
+        return format_duration(value)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "empty" if value is None else shown(value).lower()
+
+
+def _sentence(found: _Finding) -> str:
+    if _is_mismatch(found.error):
+        return _mismatch(found)
+    return _SENTENCES.get(found.error["type"], _own_words)(found)
+
+
+def _own_words(found: _Finding) -> str:
+    text = found.error["msg"].removeprefix("Value error, ")
+    return f": {shown(text if found.error['type'] == 'value_error' else text.lower(), 500)}"
+
+
+def _unknown_key(found: _Finding) -> str:
+    key, known = str(found.path[-1]), found.around.keys
+    stem = _KEY_UNIT.sub("", key.lower())
+    for other in known:
+        if stem != other != key and _KEY_UNIT.sub("", other) == stem:
+            return f" is not a known key: did you mean {other}? Give its value in that unit"
+    if ":" in key:
+        return " is not a known key: put a space after the colon"
+    return f" is not a known key: {suggest(key, [other for other in known if other != key])}"
+
+
+def _missing(found: _Finding) -> str:
+    if words := found.shape.words:
+        return f" is missing: add it, as one of {listed(words)}"
+    key = found.path[-1]
+    about = (one.get("properties", {}).get(key, {}) for one in found.around.schemas)
+    text = next((one["description"] for one in about if "description" in one), "")
+    return (
+        f" is missing: add it ({text[:1].lower()}{text[1:-1]})" if text else " is missing: add it"
+    )
+
+
+def _choice(found: _Finding) -> str:
+    if found.error["loc"][-1] == "[key]":
+        return _unknown_key(found)
+    context = found.error.get("ctx", {})
+    word = context.get("tag", found.error["input"])
+    words = found.shape.words
+    fix = suggest(str(word), words) if words else f"use {context.get('expected')}"
+    return f" is {shown(word)!r}, which is not known: {fix}"
+
+
+def _out_of_range(found: _Finding) -> str:
+    value = found.error["input"]
+    fraction = any(
+        one.get("type") == "number" and 1 <= one.get("maximum", one.get("exclusiveMaximum", 0)) < 2
+        for one in found.shape.schemas
+    )
+    if fraction and isinstance(value, int | float) and 2 <= value <= 111:
+        return f" is {found.value}, but it is a fraction: did you mean {value / 100:g}?"
+    ((bound, limit),) = found.error["ctx"].items()
+    return f" is {found.value}, which is out of range: make it {_BOUNDS[bound]} {_written(limit)}"
+
+
+def _mismatch(found: _Finding) -> str:
+    text = str(found.error["input"])
+    if found.shape.allows("number"):
+        if unit := _WITH_UNIT.fullmatch(text):
+            return f" is {found.value}, but the key gives the unit: {_bare(unit, found.path)}"
+        if re.fullmatch(r"[-+]?\d+,\d{3}", text):
+            readings = f"{text.replace(',', '')} or {text.replace(',', '.')}"
+            return f" is {found.value}, which can be read two ways: write {readings}"
+    wanted = [words for name, words in _TYPES.items() if found.shape.allows(name)]
+    if "file" in found.shape.keys:
+        wanted[-1] = "a block such as {file: values.csv}"
+    return f" is {found.value}: write {' or '.join(wanted) or 'another kind of value'}"
+
+
+def _bare(quantity: re.Match[str], path: KeyPath) -> str:
+    unit = quantity[2].lower()
+    fits = unit == "%" or str(path[-1]).endswith("_kwh" if unit.endswith("h") else "_kw")
+    if fits and re.fullmatch(r"[-+]?\d+(\.\d+)?", quantity[1]):
+        return f"did you mean {float(quantity[1]) * _TO_KILO[unit[0]]:.10g}?"
+    return "write only a number, in that unit"
+
+
+def _length(found: _Finding) -> str:
+    context = found.error["ctx"]
+    bound = "at least" if "min_length" in context else "at most"
+    count = context.get("min_length", context.get("max_length"))
+    things = "characters" if isinstance(found.error["input"], str) else "entries"
+    if count == 1 and "min_length" in context:
+        return " is empty: fill it in"
+    return f" has the wrong length: give it {bound} {count} {things}"
+
+
+_SENTENCES: dict[str, Callable[[_Finding], str]] = {
+    "extra_forbidden": _unknown_key,
+    "finite_number": lambda found: f" is {found.value}: write a finite number",
+    **dict.fromkeys(["missing", "union_tag_not_found"], _missing),
+    **dict.fromkeys(["literal_error", "enum", "union_tag_invalid"], _choice),
+    **dict.fromkeys(["greater_than", "greater_than_equal"], _out_of_range),
+    **dict.fromkeys(["less_than", "less_than_equal"], _out_of_range),
+    **dict.fromkeys(["too_short", "too_long", "string_too_short", "string_too_long"], _length),
+}
