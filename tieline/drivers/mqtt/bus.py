@@ -26,6 +26,7 @@ class MqttDevice:
     def __init__(self, item: Equipment, connection: Connection, clock: Clock) -> None:
         self.controllable = item.fallback_kw is not None
         self._points, self._setpoint = split_points(item)
+        self.points = frozenset(self._points)
         self._highest_kw = item.range_kw[1]
         self._connection, self._clock = connection, clock
         self._readings: dict[str, Reading] = {}

@@ -146,11 +146,15 @@ class Session:
             except Exception as error:
                 dialled.set_exception(error)
 
+        def hang_up(_: object) -> None:
+            if late := self._client.socket():
+                late.close()
+
         threading.Thread(target=dial, name="mqtt-connect", daemon=True).start()
         try:
             link: socket.socket | None = await asyncio.wrap_future(dialled)
         except asyncio.CancelledError:
-            dialled.add_done_callback(lambda _: (late := self._client.socket()) and late.close())
+            dialled.add_done_callback(hang_up)
             raise
         if link is None:
             raise ConnectionAbortedError("it hung up")
@@ -209,7 +213,7 @@ class Session:
         self._changed.set()
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._on_message(Message(message.topic, message.payload, bool(message.retain)))
+        self._on_message(Message(message.topic, bytes(message.payload), bool(message.retain)))
 
     def _judged(self, number: int, code: ReasonCode) -> None:
         if (topic := self._awaited.pop(number, None)) is not None:
