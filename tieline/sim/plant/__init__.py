@@ -1,0 +1,7 @@
+"""A plant with physics of its own, which shares no equation with the planner."""
+
+from tieline.sim.plant.bill import Bill, Cost
+from tieline.sim.plant.plant import Plant
+from tieline.sim.plant.record import Energy, Kind, Record, Violation
+
+__all__ = ["Bill", "Cost", "Energy", "Kind", "Plant", "Record", "Violation"]

@@ -1,0 +1,125 @@
+"""What the plant's record cost in money."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass
+from math import isnan
+
+import numpy as np
+
+from tieline.config.devices import Chp, ShiftableLoad
+from tieline.config.equipment import Key, grid_key, tie_key
+from tieline.config.site import Config
+from tieline.errors import InputError
+from tieline.series import Series
+from tieline.sim.plant.network import route
+from tieline.sim.plant.record import Energy
+
+
+@dataclass
+class Cost:
+    """What one site owes to others than its neighbours. Earnings are negative."""
+
+    bought: float = 0.0
+    sold: float = 0.0
+    demand_charge: float = 0.0
+    imbalance: float = 0.0
+    gas: float = 0.0
+    starts: float = 0.0
+    upkeep: float = 0.0
+    compensation: float = 0.0
+    tie_fees: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return float(sum(astuple(self)))
+
+
+class Bill:
+    """Adds up intervals of the record at the true prices.
+
+    Within an interval, one site's export covers another's import over each virtual tie on which
+    that pays. Unserved energy and what is left in the stores are not priced.
+    """
+
+    def __init__(self, config: Config, buy: Series | float, sell: Series | float) -> None:
+        self.sites = {name: Cost() for name in config.sites}
+        self.peak_kw = dict.fromkeys(config.sites, 0.0)
+        """Each site's highest quarter-hour of buying."""
+        self.shared_kwh = 0.0
+        """Sent over ties of either kind."""
+        self._config, self._prices = config, {"buy": buy, "sell": sell}
+        self._monthly_peak_kw: dict[tuple[str, int, int], float] = {}
+
+    @property
+    def total(self) -> float:
+        return sum(cost.total for cost in self.sites.values())
+
+    def add(self, intervals: Iterable[Energy], firm_kw: Mapping[str, float] | None = None) -> None:
+        """`firm_kw` is the power that sites with a firm exchange had promised at their meters."""
+        for energy in intervals:
+            hours = (energy.end - energy.start).total_seconds() / 3600
+            self._add_exchange(energy, hours)
+            self._add_devices(energy)
+            for name, promised_kw in (firm_kw or {}).items():
+                missed_kwh = abs(energy.net_kwh(grid_key(name)) - promised_kw * hours)
+                price = self._config.sites[name].grid.imbalance_per_kwh or 0.0
+                self.sites[name].imbalance += missed_kwh * price
+
+    def _add_exchange(self, energy: Energy, hours: float) -> None:
+        buy, sell = self._price("buy", energy), self._price("sell", energy)
+        offers = {name: -energy.net_kwh(grid_key(name)) for name in self.sites}
+        paying = [
+            tie
+            for tie in self._config.ties
+            if not tie.is_linked and buy * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell
+        ]
+        left, sent = route(offers, paying, hours)
+        converted = [
+            (tie, _both_ways(energy, tie_key(tie))) for tie in self._config.ties if tie.is_linked
+        ]
+        for tie, kwh in (*zip(paying, sent, strict=True), *converted):
+            self.shared_kwh += kwh
+            for name in tie.between:
+                self.sites[name].tie_fees += kwh * tie.fee_per_kwh / 2
+        for name, cost in self.sites.items():
+            received_kwh = left[name] - offers[name]
+            bought_kwh = energy.positive_kwh[grid_key(name)] - max(received_kwh, 0.0)
+            cost.bought += bought_kwh * buy
+            cost.sold -= (energy.negative_kwh[grid_key(name)] + min(received_kwh, 0.0)) * sell
+            self._add_peak(name, energy, bought_kwh / max(hours, 0.25))
+
+    def _add_peak(self, name: str, energy: Energy, power_kw: float) -> None:
+        local = energy.start.astimezone(self._config.timezone)
+        month = name, local.year, local.month
+        if (rise_kw := power_kw - self._monthly_peak_kw.get(month, 0.0)) > 0:
+            self._monthly_peak_kw[month] = power_kw
+            self.sites[name].demand_charge += rise_kw * self._config.tariff.demand_charge_per_kw
+        self.peak_kw[name] = max(self.peak_kw[name], power_kw)
+
+    def _add_devices(self, energy: Energy) -> None:
+        if (gas := self._config.gas) is not None:
+            for key, kwh in energy.gas_kwh.items():
+                self.sites[key.site].gas += kwh / gas.kwh_per_m3 * gas.price_per_m3
+        for name, site in self._config.sites.items():
+            cost = self.sites[name]
+            for label, device in site.devices.items():
+                moved_kwh = _both_ways(energy, key := Key(name, label))
+                cost.upkeep += moved_kwh * device.upkeep_per_kwh
+                if isinstance(device, ShiftableLoad):
+                    cost.compensation += moved_kwh * device.compensation_per_kwh
+                if isinstance(device, Chp):
+                    cost.starts += energy.starts[key] * device.start_cost
+
+    def _price(self, side: str, energy: Energy) -> float:
+        price = self._prices[side]
+        if not isinstance(price, Series):
+            return price
+        mean = float(price.means(np.array([energy.start.timestamp(), energy.end.timestamp()]))[0])
+        if isnan(mean):
+            when = f"{energy.start:%Y-%m-%dT%H:%MZ}"
+            raise InputError(f"tariff.{side} has no price for {when}: extend its series")
+        return mean
+
+
+def _both_ways(energy: Energy, key: Key) -> float:
+    return energy.positive_kwh[key] + energy.negative_kwh[key]

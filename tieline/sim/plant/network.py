@@ -1,0 +1,91 @@
+"""Moving power or energy over virtual ties."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from tieline.config.site import Tie
+
+_NOTHING = 1e-9
+
+
+@dataclass(eq=False)
+class _Lane:
+    """One direction of a tie."""
+
+    source: str
+    target: str
+    limit: float
+    arrives: float
+    sent: float = 0.0
+
+
+class _Hop(NamedTuple):
+    """A way to move more: along a lane, or by sending less the other way."""
+
+    source: str
+    target: str
+    room: float
+    gain: float
+    lane: _Lane
+
+
+class Routing(NamedTuple):
+    left: dict[str, float]
+    """By site: the offer that nobody took, or as a negative number the need that was not met."""
+    sent: list[float]
+    """By tie, in either direction."""
+
+
+def route(offers: Mapping[str, float], ties: Sequence[Tie], hours: float = 1.0) -> Routing:
+    """Meet as much need (negative offers) as the ties allow, through third sites too.
+
+    Each round fills the path that loses least, which gives the greatest flow with losses.
+    """
+    left = dict(offers)
+    lanes = [
+        _Lane(source, target, tie.limit_kw * hours, 1 - tie.loss_fraction)
+        for tie in ties
+        for source, target in (tie.between, tie.between[::-1])
+    ]
+    while path := _best_path(left, lanes):
+        amount, gain = left[path[0].source], 1.0
+        for hop in path:
+            amount, gain = min(amount, hop.room / gain), gain * hop.gain
+        amount = min(amount, -left[path[-1].target] / gain)
+        left[path[0].source] -= amount
+        for hop in path:
+            hop.lane.sent += amount if hop.source == hop.lane.source else -amount * hop.gain
+            amount *= hop.gain
+        left[path[-1].target] += amount
+    pairs = zip(lanes[::2], lanes[1::2], strict=True)
+    return Routing(left, [there.sent + back.sent for there, back in pairs])
+
+
+def _hops(lanes: Sequence[_Lane]) -> Iterator[_Hop]:
+    for lane in lanes:
+        if lane.sent > _NOTHING:
+            yield _Hop(lane.target, lane.source, lane.sent * lane.arrives, 1 / lane.arrives, lane)
+    for lane in lanes:
+        if lane.limit - lane.sent > _NOTHING:
+            yield _Hop(lane.source, lane.target, lane.limit - lane.sent, lane.arrives, lane)
+
+
+def _best_path(left: Mapping[str, float], lanes: Sequence[_Lane]) -> tuple[_Hop, ...]:
+    """Bellman-Ford from all offers. Of paths that lose the same it keeps the shortest."""
+    needy = [site for site, offer in left.items() if offer < -_NOTHING]
+    best: dict[str, tuple[float, tuple[_Hop, ...]]] = {
+        site: (1.0, ()) for site, offer in left.items() if offer > _NOTHING
+    }
+    hops = list(_hops(lanes)) if needy and best else []
+    for _ in left:
+        before = dict(best)
+        for hop in hops:
+            gain, path = before.get(hop.source, (-inf, ()))
+            if gain * hop.gain > best.get(hop.target, (0.0,))[0] + _NOTHING:
+                best[hop.target] = (gain * hop.gain, (*path, hop))
+        if best == before:
+            break
+    reached = [best[site] for site in needy if site in best]
+    return max(reached, key=lambda way: (way[0], -len(way[1])))[1] if reached else ()
