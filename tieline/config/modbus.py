@@ -1,28 +1,135 @@
 """How a device is reached over Modbus."""
 
-from typing import Literal
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from tieline.config.fields import Section
+from tieline.config.fields import Duration, Section
+from tieline.config.registers import (
+    MOST_REGISTERS,
+    Address,
+    Endian,
+    Heartbeat,
+    ModbusControl,
+    ModbusPoint,
+)
 
-
-class ModbusPoint(Section):
-    """One value in a device's registers: value = raw x scale."""
-
-    address: int = Field(ge=0, le=65535)
-    """The 0-based wire address."""
-    table: Literal["holding", "input"] = "holding"
-    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "uint16"
-    scale: float = 1.0
-    """A negative scale flips the sign."""
-    word_order: Literal["big", "little"] = "big"
+Wait = Annotated[Duration, Field(le=timedelta(minutes=1))]
 
 
-class ModbusLink(Section):
+class SunSpec(Section):
+    """Find the registers by SunSpec discovery."""
+
+    base: Address | None = None
+    """The address of the SunSpec marker, if it is not 40000, 0 or 50000."""
+    models: tuple[int, ...] = ()
+    """Models to prefer where the device offers a choice."""
+    instance: int = Field(1, ge=1)
+    """Which one to read, where a unit has several meters or inverters."""
+    meter_positive: Literal["import", "export"] = "import"
+    """The direction that a meter counts as positive power."""
+    dc_inputs: tuple[Annotated[int, Field(ge=-5, le=5)], ...] = ()
+    """Take power as the sum of these inputs of model 160. A negative number subtracts one."""
+    reenable: bool = False
+    """Switch a limit off and on when it changes, for inverters that otherwise ignore it."""
+
+    @field_validator("dc_inputs")
+    @classmethod
+    def _counted_from_one(cls, inputs: tuple[int, ...]) -> tuple[int, ...]:
+        if 0 in inputs:
+            raise ValueError("inputs are counted from 1")
+        return inputs
+
+
+class ModbusMap(Section):
+    """What a template can say about a device. The site file can overrule each key."""
+
+    port: int = Field(502, ge=1, le=65535)
+    """The TCP port."""
+    unit: int = Field(1, ge=0, le=255)
+    """The unit id, also called slave address."""
+    timeout: Wait = Field(timedelta(seconds=1), gt=timedelta(0))
+    """How long to wait for an answer."""
+    pause: Wait = timedelta(0)
+    """Silence between an answer and the next request."""
+    connect_pause: Wait = timedelta(0)
+    """Silence between connecting and the first request."""
+    word_order: Endian = "big"
+    """The word order of every point that gives none."""
+    write_function: Literal["auto", 6, 16] = "auto"
+    """`auto` writes one register by function 6 and more by 16. With 16, coils go by 15, not 5."""
+    max_registers: int = Field(MOST_REGISTERS, ge=1, le=MOST_REGISTERS)
+    """The most registers to read in one request."""
+    max_gap: int = Field(8, ge=0, le=MOST_REGISTERS)
+    """The most unused registers to read across, to save a request."""
+    sunspec: SunSpec | None = None
+    """Find the registers by SunSpec discovery."""
+    points: dict[str, ModbusPoint] = Field(default_factory=dict)
+    """The register of each point, such as `power`, `soc` and `setpoint`."""
+    sums: dict[str, Annotated[tuple[ModbusPoint, ...], Field(min_length=1, max_length=16)]] = Field(
+        default_factory=dict
+    )
+    """Points that are the sum of several registers, such as the power of three phases."""
+    control: ModbusControl | None = None
+    """The writes that command it, where one `setpoint` register is not enough."""
+    heartbeat: Heartbeat | None = None
+    """A register to keep changing while Tieline is in control."""
+    watchdog: Duration | None = Field(None, ge=timedelta(seconds=1), le=timedelta(hours=8))
+    """How long the device keeps a command. On SunSpec it sets the revert timer, by default 60s."""
+    min_interval: Duration = timedelta(0)
+    """The shortest time between two commands. A fallback does not wait."""
+    settle: Duration = timedelta(0)
+    """The shortest time between two changes of mode, also across restarts."""
+    stored_writes_per_day: int = Field(100, ge=1)
+    """The daily budget of writes to `stored` registers."""
+
+
+class ModbusLink(ModbusMap):
     """A device's Modbus address and register map."""
 
-    host: str
-    port: int = Field(502, ge=1, le=65535)
-    unit: int = Field(1, ge=0, le=255)
-    points: dict[str, ModbusPoint] = Field(default_factory=dict)
+    host: str | None = Field(None, min_length=1, max_length=253)
+    """The name or address of the device or of its gateway."""
+    framing: Literal["tcp", "rtu"] = "tcp"
+    """`rtu` with a host sends RTU frames over TCP, for a transparent serial gateway."""
+    serial: str | None = None
+    """A serial port such as /dev/ttyUSB0, in place of a host."""
+    baud: int = Field(9600, ge=300, le=4_000_000)
+    """The serial port's speed."""
+    parity: Literal["none", "even", "odd"] = "none"
+    """The serial port's parity."""
+    stop_bits: Literal[1, 2] = 1
+    """The serial port's stop bits."""
+    template: str | None = None
+    """The name of a built-in template, or a .yaml file of your own beside the site file."""
+    invert: bool = False
+    """For a meter that is wired backwards: flips its power and swaps its counters."""
+    read_only: bool = False
+    """Never write to this device."""
+
+    @property
+    def is_rtu(self) -> bool:
+        return self.serial is not None or self.framing == "rtu"
+
+    @property
+    def place(self) -> str:
+        """Names the endpoint. Links with the same place share one connection."""
+        return self.serial or f"{str(self.host).lower()}:{self.port}"
+
+    @field_validator("template")
+    @classmethod
+    def _file_beside_site_file(cls, template: str | None, info: ValidationInfo) -> str | None:
+        if template is None or not template.lower().endswith((".yaml", ".yml")):
+            return template
+        return str(Path((info.context or {}).get("folder", "")) / template)
+
+    @model_validator(mode="after")
+    def _one_way_to_reach_it(self) -> Self:
+        if (self.host is None) == (self.serial is None):
+            raise ValueError("give either host, for a network, or serial, for a serial port")
+        if self.serial is not None and not self.serial.startswith("/"):
+            raise ValueError("serial is the full path of a port: write it like /dev/ttyUSB0")
+        if self.host is not None and (self.host.count(":") == 1 or set(self.host) & set("/ ")):
+            raise ValueError("host is a bare name or address: put the port under port")
+        return self

@@ -1,0 +1,116 @@
+"""All Modbus devices of a site file, read and written side by side."""
+
+import asyncio
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Coroutine, Mapping, MutableMapping
+from typing import Any
+
+from tieline.clock import Clock
+from tieline.config.equipment import Equipment, Key
+from tieline.config.live import Control
+from tieline.drivers.modbus.device import ModbusDevice
+from tieline.drivers.modbus.endpoint import Endpoint
+from tieline.drivers.modbus.maps import resolve_links
+
+log = logging.getLogger(__name__)
+
+_LAST_CHANCE = 1.0
+"""Seconds that closing gives to fallbacks that have not arrived."""
+
+Job = asyncio.Task[None]
+
+
+class ModbusBus:
+    """Implements `Bus`. Each device has at most one read and one write under way.
+
+    `memory` holds JSON values that must outlast a restart.
+    """
+
+    def __init__(
+        self,
+        equipment: Mapping[Key, Equipment],
+        clock: Clock,
+        control: Control,
+        memory: MutableMapping[str, Any],
+        read_only: bool = False,
+    ) -> None:
+        links = resolve_links(equipment)
+        if read_only:
+            links = {
+                key: link.model_copy(update={"read_only": True}) for key, link in links.items()
+            }
+        sharing = defaultdict(list)
+        for link in links.values():
+            sharing[link.place].append(link)
+        self._endpoints = {place: Endpoint(group) for place, group in sharing.items()}
+        self._devices = {
+            key: ModbusDevice(
+                equipment[key], link, self._endpoints[link.place], clock, control, memory
+            )
+            for key, link in links.items()
+        }
+        self._reads: dict[Key, Job] = {}
+        self._writes: dict[Key, Job] = {}
+        self._broken: set[Key] = set()
+
+    @property
+    def links(self) -> Mapping[Key, ModbusDevice]:
+        return self._devices
+
+    async def poll(self, timeout: float) -> None:
+        prompt = []
+        for key, device in self._devices.items():
+            if _is_idle(self._reads.get(key)) and device.is_read_due:
+                self._reads[key] = self._start(key, device.read)
+                if not device.is_silent and device.reads.duration <= timeout:
+                    prompt.append(self._reads[key])
+        await _wait(prompt, timeout)
+
+    async def flush(self, timeout: float) -> None:
+        prompt = []
+        for key, device in self._devices.items():
+            if _is_idle(self._writes.get(key)) and device.is_write_due:
+                self._writes[key] = self._start(key, device.write)
+                in_time = device.writes.duration <= timeout and _is_idle(self._reads.get(key))
+                if in_time and not device.is_silent:
+                    prompt.append(self._writes[key])
+        await _wait(prompt, timeout)
+
+    async def close(self) -> None:
+        """Try once more for each fallback that is still owed, whatever the back-off."""
+        owing = {key: device for key, device in self._devices.items() if device.owes_fallback}
+        for key, device in owing.items():
+            if _is_idle(self._writes.get(key)):
+                self._writes[key] = self._start(key, device.write)
+        await _wait([self._writes[key] for key in owing], _LAST_CHANCE)
+        for key, device in owing.items():
+            if device.owes_fallback:
+                log.warning("%s: its fallback could not be written", key)
+        jobs = [*self._reads.values(), *self._writes.values()]
+        for job in jobs:
+            job.cancel()
+        await asyncio.gather(*jobs, return_exceptions=True)
+        for endpoint in self._endpoints.values():
+            endpoint.close()
+        await asyncio.sleep(0)  # Sockets close on the loop's next turn.
+
+    def _start(self, key: Key, work: Callable[[], Coroutine[None, None, None]]) -> Job:
+        async def guarded() -> None:
+            try:
+                await work()
+            except Exception:
+                if key not in self._broken:
+                    log.exception("%s: the Modbus driver failed", key)
+                self._broken.add(key)
+
+        return asyncio.create_task(guarded())
+
+
+def _is_idle(job: Job | None) -> bool:
+    return job is None or job.done()
+
+
+async def _wait(jobs: list[Job], timeout: float) -> None:
+    if jobs:
+        await asyncio.wait(jobs, timeout=timeout)

@@ -1,0 +1,149 @@
+"""What is wrong with a site file's Modbus links, found without touching a device."""
+
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from math import isfinite
+
+from tieline.config.devices import Storage
+from tieline.config.equipment import Equipment, Key
+from tieline.config.modbus import ModbusLink
+from tieline.config.registers import ModbusWrite, Mode, Register
+from tieline.drivers.modbus.blocks import measured_points
+from tieline.drivers.modbus.codec import raw_limits
+from tieline.drivers.modbus.maps import resolve
+from tieline.drivers.modbus.modes import rating_kw
+from tieline.drivers.modbus.sunspec.control import CONTROLLED_AS
+from tieline.drivers.modbus.wire import WRITE_FUNCTIONS
+from tieline.errors import InputError
+
+_MEASURED = ("power", "soc", "energy", "import_energy", "export_energy", "running", "fault")
+_METERS = ("grid", "load")
+
+
+def link_problems(equipment: Mapping[Key, Equipment]) -> list[tuple[Key, str]]:
+    """Each problem, with its cause and its fix, beside the equipment that has it."""
+    problems: list[tuple[Key, str]] = []
+    links = {}
+    for key, item in equipment.items():
+        if item.spec.modbus is None:
+            continue
+        try:
+            link = links[key] = resolve(item.spec.modbus, item.kind)
+        except InputError as error:
+            problems += [(key, problem) for problem in error.problems]
+            continue
+        checks = (_names, _needs, _writes, _timing)
+        found = dict.fromkeys(text for check in checks for text in check(item, link))
+        problems += [(key, text) for text in found]
+    return [*problems, *_line_conflicts(links), *_shared_setpoints(equipment, links)]
+
+
+def _names(_: Equipment, link: ModbusLink) -> Iterator[str]:
+    for names, known in ((link.points, (*_MEASURED, "setpoint")), (link.sums, _MEASURED)):
+        for name in (name for name in names if name not in known):
+            close = get_close_matches(name.lower(), known, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
+            yield f"there is no point called {name!r}: {hint}"
+    for name in link.points.keys() & link.sums.keys():
+        yield f"{name} is under both points and sums: keep one"
+
+
+def _needs(item: Equipment, link: ModbusLink) -> Iterator[str]:
+    measured = measured_points(link)
+    if link.is_rtu and not 1 <= link.unit <= 247:
+        yield f"unit {link.unit} is no address on a serial line: use the device's, 1 to 247"
+    for name, terms in measured.items():
+        if any(len(term.span) > link.max_registers for term in terms):
+            yield f"{name} does not fit in one request: raise max_registers"
+    if link.sunspec:
+        return
+    if isinstance(item.spec, Storage) and "soc" not in measured:
+        yield "a store needs a soc point: add one, or name a template"
+    elif item.kind in _METERS and "power" not in measured:
+        yield "a meter needs a power point: add one, or name a template"
+    elif not measured and not link.control:
+        yield "the modbus block has no points: add some, or name a template"
+
+
+def _written(link: ModbusLink) -> list[Register]:
+    writes = link.control.writes if link.control else ()
+    return [*writes, *([link.heartbeat] if link.heartbeat else [])]
+
+
+def _writes(item: Equipment, link: ModbusLink) -> Iterator[str]:
+    for register in _written(link):
+        if register.table not in WRITE_FUNCTIONS:
+            yield f"{register.table} {register.address} cannot be written: use holding or coil"
+    if link.control is None:
+        return
+    if item.kind in _METERS:
+        yield "a meter takes no setpoint: remove it"
+        return
+    if link.invert:
+        yield "invert would flip the readings but not the setpoint: use negative scales"
+    if "setpoint" in link.points and link.control.modes[0].name != "setpoint":
+        yield "it has both a setpoint point and a control block: keep one"
+    for mode in (*link.control.modes, Mode(name="release", writes=link.control.release)):
+        for write in mode.writes:
+            yield from _capacity(item, mode, write)
+
+
+def _capacity(item: Equipment, mode: Mode, write: ModbusWrite) -> Iterator[str]:
+    """Whether the register can hold all that may be written to it."""
+    rating = rating_kw(item)
+    if write.value in ("share", "rating") and not isfinite(rating):
+        yield "its setpoint is relative to its rating: add rated_kw"
+        return
+    low, high = item.range_kw
+    low = max(low, 0.0) if mode.above is not None and mode.above >= 0 else low
+    high = min(high, 0.0) if mode.below is not None and mode.below <= 0 else high
+    shares = (low / (rating or 1), high / (rating or 1))
+    ends = {"power": (low, high), "share": shares, "rating": (rating,)}
+    values = ends[write.value] if isinstance(write.value, str) else (write.value,)
+    least, most = raw_limits(write)
+    for value in values:
+        # An open range still needs its sign.
+        raw = value / write.scale if isfinite(value) else (1 if value * write.scale > 0 else -1)
+        if write.scale_factor is None and not least - 1 < raw < most + 1:
+            yield (
+                f"the {write.type} at address {write.address} cannot hold {value:g} at scale "
+                f"{write.scale:g}: check its type and scale against the device's rating"
+            )
+            return
+
+
+def _timing(_: Equipment, link: ModbusLink) -> Iterator[str]:
+    if link.watchdog and link.min_interval * 2 > link.watchdog:
+        yield "min_interval leaves no time to feed the watchdog: keep it under half of watchdog"
+
+
+def _line_conflicts(links: Mapping[Key, ModbusLink]) -> Iterator[tuple[Key, str]]:
+    first: dict[str, Key] = {}
+    for key, link in links.items():
+        owner = first.setdefault(link.place, key)
+        for name in ("baud", "parity", "stop_bits") if link.serial else ("framing",):
+            ours, theirs = getattr(link, name), getattr(links[owner], name)
+            if ours != theirs:
+                yield key, f"{name} is {ours}, but {theirs} for {owner} on {link.place}: use one"
+
+
+def _shared_setpoints(
+    equipment: Mapping[Key, Equipment], links: Mapping[Key, ModbusLink]
+) -> Iterator[tuple[Key, str]]:
+    owners: dict[tuple[object, ...], Key] = {}
+    for key, link in links.items():
+        if link.read_only:
+            continue
+        targets: list[tuple[object, ...]] = [
+            (register.table, address)
+            for register in _written(link)
+            for address in register.addresses
+        ]
+        if link.sunspec and link.control is None and equipment[key].kind in CONTROLLED_AS:
+            targets.append(("the SunSpec", CONTROLLED_AS[equipment[key].kind]))
+        for target in targets:
+            owner = owners.setdefault((link.place, link.unit, *target), key)
+            if owner != key:
+                place = f"{target[0]} {target[1]} of unit {link.unit} at {link.place}"
+                yield key, f"{owner} also writes {place}: correct the unit or the address"
+                break

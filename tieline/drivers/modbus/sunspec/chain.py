@@ -1,0 +1,74 @@
+"""Walking a device's chain of models, and reading from them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from tieline.config.modbus import SunSpec
+from tieline.config.registers import MOST_REGISTERS
+from tieline.drivers.modbus.endpoint import Turn
+from tieline.drivers.modbus.sunspec.models import END, MARKER, Model, Values
+from tieline.drivers.modbus.wire import BUSY, ModbusError, NoAnswerError, RefusedError
+
+_BASES = (40000, 0, 50000)
+_MOST_MODELS = 200
+
+
+class MovedError(ModbusError):
+    """A model is no longer where it was found."""
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The models of one unit."""
+
+    base: int
+    models: tuple[Model, ...]
+
+    def find(self, ids: Sequence[int], options: SunSpec) -> list[Model]:
+        """The models with these ids, in that order but for the user's preferences."""
+        ranked = sorted(ids, key=lambda model_id: model_id not in options.models)
+        return [model for model_id in ranked for model in self.models if model.id == model_id]
+
+
+async def discover(turn: Turn, base: int | None) -> Chain:
+    """Find the marker, and follow the lengths that the device gives."""
+    base = await _find_marker(turn, _BASES if base is None else (base,))
+    models: list[Model] = []
+    address = base + len(MARKER)
+    while address < 0xFFFF and len(models) < _MOST_MODELS:
+        header = await _read_pair(turn, address)
+        # Not every device ends its chain with the end marker.
+        if header is None or header[0] in (END, 0) or address + 2 + header[1] > 0x10000:
+            break
+        models.append(Model(header[0], address, header[1]))
+        address = models[-1].end
+    return Chain(base, tuple(models))
+
+
+async def _find_marker(turn: Turn, bases: Sequence[int]) -> int:
+    for base in bases:
+        if base < 0xFFFF and await _read_pair(turn, base) == MARKER:
+            return base
+    raise ModbusError(
+        f"no SunSpec marker at address {' or '.join(map(str, bases))}: "
+        "check the unit id, and that SunSpec is switched on in the device"
+    )
+
+
+async def _read_pair(turn: Turn, address: int) -> tuple[int, ...] | None:
+    try:
+        return tuple((await turn.read("holding", range(address, address + 2))).values())
+    except RefusedError as error:
+        if error.code == BUSY:
+            raise NoAnswerError(str(error)) from None
+        return None
+
+
+async def read_model(turn: Turn, model: Model, names: Iterable[str]) -> Values:
+    """Read points together with their scale factors and the model's header, in one request."""
+    reaches = [model.reach(name) or 0 for name in names]
+    stop = min(max(model.address + 2, *reaches), model.address + MOST_REGISTERS)
+    words = list((await turn.read("holding", range(model.address, stop))).values())
+    if words[:2] != [model.id, model.length]:
+        raise MovedError(f"SunSpec model {model.id} is no longer at address {model.address}")
+    return Values(model, dict(enumerate(words)))

@@ -1,0 +1,91 @@
+"""From SunSpec models to Tieline's points."""
+
+from collections.abc import Sequence
+
+from tieline.config.modbus import SunSpec
+from tieline.drivers.modbus.blocks import total
+from tieline.drivers.modbus.endpoint import Turn
+from tieline.drivers.modbus.sunspec.chain import Chain, read_model
+from tieline.drivers.modbus.sunspec.models import DC_INPUTS, INVERTERS, METERS, Model, Values
+
+Points = dict[str, float | None]
+
+_MEASURED = ("W", "WH", "St", "InvSt", "TotWhImp", "TotWhExp", "TotWhInj", "TotWhAbs", "State")
+_SOC = {802: "SoC", 713: "SoC", 124: "ChaState"}
+_INVERTER_STATES = ("St", (4, 5), 7)
+_STATES = {701: ("InvSt", (3, 4), 6), 802: ("State", (3,), 99)}
+"""The point that holds the state, its values while running, and its value on a fault."""
+
+
+def power_models(chain: Chain, kind: str, options: SunSpec) -> list[Model]:
+    """The models that could give this equipment's power, the best first."""
+    if options.dc_inputs:
+        return chain.find((DC_INPUTS,), options)
+    if kind in ("grid", "load"):
+        meters = sorted(chain.find(METERS, options), key=lambda model: model.address)
+        return sorted(meters, key=lambda model: model.id not in options.models)
+    generator = (701, 802, *INVERTERS) if kind == "battery" else (*INVERTERS, 701)
+    return chain.find((*generator, *METERS), options)
+
+
+async def find_soc_model(turn: Turn, chain: Chain, options: SunSpec) -> Model | None:
+    """Inverters without a battery list storage models too, so it takes one with a value."""
+    for model in chain.find(tuple(_SOC), options):
+        if await read_soc(turn, model) is not None:
+            return model
+    return None
+
+
+async def read_soc(turn: Turn, model: Model) -> float | None:
+    values = await read_model(turn, model, (_SOC[model.id], "WHRtg"))
+    percent = values.get(_SOC[model.id])
+    if percent is None or (model.id == 713 and not percent and not values.get("WHRtg")):
+        return None
+    return percent / 100
+
+
+async def read_power(turn: Turn, model: Model, options: SunSpec) -> Points:
+    """Power, and the counters and flags of the same model."""
+    if model.id == DC_INPUTS:
+        return {"power": _kilo(await _dc_watts(turn, model, options.dc_inputs))}
+    values = await read_model(turn, model, _MEASURED)
+    if model.id in METERS:
+        return _meter(values, options)
+    points = {"power": _kilo(values.get("W")), **_flags(values)}
+    if model.id == 701:
+        produced, absorbed = _kilo(values.get("TotWhInj")), _kilo(values.get("TotWhAbs"))
+        return {**points, "energy": produced, "export_energy": produced, "import_energy": absorbed}
+    return {**points, "energy": _kilo(values.get("WH"))}
+
+
+async def _dc_watts(turn: Turn, model: Model, inputs: Sequence[int]) -> float | None:
+    names = [f"DCW.{abs(number)}" for number in inputs]
+    values = await read_model(turn, model, names)
+    watts = zip(inputs, map(values.get, names), strict=True)
+    return total([-value if value and number < 0 else value for number, value in watts])
+
+
+def _meter(values: Values, options: SunSpec) -> Points:
+    power = _kilo(values.get("W"))
+    return {
+        "power": -power if power and options.meter_positive == "export" else power,
+        "import_energy": _counter(values, "TotWhImp"),
+        "export_energy": _counter(values, "TotWhExp"),
+    }
+
+
+def _counter(values: Values, name: str) -> float | None:
+    """Some meters count export downwards, which in a float shows as a negative total."""
+    energy = _kilo(values.get(name))
+    return energy and abs(energy)
+
+
+def _flags(values: Values) -> Points:
+    name, running, fault = _STATES.get(values.model.id, _INVERTER_STATES)
+    if (state := values.get(name)) is None:
+        return {}
+    return {"running": float(state in running), "fault": float(state == fault)}
+
+
+def _kilo(value: float | None) -> float | None:
+    return None if value is None else value / 1000

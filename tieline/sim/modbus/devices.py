@@ -1,0 +1,74 @@
+"""Serving a site file's `modbus` blocks."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from ipaddress import ip_address
+
+from tieline.clock import Clock
+from tieline.config.equipment import Equipment, Key
+from tieline.config.modbus import ModbusLink
+from tieline.drivers.modbus.maps import resolve_links
+from tieline.errors import InputError
+from tieline.sim.modbus.mapped import MappedFace
+from tieline.sim.modbus.server import Port
+from tieline.sim.modbus.unit import Fault, Plant, Unit
+
+
+class ModbusDevices:
+    """A server at each address, on loopback only. `clock` paces the devices' watchdogs."""
+
+    def __init__(
+        self, equipment: Mapping[Key, Equipment], plant: Plant, clock: Clock | None = None
+    ) -> None:
+        links, clock = resolve_links(equipment), clock or Clock()
+        _refuse_other_hosts(links)
+        self._faults: dict[Key, Fault] = {}
+        self._ports: dict[str, Port] = {}
+        self._port_of: dict[Key, Port] = {}
+        chains: defaultdict[Unit, list[tuple[Equipment, ModbusLink]]] = defaultdict(list)
+        for key, link in links.items():
+            port = self._port_of[key] = self._ports.setdefault(link.place, Port(link))
+            unit = port.units.setdefault(link.unit, Unit(plant, self._faults))
+            unit.faces.append(MappedFace(equipment[key], link, unit.registers, plant, clock))
+            if link.sunspec:
+                chains[unit].append((equipment[key], link))
+
+    async def start(self) -> None:
+        try:
+            for port in self._ports.values():
+                await port.follow_faults()
+        except BaseException:
+            await self.close()
+            raise
+
+    async def close(self) -> None:
+        for port in self._ports.values():
+            await port.close()
+            for unit in port.units.values():
+                for face in unit.faces:
+                    face.stop()
+
+    async def set_fault(self, key: Key, fault: Fault | str | None) -> None:
+        """Make one device fail in this way, or work again."""
+        if fault is None:
+            self._faults.pop(key, None)
+        else:
+            self._faults[key] = Fault(fault)
+        await self._port_of[key].follow_faults()
+
+
+def _refuse_other_hosts(links: Mapping[Key, ModbusLink]) -> None:
+    problems = [
+        f"{key}: {link.place} is not on loopback, so it cannot be simulated: use host 127.0.0.1"
+        for key, link in links.items()
+        if not _is_loopback(link.host or "")
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

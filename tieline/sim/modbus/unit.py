@@ -1,0 +1,124 @@
+"""One Modbus unit: its registers, the equipment behind them, and its faults."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import Protocol
+
+from tieline.clock import Clock
+from tieline.config.equipment import Key
+from tieline.config.registers import Table
+from tieline.drivers.modbus import wire
+from tieline.drivers.modbus.wire import RefusedError, Request
+
+Registers = dict[Table, dict[int, int]]
+
+_TABLES = {function: table for table, function in wire.READ_FUNCTIONS.items()} | {
+    function: table for table, pair in wire.WRITE_FUNCTIONS.items() for function in pair
+}
+
+
+class Fault(StrEnum):
+    """The ways in which a simulated device can fail."""
+
+    DROP = "drop"
+    """Its port closes. Where other units still work, the gateway says that it is gone."""
+    HANG = "hang"
+    """It takes requests, and neither obeys nor answers."""
+    NONSENSE = "nonsense"
+    """It reports power and levels far out of range."""
+    GARBAGE = "garbage"
+    """It answers with bytes that are no frame."""
+    IGNORE_WRITES = "ignore_writes"
+    """It acknowledges writes and does nothing."""
+
+
+class Plant(Protocol):
+    """The physics behind the registers, in the points and units of `tieline.drivers.link`."""
+
+    def read(self, key: Key) -> Mapping[str, float]: ...
+
+    def command(self, key: Key, power_kw: float) -> None:
+        """Infinity lifts a generator's ceiling."""
+
+
+class Face(Protocol):
+    """The registers through which one piece of equipment shows itself."""
+
+    key: Key
+
+    def owns(self, table: Table, addresses: range) -> bool:
+        """Whether any of these addresses is its own."""
+
+    def show(self, points: Mapping[str, float]) -> None:
+        """Put these measurements into the registers."""
+
+    def refusal(self, table: Table, words: Mapping[int, int]) -> int | None:
+        """The exception code for a write that it does not take."""
+
+    def obey(self, table: Table, addresses: range) -> None:
+        """Act on registers that were just written."""
+
+    def stop(self) -> None: ...
+
+
+class Timer:
+    """A device's watchdog, running in plant time."""
+
+    def __init__(self, clock: Clock, on_expiry: Callable[[], None]) -> None:
+        self._speed, self._on_expiry = clock.speed, on_expiry
+        self._handle: asyncio.TimerHandle | None = None
+
+    def restart(self, seconds: float | None) -> None:
+        """With no time, or 0, it stops."""
+        if self._handle:
+            self._handle.cancel()
+        loop = asyncio.get_running_loop()
+        self._handle = loop.call_later(seconds / self._speed, self._on_expiry) if seconds else None
+
+
+class Unit:
+    """Unused registers read as 0, unless a request touches nothing else."""
+
+    def __init__(self, plant: Plant, faults: Mapping[Key, Fault]) -> None:
+        self._plant, self._faults = plant, faults
+        self.registers: Registers = {table: {} for table in wire.READ_FUNCTIONS}
+        self.faces: list[Face] = []
+
+    @property
+    def is_dropped(self) -> bool:
+        return all(self._faults.get(face.key) == Fault.DROP for face in self.faces)
+
+    def faults(self, request: Request) -> set[Fault | None]:
+        """The faults of the equipment that a request touches, or else of the whole unit."""
+        return {self._faults.get(face.key) for face in self._touched(request) or self.faces}
+
+    def serve(self, request: Request) -> list[int]:
+        table, faces = _TABLES[request.function], self._touched(request)
+        if not faces:
+            raise RefusedError(request, wire.ILLEGAL_ADDRESS)
+        addresses = range(request.address, request.address + request.size)
+        if request.words:
+            self._write(request, faces, dict(zip(addresses, request.words, strict=True)))
+            return list(request.words)
+        for face in faces:
+            points = self._plant.read(face.key)
+            if self._faults.get(face.key) == Fault.NONSENSE:
+                points = {**points, "power": 1e12, "soc": 1e12}
+            face.show(points)
+        return [self.registers[table].get(address, 0) for address in addresses]
+
+    def _touched(self, request: Request) -> list[Face]:
+        addresses = range(request.address, request.address + request.size)
+        return [face for face in self.faces if face.owns(_TABLES[request.function], addresses)]
+
+    def _write(self, request: Request, faces: list[Face], words: dict[int, int]) -> None:
+        table = _TABLES[request.function]
+        codes = {face: face.refusal(table, words) for face in faces}
+        takers = [face for face, code in codes.items() if code is None]
+        if not takers:
+            raise RefusedError(request, max(code or 0 for code in codes.values()))
+        if Fault.IGNORE_WRITES not in self.faults(request):
+            self.registers[table].update(words)
+            for face in takers:
+                face.obey(table, range(request.address, request.address + request.size))
