@@ -1,11 +1,25 @@
 """What the planner answers. Importing this loads no solver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
 
 from tieline.config.fields import Carrier
 from tieline.optimizer.problem import Problem
+from tieline.optimizer.settlement import Position, Settlement
 from tieline.series import Floats
+
+__all__ = ["DevicePlan", "FeederPlan", "Method", "Plan", "Round", "Settlement", "SitePlan"]
+
+
+class Method(StrEnum):
+    """How the worst-case distribution is found."""
+
+    DUAL = "dual"
+    CCG = "ccg"
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +32,23 @@ class DevicePlan:
     """[scenario, step], at the step's end. Stores only."""
     stored_value: Floats | None = None
     """[step], the money that one more kWh in the store at the step's end would save."""
+    shortfall_kwh: Floats | None = None
+    """[scenario], what a store lacks of its final level, or shifted load that is served late.
+
+    Negative for too much. None where there is no such target.
+    """
+
+
+@dataclass(frozen=True, eq=False)
+class FeederPlan:
+    """The exact AC power flow of a dispatch. Buses and lines are in the site file's order."""
+
+    voltage_pu: Floats
+    """[scenario, step, bus]"""
+    current_a: Floats
+    """[scenario, step, line]"""
+    loss_kw: Floats
+    """[scenario, step]"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +65,20 @@ class SitePlan:
     """[scenario, step]"""
     marginal_prices: Mapping[Carrier, Floats]
     """[step], the money that one more kWh of load would cost."""
+    schedule_kw: Floats | None = None
+    """[step], the stage-one exchange with the grid, where it is firm."""
+    surplus_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
+    """[scenario, step], what a hold or an engine that must run forces on a site with no use."""
+    missed_holds: tuple[str, ...] = ()
+    """The holds that cannot be kept in full, such as a discharge that empties its store."""
+    feeder: FeederPlan | None = None
 
 
-@dataclass(frozen=True)
-class Settlement:
-    """Who pays whom. Payments are positive for a site that pays, and sum to zero to the cent."""
+class Round(NamedTuple):
+    """The bounds on the joint cost after one round of column-and-constraint generation."""
 
-    payments: Mapping[str, float]
-    price_min: float | None = None
-    price_max: float | None = None
-    """The price band. Without one, the gain was split by traded energy."""
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +90,48 @@ class Plan:
     flows_kw: Floats
     """[tie, step], in the order of the problem's ties."""
     standalone_costs: Mapping[str, float]
+    """What each site would pay alone to end as well off: as much stored, as much load served."""
     settlement: Settlement
     lower_bound: float
     solve_seconds: float
+    standalone: Mapping[str, SitePlan] = field(default_factory=dict)
+    """Each site's dispatch without ties. Empty if only the joint plan was asked for."""
+    rounds: tuple[Round, ...] = ()
 
     @property
     def total_cost(self) -> float:
         return sum(site.cost for site in self.sites.values())
+
+    @property
+    def gap(self) -> float:
+        """The most that a better plan could save, as a share of the cost."""
+        return (self.total_cost - self.lower_bound) / max(abs(self.total_cost), 1e-9)
+
+    @property
+    def positions(self) -> dict[str, Position]:
+        """What the settlement is reckoned from (equation 59)."""
+        return {name: self._position(name) for name in self.sites}
+
+    def _position(self, name: str) -> Position:
+        hours, inflow = self.problem.steps.hours, inflow_kw(self.problem, self.flows_kw, name)
+        bought, sold = (float(np.maximum(sign * inflow, 0) @ hours) for sign in (1, -1))
+        position = Position(self.standalone_costs[name], self.sites[name].cost, bought, sold)
+        if position.trades or position.saving >= 0:
+            return position
+        # A site that only passes energy on, at a cost to itself, must be paid for it.
+        own = [name in tie.between for tie in self.problem.ties]
+        passed = float(np.abs(self.flows_kw[own]).sum(axis=0) @ hours) / 2
+        return replace(position, bought_kwh=passed, sold_kwh=passed)
+
+
+def inflow_kw(problem: Problem, flows_kw: Floats, site: str, metered: bool = False) -> Floats:
+    """[step], what arrives at a site over its ties, less what it sends.
+
+    With `metered`, only over virtual ties, which pass its grid meter.
+    """
+    total = np.zeros(problem.steps.count)
+    for tie, flow in zip(problem.ties, flows_kw, strict=True):
+        if site in tie.between and not (metered and tie.is_linked):
+            towards = flow if site == tie.between[1] else -flow
+            total += np.where(towards > 0, towards * (1 - tie.loss_fraction), towards)
+    return total

@@ -1,12 +1,14 @@
 """What the planner is asked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from math import inf, log
 
 import numpy as np
+from numpy.typing import NDArray
 
+from tieline.config.devices import Chp
 from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
 from tieline.series import Floats
@@ -34,6 +36,11 @@ class Steps:
         hours[0] -= self.elapsed_seconds / 3600
         return hours
 
+    @property
+    def waits(self) -> Floats:
+        """The seconds from now until each step begins: 0 for the first."""
+        return np.maximum(self.seconds * np.arange(self.count) - self.elapsed_seconds, 0.0)
+
     def index(self, time: datetime) -> int | None:
         """The step that holds an instant, if any does."""
         index = int((time - self.start).total_seconds() // self.seconds)
@@ -59,6 +66,14 @@ class Hold:
     seconds: float = inf
     """It binds each step that begins within this time from now."""
 
+    def limits(self, steps: Steps) -> tuple[Floats, Floats]:
+        """The lowest and the highest power in each step."""
+        binds = steps.waits < self.seconds
+        return np.where(binds, self.low_kw, -inf), np.where(binds, self.high_kw, inf)
+
+
+NO_HOLD = Hold(-inf, inf, 0.0)
+
 
 @dataclass(frozen=True)
 class SiteState:
@@ -72,6 +87,8 @@ class SiteState:
     """By device name, and `grid` for all that passes the meter."""
     peak_kw: float = 0.0
     """The month's highest 15-minute import so far."""
+    nominated_kw: tuple[float, ...] = ()
+    """The firm schedule of the first steps, where it is declared and no longer free."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +106,24 @@ class SiteProblem:
     radius_l1: float = 0.0
     radius_linf: float = 0.0
     state: SiteState = SiteState()
+    received_kw: Floats | float = 0.0
+    """[step], a fixed inflow through the meter from neighbours outside the problem."""
+
+    def load_kw(self, carrier: Carrier) -> Floats:
+        """[step], 0 where the site has no such load."""
+        return self.loads_kw.get(carrier, np.zeros_like(self.buy))
+
+    def hold(self, name: str) -> Hold:
+        return self.state.holds.get(name, NO_HOLD)
+
+    @property
+    def engines(self) -> dict[str, tuple[Chp, EngineState]]:
+        """Each CHP unit with its present."""
+        return {
+            name: (device, self.state.engines.get(name, EngineState(device.initial_kw)))
+            for name, device in self.site.devices.items()
+            if isinstance(device, Chp)
+        }
 
 
 @dataclass(frozen=True)
@@ -120,6 +155,27 @@ class Problem:
     rolling: Rolling | None = None
     estimated_steps: tuple[int, ...] = ()
     """Steps whose prices are estimates, since the real ones are not yet known."""
+
+    @property
+    def repayment_steps(self) -> tuple[int, ...]:
+        """The steps after which no shifted load may be owed: each day's last, and the very last."""
+        last = self.steps.count - 1
+        day_ends = self.rolling.day_ends if self.rolling else ()
+        return (*sorted({step for step in day_ends if 0 <= step < last}), last)
+
+    @property
+    def committed_steps(self) -> int:
+        return min(self.rolling.committed_steps, self.steps.count) if self.rolling else 0
+
+    def agreed(self, site: str, device: str) -> NDArray[np.bool_]:
+        """[step], whether a device's power must be the same in all scenarios."""
+        committed = np.arange(self.steps.count) < self.committed_steps
+        available = self.sites[site].available_kw.get(device)
+        return committed if available is None else committed & (np.ptp(available, axis=0) == 0)
+
+    def alone(self, name: str) -> "Problem":
+        """One site, without its ties."""
+        return replace(self, sites={name: self.sites[name]}, ties=())
 
 
 def radii(

@@ -1,0 +1,72 @@
+"""The money that a dispatch owes, reckoned from its powers alone."""
+
+import numpy as np
+
+from tieline.config.devices import Device, ShiftableLoad
+from tieline.optimizer.engines import running, starts
+from tieline.optimizer.plan import SitePlan
+from tieline.optimizer.problem import Problem, SiteProblem
+from tieline.series import Floats
+
+LEAST_WEIGHT = 1e-4
+"""The solver never weighs a scenario less, or it would not care how that one is dispatched."""
+
+
+def running_cost(device: Device, gas_price_per_kwh: float) -> float:
+    """Money per kWh of main output in either direction (equations 29 to 31)."""
+    compensation = device.compensation_per_kwh if isinstance(device, ShiftableLoad) else 0.0
+    return device.upkeep_per_kwh + device.gas_per_kwh * gas_price_per_kwh + compensation
+
+
+def scenario_costs(problem: Problem, name: str, plan: SitePlan, flows_kw: Floats) -> Floats:
+    """[scenario], all that a site owes but payments to other sites."""
+    site, hours = problem.sites[name], problem.steps.hours
+    costs = _grid_costs(problem, site, plan)
+    for label, device in site.site.devices.items():
+        power = plan.devices[label].power_kw
+        costs += running_cost(device, problem.gas_price_per_kwh) * np.abs(power) @ hours
+    for label, (engine, state) in site.engines.items():
+        on = running(engine, plan.devices[label].power_kw[0])
+        costs += engine.start_cost * starts(on, state).sum()
+    for tie, flow in zip(problem.ties, flows_kw, strict=True):
+        if name in tie.between:
+            costs += tie.fee_per_kwh / 2 * np.abs(flow) @ hours
+    return costs
+
+
+def worst_case(site: SiteProblem, costs: Floats, least: float = 0.0) -> Floats:
+    """The distribution within both radii under which the costs are highest (equation 32).
+
+    Weight moves from the cheapest scenarios to the dearest, until the 1-norm radius is used up.
+    """
+    order = np.argsort(costs, kind="stable")
+    can_give = np.clip(site.probabilities - least, 0, site.radius_linf)
+    can_take = np.full(len(costs), site.radius_linf)
+    weights, budget = site.probabilities.astype(float), site.radius_l1 / 2
+    cheap, dear = 0, len(costs) - 1
+    while cheap < dear and budget > 0:
+        giver, taker = order[cheap], order[dear]
+        moved = min(can_give[giver], can_take[taker], budget)
+        weights[giver] -= moved
+        weights[taker] += moved
+        can_give[giver] -= moved
+        can_take[taker] -= moved
+        budget -= moved
+        cheap += int(can_give[giver] <= 0)
+        dear -= int(can_take[taker] <= 0)
+    return np.maximum(weights, 0.0)
+
+
+def _grid_costs(problem: Problem, site: SiteProblem, plan: SitePlan) -> Floats:
+    """Energy (equation 20), the worst prices (36), imbalance and the demand charge."""
+    hours, grid = problem.steps.hours, plan.grid_kw
+    costs: Floats = (np.where(grid > 0, site.buy, site.sell) * grid) @ hours
+    order = np.argsort(-np.abs(grid), axis=1)
+    before = np.cumsum(hours[order], axis=1) - hours[order]
+    exposed = np.clip(problem.price_uncertainty.hours - before, 0, hours[order])
+    largest = np.take_along_axis(np.abs(grid), order, axis=1)
+    costs += problem.price_uncertainty.deviation_per_kwh * (largest * exposed).sum(axis=1)
+    if plan.schedule_kw is not None:
+        costs += (site.site.grid.imbalance_per_kwh or 0) * np.abs(grid - plan.schedule_kw) @ hours
+    costs += problem.demand_charge_per_kw * np.maximum(grid.max(axis=1) - site.state.peak_kw, 0)
+    return costs

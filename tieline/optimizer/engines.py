@@ -1,0 +1,18 @@
+"""Reads a CHP unit's starts and stops from its power."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline.config.devices import Chp
+from tieline.optimizer.problem import EngineState
+from tieline.series import Floats
+
+
+def running(engine: Chp, power_kw: Floats) -> NDArray[np.bool_]:
+    """Whether it runs in each step."""
+    return power_kw > engine.min_load_kw / 2
+
+
+def starts(on: NDArray[np.bool_], state: EngineState) -> NDArray[np.bool_]:
+    """Whether it starts in each step."""
+    return on & ~np.concatenate([[state.power_kw > 0], on[:-1]])

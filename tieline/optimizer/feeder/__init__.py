@@ -1,0 +1,1 @@
+"""Power flow on a radial feeder. Importing this loads no solver."""

@@ -1,0 +1,110 @@
+"""The solves behind one plan, and what is kept of them for the next."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+from time import monotonic
+
+import numpy as np
+
+from tieline.errors import TielineError
+from tieline.optimizer.model.assembly import Assembly, Library
+from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.plan import Method, Round
+from tieline.optimizer.problem import Problem, Steps
+from tieline.optimizer.rounds import Outcome, solve
+from tieline.optimizer.size import refuse_if_too_large
+from tieline.optimizer.solving.program import Basis
+from tieline.optimizer.solving.search import Result
+
+KEPT_BASES = 512
+
+
+class PlanningError(TielineError):
+    """No valid plan was found."""
+
+
+class Memory:
+    """Compiled models, and the last basis of each group of sites."""
+
+    def __init__(self) -> None:
+        self.library = Library()
+        self._bases: dict[Hashable, tuple[Steps, Basis]] = {}
+
+    def recall(self, problem: Problem, assembly: Assembly) -> Basis | None:
+        """The last basis, moved on by the steps that have passed."""
+        kept = self._bases.pop((tuple(problem.sites), assembly), None)
+        if kept is None:
+            return None
+        steps, basis = kept
+        passed = round((problem.steps.start - steps.start).total_seconds() / steps.seconds)
+        return assembly.shifted(basis, passed % steps.count)
+
+    def keep(self, problem: Problem, assembly: Assembly, basis: Basis) -> None:
+        self._bases[tuple(problem.sites), assembly] = problem.steps, basis
+        if len(self._bases) > KEPT_BASES:
+            del self._bases[next(iter(self._bases))]
+
+
+class Job:
+    """One problem against its time limit."""
+
+    def __init__(self, problem: Problem, method: Method, memory: Memory) -> None:
+        refuse_if_too_large(problem)
+        self.began = monotonic()
+        self.problem, self.penalties = problem, Penalties.of(problem)
+        self._method, self._memory = method, memory
+        self._deadline = self.began + problem.solver.time_limit.total_seconds()
+
+    def apart(self) -> Outcome:
+        """The standalone plans, as a joint one in which nothing flows."""
+        outcomes = [outcome for outcome, _ in self._alone]
+        histories = [outcome.rounds for outcome in outcomes]
+        rounds = (
+            np.sum([history[min(index, len(history) - 1)] for history in histories], axis=0)
+            for index in range(max(map(len, histories)))
+        )
+        return Outcome(
+            sites={name: site for outcome in outcomes for name, site in outcome.sites.items()},
+            flows_kw=np.zeros((len(self.problem.ties), self.problem.steps.count)),
+            objective=sum(outcome.objective for outcome in outcomes),
+            bound=sum(outcome.bound for outcome in outcomes),
+            rounds=tuple(Round(*bounds.tolist()) for bounds in rounds),
+        )
+
+    def joint(self) -> Outcome:
+        """The plan with ties. If time runs out before there is one, the standalone plans."""
+        if not self.problem.ties:
+            return self.apart()
+        situations, assembly = self._assemble(self.problem)
+        start = self._memory.recall(self.problem, assembly)
+        start = start or assembly.basis([result.basis for _, result in self._alone])
+        if solved := solve(assembly, situations, start, self._deadline, must_finish=False):
+            self._memory.keep(self.problem, assembly, solved[1].basis)
+            return solved[0]
+        relaxed = [result.relaxed for _, result in self._alone]
+        bound = sum(each.objective for each in relaxed) - assembly.most_gain(situations, relaxed)
+        return replace(self.apart(), bound=bound, rounds=())
+
+    @cached_property
+    def _alone(self) -> list[tuple[Outcome, Result]]:
+        # The joint plan gets as much of the time as all standalone plans together.
+        shares = len(self.problem.sites) * (2 if self.problem.ties else 1)
+        return [
+            self._solve_alone(name, (self._deadline - monotonic()) / (shares - done))
+            for done, name in enumerate(self.problem.sites)
+        ]
+
+    def _solve_alone(self, name: str, seconds: float) -> tuple[Outcome, Result]:
+        problem, deadline = self.problem.alone(name), monotonic() + seconds
+        situations, assembly = self._assemble(problem)
+        start = self._memory.recall(problem, assembly)
+        solved = solve(assembly, situations, start, deadline, must_finish=True)
+        if solved is None:
+            raise PlanningError(f"the solver found no valid plan for site {name}")
+        self._memory.keep(problem, assembly, solved[1].basis)
+        return solved
+
+    def _assemble(self, problem: Problem) -> tuple[list[Situation], Assembly]:
+        situations = [Situation(problem, name, self.penalties) for name in problem.sites]
+        return situations, self._memory.library.assembly(situations, self._method)

@@ -1,0 +1,31 @@
+"""The model of a site, as its parts see it."""
+
+import cvxpy as cp
+
+from tieline.optimizer.model.algebra import Expression, Model, Parameter, Variable
+
+
+class Frame(Model):
+    """A model over scenarios and steps that keeps money apart from penalties."""
+
+    def __init__(self, scenarios: int, steps: int) -> None:
+        super().__init__()
+        self.scenarios, self.steps = scenarios, steps
+        self.stage_one: list[Expression] = []
+        self.stage_two: list[Expression] = []
+        self.credits: list[Expression] = []
+        self.slacks: list[Variable] = []
+
+    def pay(self, money: Expression) -> None:
+        """Owe money: [scenario], or [1] if it is the same in all."""
+        (self.stage_one if money.shape == (1,) else self.stage_two).append(money)
+
+    def credit(self, worth: Expression) -> None:
+        """Count what is left in a scenario against its cost, although nobody pays it."""
+        self.credits.append(worth)
+
+    def slack(self, penalty: Parameter, *shape: int) -> Variable:
+        """A variable that measures how far a wish is missed."""
+        self.slacks.append(self.variable(*shape))
+        self.minimise(penalty * cp.sum(self.slacks[-1]))
+        return self.slacks[-1]

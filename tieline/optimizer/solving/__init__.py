@@ -1,0 +1,1 @@
+"""Linear programs, and how they are solved with HiGHS."""
