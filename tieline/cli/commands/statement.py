@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
+from tieline.cli.options import SiteFile
 from tieline.errors import InputError
 
 
 def statement(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site_file: SiteFile,
     month: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help="By default the latest in the ledger.")
     ] = None,

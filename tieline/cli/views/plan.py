@@ -1,0 +1,139 @@
+"""A plan as a summary and as CSV."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import chain, product
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from tieline.cli.output import Cell, Table
+from tieline.cli.views.balance import balance
+from tieline.cli.views.settlement import core_sentence, cost_table, rule_sentence, shapley_table
+from tieline.config.fields import Carrier
+from tieline.optimizer.document import Document
+from tieline.optimizer.plan import Plan
+from tieline.optimizer.settlement.rounding import currency_decimals
+from tieline.series import Floats
+
+
+def step_starts(plan: Plan, zone: ZoneInfo) -> list[datetime]:
+    return [datetime.fromtimestamp(edge, zone) for edge in plan.problem.steps.edges[:-1]]
+
+
+def horizon_sentence(plan: Plan, zone: ZoneInfo) -> str:
+    steps = plan.problem.steps
+    start = steps.start.astimezone(zone)
+    return f"{steps.count} steps of {steps.seconds / 60:g} min from {start:%Y-%m-%d %H:%M} {zone}"
+
+
+def warnings(document: Document) -> list[str]:
+    """What a reader must know before trusting the plan."""
+    found = [
+        f"Warning: {name} cannot serve {site['unserved_kwh']:,.1f} kWh of its load."
+        for name, site in document["sites"].items()
+        if site["unserved_kwh"] > 0.05
+    ]
+    found += [
+        f"Warning: {name}/{label} misses its final level by {missed:,.1f} kWh."
+        for name, site in document["sites"].items()
+        for label, device in site["devices"].items()
+        if (missed := max(map(abs, device.get("shortfall_kwh", [0])))) > 0.05
+    ]
+    if estimated := len(document["estimated_steps"]):
+        found.append(f"The prices of {estimated} steps are estimates: the real ones are not known.")
+    return found
+
+
+def money_parts(document: Document) -> list[Table | str]:
+    """Who pays what. A single site has nothing to settle."""
+    if len(document["sites"]) == 1:
+        return []
+    decimals = currency_decimals(document["currency"])
+    parts: list[Table | str] = [
+        cost_table(f"Costs, {document['currency']}", document["sites"], decimals),
+        rule_sentence(document["settlement"]),
+    ]
+    if "shapley" in document:
+        parts += [shapley_table(document, decimals), core_sentence(document)]
+    return parts
+
+
+def energy_table(plan: Plan, name: str) -> Table:
+    """What each source gives and takes, expected under the worst-case distribution."""
+    site, hours = plan.sites[name], plan.problem.steps.hours
+    weights = site.worst_case_probabilities
+
+    def row(label: str, carrier: Carrier, power_kw: Floats) -> list[Cell]:
+        given, taken = (weights @ (sign * power_kw).clip(min=0) @ hours for sign in (1, -1))
+        return [label, carrier.value, round(given), round(taken), round(abs(power_kw).max())]
+
+    rows = [[*row("grid", Carrier.ELECTRIC, site.grid_kw), None]]
+    if (position := plan.positions[name]).trades:
+        traded: list[Cell] = [round(position.bought_kwh), round(position.sold_kwh)]
+        rows.append(["ties", Carrier.ELECTRIC.value, *traded, None, None])
+    for label, device in site.devices.items():
+        spec, soc = plan.problem.sites[name].site.devices[label], device.soc
+        levels = None if soc is None else f"{soc.min():z.0%} to {soc.max():z.0%}"
+        rows.append([*row(label, spec.carrier, device.power_kw), levels])
+    return Table(name, ["Source", "Carrier", "Gives kWh", "Takes kWh", "Peak kW", "Level"], rows)
+
+
+def feeder_sentences(plan: Plan, name: str) -> list[str]:
+    """The extremes of the exact power flow over all scenarios, if the site has a feeder."""
+    site, feeder = plan.sites[name], plan.problem.sites[name].site.feeder
+    if feeder is None or site.feeder is None:
+        return []
+    voltages, currents = site.feeder.voltage_pu, site.feeder.current_a.max(axis=(0, 1))
+    lowest = list(feeder.buses)[voltages.min(axis=(0, 1)).argmin()]
+    loss_kwh = site.worst_case_probabilities @ site.feeder.loss_kw @ plan.problem.steps.hours
+    words = (
+        f"The feeder loses {loss_kwh:,.0f} kWh. Voltages run from {voltages.min():.3f} pu"
+        f" (bus {lowest}) to {voltages.max():.3f} pu."
+    )
+    loads = {
+        str(line): current / line.limit_a
+        for line, current in zip(feeder.lines, currents, strict=True)
+        if line.limit_a
+    }
+    if loads:
+        fullest = max(loads, key=lambda line: loads[line])
+        words += f" The line from {fullest} reaches {loads[fullest]:.0%} of its limit."
+    return [words]
+
+
+def rounds_tables(plan: Plan) -> list[Table]:
+    rows = [[number, *map(float, bounds)] for number, bounds in enumerate(plan.rounds, 1)]
+    return [Table("Bounds by round", ["Round", "Lower", "Upper"], rows)] if rows else []
+
+
+def summary(plan: Plan, document: Document, zone: ZoneInfo) -> list[Table | str]:
+    """The details first, so that the result is what stays on the screen."""
+    decimals = currency_decimals(document["currency"])
+    return [
+        f"Plan for {horizon_sentence(plan, zone)}",
+        *chain(*([energy_table(plan, n), *feeder_sentences(plan, n)] for n in plan.sites)),
+        *rounds_tables(plan),
+        *money_parts(document),
+        f"Total cost {plan.total_cost:,.{decimals}f} {document['currency']}, at most"
+        f" {document['gap']:.3%} above the optimum, planned in {plan.solve_seconds:.2f} s.",
+        *warnings(document),
+    ]
+
+
+def csv_rows(plan: Plan, zone: ZoneInfo) -> Iterator[list[object]]:
+    """A row for each site, carrier, item, scenario and step, which suits a pivot table."""
+    starts = [start.isoformat() for start in step_starts(plan, zone)]
+    yield ["start", "site", "carrier", "item", "scenario", "probability", "power_kw", "soc"]
+    for (name, site), carrier in product(plan.sites.items(), Carrier):
+        weights = _rounded(site.worst_case_probabilities)
+        for item, power_kw in balance(plan, name, carrier).items():
+            soc = site.devices[item].soc if item in site.devices else None
+            levels = None if soc is None else _rounded(soc)
+            for (scenario, step), kw in np.ndenumerate(_rounded(power_kw)):
+                place = [starts[step], name, carrier.value, item, scenario + 1, weights[scenario]]
+                yield [*place, kw, None if levels is None else levels[scenario, step]]
+
+
+def _rounded(values: Floats) -> Floats:
+    return values.round(6) + 0.0
