@@ -50,8 +50,9 @@ class Secret(Section):
         if folder := os.environ.get("CREDENTIALS_DIRECTORY"):
             return Path(folder, str(self.credential))
         raise InputError(
-            f"{key}: systemd passed no credentials: add LoadCredential={self.credential}:PATH to "
-            "the service, or set CREDENTIALS_DIRECTORY to the folder that holds it"
+            f"{key}: systemd passed no credentials: the service needs LoadCredential="
+            f"{self.credential} and that file in /etc/credstore. Outside systemd, set "
+            "CREDENTIALS_DIRECTORY to its folder"
         )
 
 

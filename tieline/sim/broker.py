@@ -6,27 +6,16 @@ import subprocess
 import sysconfig
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
 from tieline.errors import TielineError
+from tieline.sim.loopback import LOOPBACK, is_free, tethered
 
-LOOPBACK = "127.0.0.1"
 HOW_TO_GET_ONE = 'install Mosquitto, or run `pip install ".[demo]"` in a clone of Tieline'
 
 _START_SECONDS = 30.0
-
-
-def free_port(preferred: int = 0) -> int:
-    """A loopback port that nobody listens on: the preferred one if it is free."""
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((LOOPBACK, preferred))
-        except OSError:
-            probe.bind((LOOPBACK, 0))
-        return int(probe.getsockname()[1])
 
 
 @dataclass
@@ -41,6 +30,8 @@ class LocalBroker:
 
     def start(self) -> None:
         """Returns once it accepts connections."""
+        if not is_free(self.port):
+            raise TielineError(f"{self.name} cannot start: port {self.port} is taken")
         with self.log.open("ab") as log:
             # Its own session keeps Ctrl-C from ending it before its clients have said goodbye.
             self.process = subprocess.Popen(
@@ -94,7 +85,9 @@ def nats(folder: Path, port: int) -> LocalBroker | None:
 
 
 def any_broker(folder: Path, port: int) -> LocalBroker | None:
-    return nats(folder, port) or mosquitto(folder, port)
+    """Whichever is installed. It ends with the thread that starts it, at the latest."""
+    broker = nats(folder, port) or mosquitto(folder, port)
+    return broker and replace(broker, command=tethered(broker.command))
 
 
 def _find(program: str) -> str | None:

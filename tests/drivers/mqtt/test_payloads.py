@@ -74,4 +74,5 @@ def test_a_time_without_an_offset_is_not_guessed_at():
     ],
 )
 def test_setpoints_are_plain_numbers(keys, kw, payload):
-    assert encode([(MqttPoint(topic="t", **keys), kw)], NOON) == payload
+    point = MqttPoint(topic="t", **keys)
+    assert encode([(point, kw)], NOON, point.decimals) == payload

@@ -166,8 +166,11 @@ def test_a_gap_keeps_the_last_value_and_the_end_of_a_series_is_an_error():
         works.advance(at(hours=4))
 
 
-def billed(sites, truth, commands=(), buy=0.3, sell=0.1, hours=1, firm_kw=None, **keys):
-    works, bill = plant(sites, truth, **keys), Bill(config(sites, **keys), buy, sell)
+def billed(sites, truth, commands=(), buy=(0.3,), sell=0.1, hours=1, firm_kw=None, **keys):
+    def prices(edges):
+        return steps(*buy).means(edges), np.full(len(edges) - 1, sell)
+
+    works, bill = plant(sites, truth, **keys), Bill(config(sites, **keys), prices)
     for name, power_kw in commands:
         works.command(Key("a", name), power_kw)
     works.advance(at(hours=hours))
@@ -185,7 +188,7 @@ def test_the_bill_has_every_cost_of_a_site():
         {"a": site(grid={"imbalance_per_kwh": 0.02}, **devices)},
         {"a/electric_load": steps(100, 20)},
         [("engine", 40), ("flex", 10)],
-        buy=steps(0.3, 9),
+        buy=(0.3, 9),
         hours=2,
         firm_kw={"a": 0},
         tariff={"buy": 0, "demand_charge_per_kw": 2},
@@ -212,5 +215,5 @@ def test_export_covers_a_neighbours_import_up_to_the_tie_where_that_pays(keys, s
 
 
 def test_a_missing_price_is_not_taken_as_zero():
-    with pytest.raises(InputError, match=r"tariff\.buy has no price for 2025-06-02T01:00Z"):
-        billed({"a": site()}, {}, buy=steps(0.3), hours=2)
+    with pytest.raises(InputError, match="tariff has no price for 2025-06-02T01:00Z"):
+        billed({"a": site()}, {}, hours=2)

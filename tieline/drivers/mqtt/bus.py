@@ -59,7 +59,7 @@ class MqttDevice:
         if not isfinite(power_kw / self._setpoint.scale):
             self._write_error = f"{power_kw} kW cannot be written as a number"
             return
-        payload = encode([(self._setpoint, power_kw)], self._clock.now())
+        payload = encode([(self._setpoint, power_kw)], self._clock.now(), self._setpoint.decimals)
         sent = self._connection.publish(self._setpoint.topic, payload)
         self._write_error = (
             None if sent else self._connection.error or "the broker is not answering"

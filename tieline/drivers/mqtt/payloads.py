@@ -36,13 +36,13 @@ def decode(point: MqttPoint, payload: bytes, *, flag: bool = False) -> tuple[flo
     return value, _time(_find(document, point.time_field)) if point.time_field else None
 
 
-def encode(values: Iterable[tuple[MqttPoint, float]], now: datetime) -> str:
+def encode(values: Iterable[tuple[MqttPoint, float]], now: datetime, decimals: int) -> str:
     """The payload that carries these values, which share a topic."""
     document: dict[str, Any] = {}
     for point, value in values:
-        raw = round(value / point.scale, point.decimals)
+        raw = round(value / point.scale, decimals)
         if point.field is None:
-            return f"{raw:.{point.decimals}f}".rstrip("0") if raw % 1 else str(int(raw))
+            return f"{raw:.{decimals}f}".rstrip("0") if raw % 1 else str(int(raw))
         _place(document, point.field, raw if raw % 1 else int(raw))
         if point.time_field is not None:
             _place(document, point.time_field, now.isoformat())

@@ -1,6 +1,6 @@
 """What the plant's record cost in money."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from math import isnan
 
@@ -10,7 +10,7 @@ from tieline.config.devices import Chp, ShiftableLoad
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.site import Config
 from tieline.errors import InputError
-from tieline.series import Series
+from tieline.series import Floats
 from tieline.sim.plant.network import route
 from tieline.sim.plant.record import Energy
 
@@ -41,32 +41,39 @@ class Bill:
     that pays. Unserved energy and what is left in the stores are not priced.
     """
 
-    def __init__(self, config: Config, buy: Series | float, sell: Series | float) -> None:
+    def __init__(self, config: Config, prices: Callable[[Floats], tuple[Floats, Floats]]) -> None:
+        """`prices` gives the buying and the selling prices between edges in Unix time."""
         self.sites = {name: Cost() for name in config.sites}
         self.peak_kw = dict.fromkeys(config.sites, 0.0)
         """Each site's highest quarter-hour of buying."""
         self.shared_kwh = 0.0
         """Sent over ties of either kind."""
-        self._config, self._prices = config, {"buy": buy, "sell": sell}
+        self._config, self._prices = config, prices
         self._monthly_peak_kw: dict[tuple[str, int, int], float] = {}
 
     @property
     def total(self) -> float:
         return sum(cost.total for cost in self.sites.values())
 
-    def add(self, intervals: Iterable[Energy], firm_kw: Mapping[str, float] | None = None) -> None:
-        """`firm_kw` is the power that sites with a firm exchange had promised at their meters."""
-        for energy in intervals:
+    def add(self, intervals: Sequence[Energy], firm_kw: Mapping[str, float] | None = None) -> None:
+        """Add intervals that adjoin. `firm_kw` is what firm sites had promised at their meters."""
+        if not intervals:
+            return
+        edges = [intervals[0].start, *(energy.end for energy in intervals)]
+        buys, sells = self._prices(np.array([edge.timestamp() for edge in edges]))
+        for energy, buy, sell in zip(intervals, buys.tolist(), sells.tolist(), strict=True):
+            if isnan(buy + sell):
+                when = f"{energy.start:%Y-%m-%dT%H:%MZ}"
+                raise InputError(f"tariff has no price for {when}: extend its series")
             hours = (energy.end - energy.start).total_seconds() / 3600
-            self._add_exchange(energy, hours)
+            self._add_exchange(energy, hours, buy, sell)
             self._add_devices(energy)
             for name, promised_kw in (firm_kw or {}).items():
                 missed_kwh = abs(energy.net_kwh(grid_key(name)) - promised_kw * hours)
                 price = self._config.sites[name].grid.imbalance_per_kwh or 0.0
                 self.sites[name].imbalance += missed_kwh * price
 
-    def _add_exchange(self, energy: Energy, hours: float) -> None:
-        buy, sell = self._price("buy", energy), self._price("sell", energy)
+    def _add_exchange(self, energy: Energy, hours: float, buy: float, sell: float) -> None:
         offers = {name: -energy.net_kwh(grid_key(name)) for name in self.sites}
         paying = [
             tie
@@ -109,16 +116,6 @@ class Bill:
                     cost.compensation += moved_kwh * device.compensation_per_kwh
                 if isinstance(device, Chp):
                     cost.starts += energy.starts[key] * device.start_cost
-
-    def _price(self, side: str, energy: Energy) -> float:
-        price = self._prices[side]
-        if not isinstance(price, Series):
-            return price
-        mean = float(price.means(np.array([energy.start.timestamp(), energy.end.timestamp()]))[0])
-        if isnan(mean):
-            when = f"{energy.start:%Y-%m-%dT%H:%MZ}"
-            raise InputError(f"tariff.{side} has no price for {when}: extend its series")
-        return mean
 
 
 def _both_ways(energy: Energy, key: Key) -> float:
