@@ -1,0 +1,143 @@
+"""Telling what happens in the demo."""
+
+import asyncio
+import sys
+import time
+from datetime import timedelta
+from math import inf
+from typing import Any
+
+from tieline.cli.output import Table, show
+from tieline.config.devices import Storage
+from tieline.config.equipment import grid_key
+from tieline.errors import TielineError
+from tieline.sim.broker import HOW_TO_GET_ONE
+from tieline.sim.demo import SPEED, Demo, staged
+from tieline.sim.plant.network import route
+from tieline.sim.simulation import Simulation
+from tieline.sim.stopping import Stop
+
+_ROW_EVERY = timedelta(minutes=15)
+_HEADER_EVERY = 24
+_FIRST_PLAN_SECONDS = 300.0
+_WIDTH = 9
+
+
+async def narrate(duration: timedelta | None) -> None:
+    """Run the demo until it is stopped, or for a real time from its first plan."""
+    stop = Stop()
+    _say("Starting three made-up microgrids, a broker and the daemon...")
+    async with staged() as demo:
+        if (plan := await _first_plan(demo, stop)) is None:
+            return
+        _say("", *_directions(demo), "")
+        show(_plan_table(plan))
+        deadline = time.monotonic() + (inf if duration is None else duration.total_seconds())
+        plans = await _follow(demo, stop, deadline)
+    _say("", _closing_words(demo.simulation, plans))
+
+
+async def _first_plan(demo: Demo, stop: Stop) -> Any:
+    deadline = time.monotonic() + _FIRST_PLAN_SECONDS
+    while not stop.requested:
+        if plan := await demo.daemons[0].get("/api/plan"):
+            return plan
+        if time.monotonic() > deadline:
+            raise TielineError(
+                f"the daemon made no plan:\n{demo.daemons[0].log.read_text()[-2000:]}"
+            )
+        await asyncio.sleep(0.1)
+    return None
+
+
+async def _follow(demo: Demo, stop: Stop, deadline: float) -> int:
+    """Print a row for each quarter-hour. Returns the number of plans."""
+    simulation, rows, plans = demo.simulation, 0, 1
+    while True:
+        now = simulation.clock.now().timestamp()
+        to_next_row = (-now % _ROW_EVERY.total_seconds()) / SPEED
+        await stop.wait(lambda: simulation.is_over, min(to_next_row, deadline - time.monotonic()))
+        statuses = [await daemon.get("/api/status") for daemon in demo.daemons]
+        plans = max([plans, *(status["plans"] for status in statuses if status)])
+        if stop.requested or simulation.is_over or time.monotonic() >= deadline:
+            return plans
+        simulation.catch_up()
+        cells = {"time": f"{simulation.plant.now:%a %H:%M}", **_figures(simulation), "plans": plans}
+        if rows % _HEADER_EVERY == 0:
+            _say("", "In kW. A site is positive when it draws power, and stores show their level.")
+            _say(" ".join(f"{name:>{_WIDTH}}" for name in cells))
+        _say(" ".join(f"{cell:>{_WIDTH}}" for cell in cells.values()))
+        rows += 1
+
+
+def _figures(simulation: Simulation) -> dict[str, str]:
+    plant, config = simulation.plant, simulation.config
+    drawn = {name: plant.read(grid_key(name))["power"] for name in config.sites}
+    left = route({name: -kw for name, kw in drawn.items()}, config.ties).left
+    stores = [
+        (item.spec.capacity_kwh, plant.read(key)["soc"])
+        for key, item in simulation.equipment.items()
+        if isinstance(item.spec, Storage)
+    ]
+    level = sum(kwh * soc for kwh, soc in stores) / sum(kwh for kwh, _ in stores)
+    return {
+        **{name: f"{kw:+z,.0f}" for name, kw in drawn.items()},
+        "shared": f"{sum(max(left[name] + kw, 0) for name, kw in drawn.items()):,.0f}",
+        "grid": f"{sum(drawn.values()):+z,.0f}",
+        "stores": f"{level:.0%}",
+    }
+
+
+def _directions(demo: Demo) -> list[str]:
+    links = [item.spec for item in demo.simulation.equipment.values()]
+    on_modbus, on_mqtt = sum(bool(e.modbus) for e in links), sum(bool(e.mqtt) for e in links)
+    if demo.broker is None:
+        devices = f"{on_modbus} simulated devices on Modbus. To add MQTT, {HOW_TO_GET_ONE}"
+        setpoints = []
+    else:
+        devices = (
+            f"{on_modbus} simulated devices on Modbus and {on_mqtt} on MQTT ({demo.broker.name})"
+        )
+        setpoints = [f"  Setpoints  mosquitto_sub -p {demo.broker.port} -v -t 'tieline/#'"]
+    return [
+        f"Tieline is controlling {devices}.",
+        f"An hour passes in {3600 // SPEED} seconds. Ctrl-C ends the demo.",
+        "",
+        *(f"  Live page  {daemon.url}/" for daemon in demo.daemons),
+        *(f"  Metrics    {daemon.url}/metrics" for daemon in demo.daemons),
+        *setpoints,
+        f"  Site file  {demo.site_file}",
+        *(f"  Log        {daemon.log}" for daemon in demo.daemons),
+    ]
+
+
+def _plan_table(plan: dict[str, Any]) -> Table:
+    figures = {
+        name: [
+            alone := site["standalone_cost"],
+            net := site["net_cost"],
+            alone - net,
+            site["payment"],
+        ]
+        for name, site in plan["sites"].items()
+    }
+    return Table(
+        f"Planned cost of the next 24 hours, in {plan['currency']}",
+        ["Site", "Alone", "Sharing", "Saves", "Pays neighbours"],
+        [[name, *row] for name, row in figures.items()],
+        ["All", *map(sum, zip(*figures.values(), strict=True))],
+        decimals=0,
+    )
+
+
+def _closing_words(simulation: Simulation, plans: int) -> str:
+    totals, bill = simulation.plant.record.totals(), simulation.bill
+    hours = (totals.end - totals.start) / timedelta(hours=1)
+    made = f"In {hours:.1f} simulated hours the daemon made {plans} plan{'s' * (plans != 1)}"
+    shared = f", and the sites shared {bill.shared_kwh:,.0f} kWh" if bill else ""
+    return f"{made}{shared}. Everything has stopped."
+
+
+def _say(*lines: str) -> None:
+    sys.stdout.write("".join(f"{line}\n" for line in lines))
+    sys.stdout.flush()

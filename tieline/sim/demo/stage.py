@@ -1,0 +1,66 @@
+"""Setting the demo up, and taking it down."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tieline.clock import Clock
+from tieline.config.live import Http
+from tieline.config.load import load_config
+from tieline.daemon import simulated_clock
+from tieline.daemon.inputs import Inputs
+from tieline.sim.broker import LocalBroker, any_broker
+from tieline.sim.demo.daemon import DaemonProcess, running_daemon
+from tieline.sim.demo.data import write_data
+from tieline.sim.loopback import free_ports, is_free
+from tieline.sim.simulation import Simulation
+from tieline.sim.wiring import wire
+
+SPEED = 360
+"""An hour takes ten seconds."""
+
+_MORNING = timedelta(hours=9)
+_LONGEST = timedelta(days=30)
+_CONTROL = {"period": "100ms", "stale_after": "3s", "follow_within": "5s"}
+
+
+@dataclass(frozen=True)
+class Demo:
+    site_file: Path
+    simulation: Simulation
+    broker: LocalBroker | None
+    daemons: Sequence[DaemonProcess]
+
+
+@asynccontextmanager
+async def staged() -> AsyncIterator[Demo]:
+    """The demo, running from this morning. Nothing of it is left afterwards."""
+    async with AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="tieline-demo-")))
+        midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+        (scratch := folder / "broker").mkdir()
+        if broker := any_broker(scratch, *free_ports(1)):
+            stack.enter_context(broker)
+        site_file = write_site(folder, midnight, broker.port if broker else None)
+        config = load_config(site_file)
+        inputs = Inputs.load(config)
+        start = midnight + _MORNING
+        clock = Clock.simulated(start, SPEED)
+        simulation = Simulation(config, clock, inputs, start=start, until=start + _LONGEST)
+        await stack.enter_async_context(simulation)
+        simulated_clock.save(config.state_dir, clock)
+        daemon = await stack.enter_async_context(running_daemon(site_file))
+        yield Demo(site_file, simulation, broker, [daemon])
+
+
+def write_site(folder: Path, midnight: datetime, broker_port: int | None) -> Path:
+    """The demo's site file and its data. The page is at the usual port if that is free."""
+    write_data(folder / "data.csv", midnight)
+    bare = folder / "site.yaml"
+    bare.write_bytes((files(__package__) / "site.yaml").read_bytes())
+    usual = {"http": {"listen": Http().listen}} if is_free(Http().address[1]) else {}
+    return wire(bare, folder, broker_port=broker_port, settings={"control": _CONTROL, **usual})
