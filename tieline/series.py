@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 
+YEARS = range(1969, 2200)
+"""The years that can be planned for, from where a controller with an unset clock wakes up."""
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -62,27 +65,25 @@ class Series:
         last = np.searchsorted(self.starts, edges[-1], side="left")
         if first >= last:
             return np.full(len(edges) - 1, np.nan)
-        starts, ends = self.starts[first:last], self.ends[first:last]
-        knots = np.column_stack([starts, ends]).ravel()
-
-        def between_edges(amounts: Floats) -> Floats:
-            total = np.concatenate([[0.0], np.cumsum(amounts)])
-            at_edges: Floats = np.interp(edges, knots, np.repeat(total, 2)[1:-1])
-            return np.diff(at_edges)
-
-        covered = between_edges(ends - starts)
-        enough = (covered > 0) & (covered >= coverage * np.diff(edges) - 1e-3)
-        areas = between_edges((ends - starts) * self.values[first:last])
-        means = np.divide(areas, covered, out=np.full(len(areas), np.nan), where=enough)
+        starts, ends, values = (a[first:last] for a in (self.starts, self.ends, self.values))
+        index = np.maximum(np.searchsorted(starts, edges, side="right") - 1, 0)
         # Running sums round. Within one interval the value itself is exact, and prices stay equal.
-        index = np.maximum(np.searchsorted(starts, edges[:-1], side="right") - 1, 0)
-        within = (starts[index] <= edges[:-1]) & (edges[1:] <= ends[index])
-        return np.where(within, self.values[first:last][index], means)
+        own = index[:-1]
+        within = (starts[own] <= edges[:-1]) & (edges[1:] <= ends[own])
+        if within.all():
+            return values[own]
+
+        lengths = ends - starts
+        unreached = lengths[index] - np.clip(edges - starts[index], 0.0, lengths[index])
+        covered = np.diff(np.cumsum(lengths)[index] - unreached)
+        areas = np.diff(np.cumsum(lengths * values)[index] - unreached * values[index])
+        enough = covered > np.maximum(coverage * np.diff(edges) - 1e-3, 1e-3)
+        return np.where(within, values[own], areas / np.where(enough, covered, np.nan))
 
 
 EMPTY = Series(np.empty(0), np.empty(0), np.empty(0))
 
 
 def constant(value: float) -> Series:
-    """One value from 1970 to 2200."""
-    return Series(np.array([0.0]), np.array([7_258_118_400.0]), np.array([float(value)]))
+    """One value from before the first of `YEARS` until after the last."""
+    return Series(np.array([-1e9]), np.array([8e9]), np.array([float(value)]))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from tieline.errors import InputError
 
@@ -97,7 +97,6 @@ def _texts(value: Any) -> Any:
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
-Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
-Holidays = Annotated[
-    tuple[Annotated[str, AfterValidator(_date_or_region)], ...], BeforeValidator(_texts)
-]
+_ONE_OR_MORE = BeforeValidator(_texts, json_schema_input_type=str | list[str])
+Texts = Annotated[tuple[str, ...], Field(max_length=48), _ONE_OR_MORE]
+Holidays = Annotated[tuple[Annotated[str, AfterValidator(_date_or_region)], ...], _ONE_OR_MORE]

@@ -18,9 +18,10 @@ def ratio(above: Floats, below: Floats) -> Floats:
 def trailing_mean(values: Floats, count: int) -> Floats:
     """The mean of what is known among each value and those before it, `count` in all."""
     known = ~np.isnan(values)
-    sums = np.cumsum([np.where(known, values, 0.0), known], axis=1)
-    sums[:, count:] = sums[:, count:] - sums[:, :-count]
-    return ratio(sums[0], sums[1])
+    sums, counts = np.where(known, values, 0.0).cumsum(), known.cumsum(dtype=np.float64)
+    sums[count:] -= sums[:-count]
+    counts[count:] -= counts[:-count]
+    return ratio(sums, counts)
 
 
 def fit(clues: Floats, targets: Floats, prior: Floats, trust: float) -> Floats:
@@ -30,7 +31,8 @@ def fit(clues: Floats, targets: Floats, prior: Floats, trust: float) -> Floats:
     short history gives cautious weights and none gives the prior. It does not depend on units.
     """
     known = ~np.isnan(targets)
-    clues = clues * known[:, None, :]
+    if not known.all():
+        clues = clues * known[:, None, :]
     gram = clues @ clues.transpose(0, 2, 1)
     cases = np.maximum(known.sum(axis=1), 1)[:, None]
     penalty = trust * np.diagonal(gram, axis1=1, axis2=2) / cases + 1e-12

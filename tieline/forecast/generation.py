@@ -6,6 +6,7 @@ give at that time of day and year, so that those of a summer evening never light
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from tieline.forecast.timeline import Timeline
 from tieline.series import Floats
 
 RECENT_DAYS = 14
-_TRUST = 15.0
+_TRUST = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +34,15 @@ def forecast_generation(
 ) -> Outlook:
     """Each array has a value for every slot, NaN where it is not known.
 
-    Where `curtailed` is above 0, `measured` is only a lower bound and teaches nothing else.
+    Where `curtailed` is above 0, `measured` is only a lower bound, and counts only where it
+    shows that more was available than expected.
     """
     per_day = timeline.per_day
     free = np.where(curtailed > 0, np.nan, measured)
     likely = otherwise(provided, _usual(free, per_day, solar))
-    seen = np.where(curtailed > 0, np.fmax(measured, likely), otherwise(measured, provided))
-    usual = otherwise(_usual(seen, per_day, solar), 0.0)
+    free = np.where(measured > likely, measured, free)
+    seen = otherwise(free, np.where(curtailed > 0, np.fmax(measured, likely), provided))
+    usual = _usual(seen, per_day, solar)
     reach = otherwise(_reach(seen, provided, per_day, solar), 0.0)
 
     # One row for each past day's forecast from this time of day, and today's last.
@@ -52,7 +55,9 @@ def forecast_generation(
     def share(values: Floats, hours: int = 0) -> Floats:
         """Values as a share of the reach, in each slot or over the hours up to it."""
         count = max(1, hours * per_day // 24)
-        weights = trailing_mean(reach + 0 * values, count) + 0.02 * reach.max()
+        weights = (
+            trailing_mean(np.where(np.isnan(values), np.nan, reach), count) + 0.02 * reach.max()
+        )
         return otherwise(ratio(trailing_mean(values, count), weights), 0.0)
 
     error = free - otherwise(provided, usual)
@@ -60,43 +65,46 @@ def forecast_generation(
     last_given = np.maximum.accumulate(np.where(given[:, 0], np.arange(timeline.ahead), -1))
     lingering = share(otherwise(provided, free) - usual, 24 if solar else 0)
     clues = np.stack(
-        np.broadcast_arrays(
-            share(error)[starts - 1],
-            share(error, 24)[starts - 1],
-            otherwise(ratio(base, scale), 0.0) * given,
-            otherwise(ratio(usual[slots], scale), 0.0) * given,
-            lingering[last_given[:, None] + starts] * ~given,
-        ),
+        [
+            share(error)[starts - 1] * scale,
+            share(error, 24)[starts - 1] * scale,
+            otherwise(base, 0.0) * given,
+            otherwise(usual[slots], 0.0) * given,
+            lingering[last_given[:, None] + starts] * scale * ~given,
+        ],
         axis=1,
     )
     hours = timeline.lead_hours
+    hours_beyond = (np.arange(timeline.ahead) - last_given) * hours[0]
     prior = np.zeros(clues.shape[:2])
     prior[:, 0] = np.exp(-hours / 4) * (last_given >= 0)
-    beyond = (np.arange(timeline.ahead) - last_given) * hours[0]
-    prior[:, 4] = 0.5 if solar else np.exp(-beyond / 16)
-    targets = ratio(free[slots] - base, scale)
-    learned = np.einsum("lc,lcd->ld", fit(clues, targets, prior, _TRUST), clues)
-    expected = np.maximum(base[:, -1] + learned[:, -1] * scale[:, -1], 0.0)
-    errors = (targets - learned)[:, :-1].T * scale[:, -1]
+    prior[:, 4] = 0.5 if solar else np.exp(-hours_beyond / 16)
+    misses = free[slots] - base
+    learned = np.einsum("lc,lcd->ld", fit(clues, misses, prior, _TRUST), clues)
+    expected = np.maximum(otherwise(base[:, -1], 0.0) + learned[:, -1], 0.0)
+    errors = np.clip(ratio(misses - learned, scale), -1.0, 1.0)[:, :-1].T * scale[:, -1]
     return Outlook(expected, errors, scale[:, -1])
 
 
-def _earlier_days(values: Floats, per_day: int, padding: float) -> Floats:
-    """[day, slot]: the values at the same time on each of the recent days before."""
-    padded = np.concatenate([np.full(RECENT_DAYS * per_day, padding), values])
-    return np.lib.stride_tricks.sliding_window_view(padded, len(values))[:-1:per_day]
-
-
 def _usual(values: Floats, per_day: int, solar: bool) -> Floats:
-    """The mean of the recent days: at the same time of day for the sun, at any for the wind."""
+    """The mean of the last days known: at the same time of day for the sun, at any for the wind."""
     if not solar:
         return np.concatenate([[np.nan], trailing_mean(values, 2 * RECENT_DAYS * per_day)[:-1]])
-    weights = 0.85 ** np.arange(RECENT_DAYS)[::-1]
-    sums = weights @ _earlier_days(otherwise(values, 0.0), per_day, 0.0)
-    return ratio(sums, weights @ _earlier_days(1.0 * ~np.isnan(values), per_day, 0.0))
+    table = np.concatenate([values, np.full(-len(values) % per_day, np.nan)]).reshape(-1, per_day)
+    weights, known = _fading(len(table)), ~np.isnan(table)
+    means = ratio(weights @ np.where(known, table, 0.0), weights @ known.astype(np.float64))
+    return means.ravel()[: len(values)]
+
+
+@lru_cache(maxsize=4)
+def _fading(days: int) -> Floats:
+    """[day, earlier day]: weights that halve in about four days."""
+    return np.tril(0.85 ** abs(np.subtract.outer(np.arange(days), np.arange(days))), -1)
 
 
 def _reach(seen: Floats, provided: Floats, per_day: int, solar: bool) -> Floats:
     if not solar:
         return np.full(len(seen), np.fmax.reduce(seen))
-    return np.fmax(np.fmax.reduce(_earlier_days(seen, per_day, np.nan)), provided)
+    padded = np.concatenate([np.full(RECENT_DAYS * per_day, np.nan), seen])
+    recent_days = np.lib.stride_tricks.sliding_window_view(padded, len(seen))[:-1:per_day]
+    return np.asarray(np.fmax(np.fmax.reduce(recent_days), provided))

@@ -42,8 +42,8 @@ def make_scenarios(outlooks: Sequence[Outlook], count: int, most_days: int) -> S
 def reduce_days(days: Floats, count: int) -> tuple[list[int], Floats]:
     """The rows that best stand for all, and the share of rows that is nearest to each.
 
-    This is the fast forward selection of Heitsch and Römisch (2003). With too few distinct rows
-    some are repeated and split their share, so that the planner's model keeps its size.
+    This is fast forward selection. With too few distinct rows some
+    are repeated and split their share, so that the planner's model keeps its size.
     """
     squares = (days**2).sum(axis=1)
     distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * days @ days.T, 0.0))

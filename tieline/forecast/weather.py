@@ -35,14 +35,14 @@ def solar_power(
     lengths = irradiance.ends - irradiance.starts
     seconds = (irradiance.starts[:, None] + lengths[:, None] * within).ravel()
     times = pandas.to_datetime(seconds, unit="s", utc=True)
-    sun = pvlib.solarposition.ephemeris(times, array.latitude, array.longitude)
+    sun = pvlib.solarposition.get_solarposition(times, array.latitude, array.longitude)
     zenith = sun["apparent_zenith"].to_numpy()
 
     # An interval's light is spread over it by the sun's height, which matters at dawn and dusk.
     height = np.maximum(np.cos(np.radians(zenith)), 1e-6).reshape(-1, _SAMPLES)
     level = np.maximum(irradiance.values, 0.0) / height.mean(axis=1)
     horizontal = (level[:, None] * height).ravel()
-    day_of_year = times.dayofyear.to_numpy()
+    day_of_year = times.day_of_year.to_numpy()
     light = pvlib.irradiance.erbs(horizontal, zenith, day_of_year)
     equator = 180.0 if array.latitude >= 0 else 0.0
     on_modules = pvlib.irradiance.get_total_irradiance(

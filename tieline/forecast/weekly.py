@@ -20,9 +20,9 @@ PAST_DAYS = 56
 _SATURDAY, _SUNDAY = 5, 6
 _BALANCE_C = 16.0
 """Buildings are heated below about this temperature, and cooled above it."""
-_NEARBY_HOURS = np.arange(-3, 4)
+_NEARBY_HOURS = np.array([-3, -1, 1, 3])
 """The weights are fitted on forecasts that start within these hours of the present time of day."""
-_TRUST = 20.0
+_TRUST = 35.0
 
 
 class _Clue(NamedTuple):
@@ -45,28 +45,53 @@ def forecast_weekly(
     """
     if np.isnan(past).all():
         return np.full(timeline.ahead, np.nan)
+    past = _without_spikes(past, timeline.per_day)
     day_level = trailing_mean(past, timeline.per_day)
     level = _last_known(np.concatenate([[np.nan], day_level[: timeline.now]]), len(past))
     same_kind, same_weekday, last_days = _usual(timeline, past, holidays)
     last_days = otherwise(last_days, level)
     base = otherwise(same_kind, last_days)
-    error, weekday = past - base, otherwise(same_weekday - base, 0.0)
+    weekday, recent = otherwise(same_weekday - base, 0.0), last_days - base
+    weather = []
+    if temperature_c is not None:
+        weather = _unusual_degrees(timeline, temperature_c, past, holidays)
+        slopes = fit(np.array([weather]), (past - same_kind)[None], np.zeros((1, 2)), _TRUST)
+        base = base + slopes[0] @ weather
+    # The first day of each kind has no proper base, so its errors are no examples to learn from.
+    error = np.where(np.isnan(same_kind), np.nan, past - base)
     clues = [
         _Clue(weekday, 0.3),
-        _Clue(last_days - base),
-        _Clue(error, 0.8, fades_hours=6),
+        _Clue(recent),
+        _Clue(past - base, 0.8, fades_hours=6),
         _Clue(np.roll(error, 1), fades_hours=6),
         _Clue(weekday, -0.24, fades_hours=6),
-        _Clue(last_days - base, fades_hours=6),
+        _Clue(recent, fades_hours=6),
         _Clue(trailing_mean(error, timeline.per_day), 0.2, fades_hours=48),
         _Clue(trailing_mean(weekday, timeline.per_day), fades_hours=48),
     ]
-    if temperature_c is not None:
-        for degrees in (_BALANCE_C - temperature_c, temperature_c - _BALANCE_C):
-            degrees = np.maximum(degrees, 0.0)
-            unusual = degrees - _usual(timeline, degrees, holidays, only_where=past)[0]
-            clues += [_Clue(unusual), _Clue(unusual, fades_hours=6)]
+    for degrees in weather:
+        clues += [_Clue(degrees), _Clue(degrees, fades_hours=6)]
     return base[timeline.now :] + _correction(timeline, error, clues)
+
+
+def _unusual_degrees(
+    timeline: Timeline, temperature_c: Floats, past: Floats, holidays: Set[int]
+) -> list[Floats]:
+    """Degrees of heating and of cooling, less those of the days that the base is made of."""
+    both = np.maximum([_BALANCE_C - temperature_c, temperature_c - _BALANCE_C], 0.0)
+    usual = [_usual(timeline, np.where(np.isnan(past), np.nan, d), holidays)[0] for d in both]
+    return list(otherwise(both - usual, 0.0))
+
+
+def _without_spikes(values: Floats, per_day: int) -> Floats:
+    """Drop single values far beyond all others, such as a meter's glitch, once days are known."""
+    sizes = abs(values)
+    real = sizes[sizes > 0]
+    if len(real) < 2 * per_day:
+        return values
+    rank = int(0.98 * len(real)) - 1
+    high = sizes > 5 * np.partition(real, rank)[rank]
+    return np.where(high & ~np.roll(high, 1) & ~np.roll(high, -1), np.nan, values)
 
 
 def _last_known(values: Floats, length: int) -> Floats:
@@ -75,18 +100,16 @@ def _last_known(values: Floats, length: int) -> Floats:
     return np.concatenate([values[index], np.full(length - len(values), values[index[-1]])])
 
 
-def _usual(
-    timeline: Timeline, values: Floats, holidays: Set[int], only_where: Floats | None = None
-) -> Floats:
+def _usual(timeline: Timeline, values: Floats, holidays: Set[int]) -> Floats:
     """For each slot, three means of earlier days' values at the same local time."""
     days, places = timeline.local
     rows = days - days[0]
     table = np.full((rows[-1] + 1, timeline.per_day), np.nan)
-    table[rows, places] = values if only_where is None else values + 0 * only_where
+    table[rows, places] = values
     weights = _day_weights(int(days[0]), len(table), frozenset(holidays))
     known = ~np.isnan(table)
     means = ratio(weights @ np.where(known, table, 0.0), weights @ known.astype(np.float64))
-    return means.reshape(3, -1).take(rows * timeline.per_day + places, axis=1)
+    return np.asarray(means.reshape(3, -1).take(rows * timeline.per_day + places, axis=1))
 
 
 @lru_cache(maxsize=16)
@@ -99,7 +122,7 @@ def _day_weights(first_day: int, count: int, holidays: frozenset[int]) -> Floats
     def alike(kind: Integers, half_life_days: float) -> Floats:
         return np.where((age > 0) & (kind[:, None] == kind), 0.5 ** (abs(age) / half_life_days), 0)
 
-    return np.array([alike(weekday // _SATURDAY, 5), alike(weekday, 21), alike(0 * days, 0.7)])
+    return np.array([alike(weekday // _SATURDAY, 7), alike(weekday, 21), alike(0 * days, 0.5)])
 
 
 def _correction(timeline: Timeline, error: Floats, clues: list[_Clue]) -> Floats:
@@ -107,9 +130,9 @@ def _correction(timeline: Timeline, error: Floats, clues: list[_Clue]) -> Floats
     now, per_day = timeline.now, timeline.per_day
     nearby = _NEARBY_HOURS * HOUR // timeline.seconds
     starts = (np.arange(per_day, now, per_day)[:, None] + nearby).ravel()
-    starts = starts[~np.isnan(error[starts - 1])]
+    starts = starts[(starts <= now - per_day) & ~np.isnan(error[starts - 1])]
     leads = np.arange(min(timeline.ahead, per_day))
-    slots = np.minimum(leads[:, None] + starts, len(error) - 1)
+    slots = leads[:, None] + starts
 
     cases = np.empty((len(leads), len(clues), len(starts)))
     present, prior = np.empty((2, timeline.ahead, len(clues)))

@@ -2,5 +2,6 @@
 
 from tieline.daemon.inputs.assemble import Inputs
 from tieline.daemon.inputs.known import Known
+from tieline.daemon.inputs.scorecard import Scorecard, expected_kw
 
-__all__ = ["Inputs", "Known"]
+__all__ = ["Inputs", "Known", "Scorecard", "expected_kw"]

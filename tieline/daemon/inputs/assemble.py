@@ -1,6 +1,7 @@
 """Putting a planning problem together."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 from math import ceil
@@ -9,9 +10,11 @@ import numpy as np
 
 from tieline.config.calendar import holiday_dates
 from tieline.config.equipment import Key, load_key
+from tieline.config.places import KeyPath
 from tieline.config.site import Config, Site
 from tieline.config.sources import SeriesSpec, Source
 from tieline.config.tariff import Rate
+from tieline.daemon.inputs.coverage import history_gaps, horizon_gaps
 from tieline.daemon.inputs.known import Known
 from tieline.daemon.inputs.library import Library, generators
 from tieline.daemon.inputs.loads import forecast_load
@@ -23,15 +26,18 @@ from tieline.errors import InputError
 from tieline.forecast.timeline import DAY, local_seconds, midnight
 from tieline.forecast.weather import require_libraries
 from tieline.optimizer.problem import Problem, Rolling, SiteProblem, SiteState, Steps
-from tieline.series import Floats, Series
+from tieline.series import YEARS, Floats, Series
+
+log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Inputs:
     """A site file with its series."""
 
     config: Config
     _library: Library
+    _warned: set[KeyPath] = field(default_factory=set)
 
     @classmethod
     def load(cls, config: Config) -> "Inputs":
@@ -52,14 +58,18 @@ class Inputs:
         Without `known` it is a single plan, which refuses series that do not cover the horizon.
         With it the plan is one of a rolling sequence, and what is missing is estimated.
         """
-        problem, gaps = self._assemble(at, known)
-        if gaps and known is None:
-            raise InputError(*gaps)
-        return problem
+        moment = self._moment(at, known)
+        gaps = horizon_gaps(moment)
+        if known is None and (problems := [*gaps.values(), *history_gaps(moment)]):
+            raise InputError(*problems)
+        for place in gaps.keys() - self._warned:
+            log.warning("Planning on estimates: %s", gaps[place])
+        self._warned = set(gaps)
+        return _assemble(moment)
 
-    def gaps(self, at: datetime, known: Known | None = None) -> list[str]:
-        """Where the series do not cover a horizon from `at`, each with its place and fix."""
-        return self._assemble(at, known)[1]
+    def gaps(self, at: datetime) -> list[str]:
+        """A message for each file that does not cover a horizon from `at`. Nothing is fetched."""
+        return list(horizon_gaps(self._moment(at, Known())).values())
 
     def truth(self, key: Key) -> Series | float:
         """The kW of a load or generator to simulate: its history, else its forecast, else 0."""
@@ -84,44 +94,47 @@ class Inputs:
     def _whole(self, spec: SeriesSpec | None) -> Series | float:
         return self._library.series(spec, None) if isinstance(spec, Source) else spec or 0.0
 
-    def _assemble(self, at: datetime, known: Known | None) -> tuple[Problem, list[str]]:
-        config = self.config
+    def _moment(self, at: datetime, known: Known | None) -> Moment:
+        if at.year not in YEARS:
+            raise InputError(
+                f"{at.isoformat()} is out of range: plan for {YEARS[0]} to {YEARS[-1]}"
+            )
         if known is not None:
             self._library.refresh()
-        steps = _steps(config, at, rolling=known is not None)
-        rolling = None if known is None else _rolling(config, steps)
-        moment = Moment(self._library, at, steps, known)
-        buy, sell, estimated = planning_prices(moment)
-        sites = {}
-        for name, site in config.sites.items():
-            loads = {c: forecast_load(moment, name, c, load) for c, load in site.loads.items()}
-            green = forecast_renewables(
-                moment, name, site, rolling.committed_steps if rolling else 0
-            )
-            sites[name] = SiteProblem(
-                site=site,
-                buy=buy,
-                sell=sell,
-                loads_kw=loads,
-                available_kw=green.available_kw,
-                probabilities=green.probabilities,
-                radius_l1=green.radius_l1,
-                radius_linf=green.radius_linf,
-                state=known.states.get(name, SiteState()) if known else SiteState(),
-            )
-        problem = Problem(
-            steps=steps,
-            sites=sites,
-            ties=config.ties,
-            currency=config.currency,
-            gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
-            demand_charge_per_kw=config.tariff.demand_charge_per_kw,
-            price_uncertainty=config.uncertainty.price,
-            solver=config.solver,
-            rolling=rolling,
-            estimated_steps=estimated,
+        return Moment(self._library, at, _steps(self.config, at, rolling=known is not None), known)
+
+
+def _assemble(moment: Moment) -> Problem:
+    config, known = moment.library.config, moment.known
+    rolling = None if known is None else _rolling(config, moment.steps)
+    buy, sell, estimated = planning_prices(moment)
+
+    def site_problem(name: str, site: Site) -> SiteProblem:
+        green = forecast_renewables(moment, name, site, rolling.committed_steps if rolling else 0)
+        return SiteProblem(
+            site=site,
+            buy=buy,
+            sell=sell,
+            loads_kw={c: forecast_load(moment, name, c, load) for c, load in site.loads.items()},
+            available_kw=green.available_kw,
+            probabilities=green.probabilities,
+            radius_l1=green.radius_l1,
+            radius_linf=green.radius_linf,
+            state=known.states.get(name, SiteState()) if known else SiteState(),
         )
-        return problem, moment.gaps
+
+    return Problem(
+        steps=moment.steps,
+        sites={name: site_problem(name, site) for name, site in config.sites.items()},
+        ties=config.ties,
+        currency=config.currency,
+        gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
+        demand_charge_per_kw=config.tariff.demand_charge_per_kw,
+        price_uncertainty=config.uncertainty.price,
+        solver=config.solver,
+        rolling=rolling,
+        estimated_steps=estimated,
+    )
 
 
 def _steps(config: Config, at: datetime, *, rolling: bool) -> Steps:
@@ -142,7 +155,7 @@ def _rolling(config: Config, steps: Steps) -> Rolling:
     return Rolling(committed, tuple(np.flatnonzero(np.diff(days) > 0).tolist()))
 
 
-def _check_holidays(library: Library, place: tuple[str, ...], holidays: tuple[str, ...]) -> None:
+def _check_holidays(library: Library, place: KeyPath, holidays: tuple[str, ...]) -> None:
     library.attempt((*place, "holidays"), partial(holiday_dates, holidays, range(0)))
 
 

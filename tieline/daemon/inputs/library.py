@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from tieline.config.calendar import holiday_dates
 from tieline.config.devices import Renewable
+from tieline.config.places import KeyPath
 from tieline.config.site import Config, Site
 from tieline.config.sources import ScenarioFile, SeriesSpec, Source
 from tieline.config.tariff import Price, Rate
@@ -22,8 +23,6 @@ from tieline.series import EMPTY, Series, constant
 
 log = logging.getLogger(__name__)
 
-Place: TypeAlias = tuple[str, ...]
-"""The path of a key in the site file."""
 Feeds: TypeAlias = Mapping[Source, Series] | None
 """What has arrived from live sources, or None to fetch them on the spot."""
 
@@ -32,13 +31,9 @@ def generators(site: Site) -> dict[str, Renewable]:
     return {name: item for name, item in site.devices.items() if isinstance(item, Renewable)}
 
 
-def spot_of(price: Price, side: str) -> tuple[Place, SeriesSpec]:
-    """The part of a price that is a series, and its place."""
-    return (
-        (("tariff", side, "spot"), price.spot)
-        if isinstance(price, Rate)
-        else (("tariff", side), price)
-    )
+def spot_of(price: Price) -> SeriesSpec:
+    """The part of a price that is a series."""
+    return price.spot if isinstance(price, Rate) else price
 
 
 @lru_cache(maxsize=64)
@@ -53,10 +48,14 @@ def holidays_between(entries: tuple[str, ...], start: float, end: float) -> froz
 
 
 @dataclass(frozen=True)
-class _Use:
-    place: Place
+class Use:
+    """A series in its place in the site file."""
+
+    place: KeyPath
     spec: SeriesSpec | ScenarioFile
     role: Role
+    ahead: bool
+    """Whether it must cover the horizon."""
 
 
 class Library:
@@ -66,14 +65,17 @@ class Library:
         self.config = config
         self.problems: list[str] = []
         self._series: dict[Source | ScenarioFile, list[Series]] = {}
-        self._files: dict[Path, list[_Use]] = {}
-        uses = list(_uses(config))
-        for use in uses:
-            if not isinstance(use.spec, float) and use.spec.file is not None:
-                self._files.setdefault(use.spec.file, []).append(use)
+        self._files: dict[Path, list[Use]] = {}
+        self.uses = list(_uses(config))
+        self._live: dict[object, Use] = {}
+        for use in self.uses:
+            if isinstance(use.spec, Source | ScenarioFile):
+                if use.spec.file is None:
+                    self._live[use.spec] = use
+                else:
+                    self._files.setdefault(use.spec.file, []).append(use)
         self._versions = {path: _version(path) for path in self._files}
-        self._live = {use.spec: use for use in uses if _is_live(use.spec)}
-        for use in uses:
+        for use in self.uses:
             if use.spec not in self._live:
                 try:
                     self._read(use)
@@ -106,17 +108,17 @@ class Library:
                 except InputError as error:
                     log.warning("Keeping the last good values: %s", error)
 
-    def attempt(self, place: Place, check: Callable[[], object]) -> None:
+    def attempt(self, place: KeyPath, check: Callable[[], object]) -> None:
         """Run a check, and add what it objects to to the problems."""
         try:
             check()
         except InputError as error:
             self.object_to(place, str(error))
 
-    def object_to(self, place: Place, text: str) -> None:
+    def object_to(self, place: KeyPath, text: str) -> None:
         self.problems.append(self.config.problem(place, text))
 
-    def _read(self, use: _Use) -> None:
+    def _read(self, use: Use) -> None:
         spec = use.spec
         if isinstance(spec, Source):
             columns = [read_source(spec, self.config)]
@@ -127,7 +129,7 @@ class Library:
         for series in columns:
             if objection := use.role.objection(series):
                 raise InputError(self.config.problem(use.place, objection))
-        if isinstance(spec, float):
+        if not isinstance(spec, Source | ScenarioFile):
             return
         if (old := self._series.get(spec)) is not None:
             if len(old) != len(columns):
@@ -140,10 +142,6 @@ class Library:
 _constant = lru_cache(maxsize=256)(constant)
 
 
-def _is_live(spec: SeriesSpec | ScenarioFile) -> bool:
-    return isinstance(spec, Source) and spec.file is None
-
-
 def _version(path: Path) -> tuple[int, int] | None:
     try:
         status = path.stat()
@@ -152,14 +150,17 @@ def _version(path: Path) -> tuple[int, int] | None:
     return status.st_mtime_ns, status.st_size
 
 
-def _uses(config: Config) -> Iterator[_Use]:
-    def keys(place: Place, section: object, **uses: Role) -> Iterator[_Use]:
-        for key, role in uses.items():
+def _uses(config: Config) -> Iterator[Use]:
+    def keys(place: KeyPath, section: object, **roles_by_key: Role) -> Iterator[Use]:
+        for key, role in roles_by_key.items():
             if (spec := getattr(section, key, None)) is not None:
-                yield _Use((*place, key), spec, role)
+                yield Use((*place, key), spec, role, ahead=key not in ("history", "temperature"))
 
-    yield _Use(*spot_of(config.tariff.buy, "buy"), roles.PRICE)
-    yield _Use(*spot_of(config.tariff.sell, "sell"), roles.PRICE)
+    for side, price in (("buy", config.tariff.buy), ("sell", config.tariff.sell)):
+        if isinstance(price, Rate):
+            yield from keys(("tariff", side), price, spot=roles.PRICE)
+        else:
+            yield Use(("tariff", side), price, roles.PRICE, ahead=True)
     for name, site in config.sites.items():
         for carrier, load in site.loads.items():
             place = ("sites", name, "loads", carrier.value)

@@ -18,9 +18,8 @@ def forecast_load(moment: Moment, site: str, carrier: Carrier, load: Load) -> Fl
     A given forecast is corrected by what the meter has shown of its errors. Where there is none,
     the load is learned from the past, and with no past it is the present reading.
     """
-    key, place = load_key(site, carrier), ("sites", site, "loads", carrier.value)
-    timeline, edges = moment.weeks, moment.edges
-    measured = moment.measured(timeline, key, moment.moved_up(moment.history(load.history)))
+    key, timeline, edges = load_key(site, carrier), moment.weeks, moment.edges
+    history, given = moment.history(load.history), moment.published(load.forecast)
     holidays = holidays_between(load.holidays, timeline.edges[0], edges[-1])
     temperature = None
     if load.temperature is not None:
@@ -29,19 +28,14 @@ def forecast_load(moment: Moment, site: str, carrier: Carrier, load: Load) -> Fl
     def learned(past: Floats) -> Floats:
         return timeline.to_steps(forecast_weekly(timeline, past, holidays, temperature), edges)
 
-    expected = np.full(moment.steps.count, np.nan)
-    if load.forecast is not None:
-        given = moment.published(load.forecast)
-        moment.require(place, load.forecast, given)
-        expected, foreseen = given.means(edges), timeline.read(given)
-        expected += otherwise(learned(measured - foreseen), 0.0)
-        if np.isnan(expected).any():
-            measured = otherwise(
-                otherwise(measured, foreseen), timeline.past(moment.moved_up(given))
-            )
+    expected = given.means(edges)
+    if not np.isnan(expected).all():
+        errors = moment.measured(timeline, key, history) - timeline.read(given)
+        expected = expected + otherwise(learned(errors), 0.0)
     if np.isnan(expected).any():
-        expected = otherwise(expected, learned(measured))
-    if load.forecast is None and np.isnan(expected).any():
-        moment.require_past(place, load.history)
+        past = moment.measured(timeline, key, moment.moved_up(history))
+        if load.forecast is not None:
+            past = otherwise(past, timeline.past(moment.moved_up(given)))
+        expected = otherwise(expected, learned(past))
     expected = otherwise(expected, moment.reading(key) or 0.0)
     return np.maximum(moment.bent(expected, key), 0.0)

@@ -1,10 +1,8 @@
 """Buying and selling prices: the real ones, and estimates of those not yet known."""
 
-from math import inf
-
 import numpy as np
+from numpy.typing import NDArray
 
-from tieline.config.sources import Source
 from tieline.config.tariff import Price, Rate
 from tieline.daemon.inputs.library import Feeds, Library, holidays_between, spot_of
 from tieline.daemon.inputs.moment import Moment
@@ -20,31 +18,25 @@ _ASSUMED_SELLING_SHARE = 0.25
 def real_prices(library: Library, edges: Floats, feeds: Feeds) -> tuple[Floats, Floats]:
     """The buying and the selling price between each two edges, NaN where it is not known."""
 
-    def real(side: str) -> Floats:
-        price = getattr(library.config.tariff, side)
-        spot = library.series(spot_of(price, side)[1], feeds)
-        return _all_in(library, price, spot.means(edges), edges)
+    def real(price: Price) -> Floats:
+        return _all_in(library, price, library.series(spot_of(price), feeds).means(edges), edges)
 
-    return real("buy"), real("sell")
+    return real(library.config.tariff.buy), real(library.config.tariff.sell)
 
 
 def planning_prices(moment: Moment) -> tuple[Floats, Floats, tuple[int, ...]]:
     """The buying and the selling price in each step, and the steps where one is an estimate."""
     tariff = moment.library.config.tariff
-    buy, buy_estimated = _expected(moment, tariff.buy, "buy")
-    sell, sell_estimated = _expected(moment, tariff.sell, "sell")
+    buy, buy_estimated = _expected(moment, tariff.buy)
+    sell, sell_estimated = _expected(moment, tariff.sell)
     # With no price ever seen, flat ones that leave no gain in trading give no reason to cycle.
     buy = otherwise(buy, np.fmax(sell, tariff.assumed_per_kwh))
     sell = otherwise(sell, np.minimum(buy, _ASSUMED_SELLING_SHARE * buy))
     return buy, sell, tuple(np.flatnonzero(buy_estimated | sell_estimated).tolist())
 
 
-def _expected(moment: Moment, price: Price, side: str) -> tuple[Floats, np.ndarray]:
-    place, spec = spot_of(price, side)
-    series, edges = moment.published(spec), moment.edges
-    # A live feed ends where the market has not yet published, which is no fault once it has begun.
-    is_live = isinstance(spec, Source) and spec.file is None and len(series.ends) > 0
-    moment.require(place, spec, series, max(series.ends[-1], edges[1]) if is_live else inf)
+def _expected(moment: Moment, price: Price) -> tuple[Floats, NDArray[np.bool_]]:
+    series, edges = moment.published(spot_of(price)), moment.edges
     spot = series.means(edges)
     missing = np.isnan(spot)
     if missing.any():

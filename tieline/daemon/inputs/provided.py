@@ -6,23 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from tieline.config.devices import Renewable
-from tieline.config.sources import ScenarioFile, SeriesSpec
 from tieline.config.weather import SolarWeather, WindWeather
-from tieline.daemon.inputs.library import Feeds, Library, Place
+from tieline.daemon.inputs.library import Feeds, Library
 from tieline.forecast.weather import solar_power, wind_power
 from tieline.series import Series
-
-
-def leading_source(generator: Renewable) -> tuple[Place, SeriesSpec | ScenarioFile | None]:
-    """The source that decides how far the forecast reaches, and its key under the generator."""
-    weather = generator.weather
-    if isinstance(weather, SolarWeather):
-        return ("weather", "irradiance"), weather.irradiance
-    if isinstance(weather, WindWeather):
-        return ("weather", "wind_speed"), weather.wind_speed
-    if generator.scenarios is not None:
-        return ("scenarios",), generator.scenarios
-    return ("forecast",), generator.forecast
 
 
 def provided_power(

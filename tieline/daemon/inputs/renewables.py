@@ -8,9 +8,11 @@ import numpy as np
 from tieline.config.devices import Renewable
 from tieline.config.equipment import Key
 from tieline.config.site import RenewableUncertainty, Site
+from tieline.config.sources import Source
+from tieline.config.walk import find
 from tieline.daemon.inputs.library import generators
 from tieline.daemon.inputs.moment import Moment
-from tieline.daemon.inputs.provided import leading_source, provided_power
+from tieline.daemon.inputs.provided import provided_power
 from tieline.forecast.fitting import otherwise
 from tieline.forecast.generation import Outlook, forecast_generation
 from tieline.forecast.scenarios import make_scenarios
@@ -62,19 +64,13 @@ def _radii(count: int, days: int, settings: RenewableUncertainty) -> tuple[float
 
 
 def _forecast(moment: Moment, key: Key, site: Site, generator: Renewable) -> _Forecast:
-    place, timeline, edges = ("sites", key.site, "devices", key.name), moment.days, moment.edges
-    below, source = leading_source(generator)
+    timeline, edges = moment.days, moment.edges
     given = provided_power(moment.library, generator, site.scenario_probabilities, moment.feeds)
-    given = given.between(end=moment.published_until(source))
+    sources = [generator.forecast, *(source for _, source in find(generator.weather, Source))]
+    given = given.between(end=min(map(moment.published_until, sources)))
     expected = given.means(edges)
     measured = moment.measured(timeline, key, moment.history(generator.history))
-    unmeasured = bool(np.isnan(measured).all())
-    if source is not None:
-        moment.require((*place, *below), source, given)
-    elif unmeasured:
-        moment.require_past(place, generator.history)
-
-    is_final = unmeasured or (generator.scenarios is not None and moment.known is None)
+    is_final = np.isnan(measured).all() or (generator.scenarios and moment.known is None)
     if is_final and not np.isnan(expected).any():
         return _Forecast(
             _with_reading(moment, key, expected, expected.max() * (expected > 0)), None
