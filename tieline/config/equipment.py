@@ -32,6 +32,12 @@ def tie_key(tie: Tie) -> Key:
     return Key(tie.between[0], f"tie_{tie.between[1]}")
 
 
+def inflow_kw(tie: Tie, site: str, flow_kw: float) -> float:
+    """What one of a tie's two sites gains from a flow."""
+    gain = flow_kw if site == tie.between[1] else -flow_kw
+    return gain * (1 - tie.loss_fraction) if gain > 0 else gain
+
+
 @dataclass(frozen=True)
 class Equipment:
     """A meter, a load, a device or a tie, as drivers see it."""

@@ -19,6 +19,8 @@ class Control(Section):
     """A reading older than this counts as lost."""
     follow_within: Duration = Field(timedelta(seconds=30), gt=timedelta(0))
     """A device that stays away from its setpoint for this long is reported and worked around."""
+    lag_cycles: int = Field(3, ge=0, le=120)
+    """How many cycles a new setpoint may take to show in all readings; too few, and power hunts."""
 
     @model_validator(mode="after")
     def _readings_outlast_a_cycle(self) -> Self:

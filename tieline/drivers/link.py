@@ -4,7 +4,7 @@ Points are in kW, kWh and fractions. Power is positive when a device supplies th
 meter imports, when a load consumes, and when a tie flows from its first site to its second.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -31,6 +31,10 @@ class LinkHealth:
 
 class Link(Protocol):
     """One meter, load, device or converter. No method blocks or raises."""
+
+    @property
+    def points(self) -> Collection[str]:
+        """The points that it should deliver, as far as is known before it has answered."""
 
     @property
     def controllable(self) -> bool:

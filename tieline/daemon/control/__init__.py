@@ -1,0 +1,1 @@
+"""From one snapshot and the plan to setpoints: pure functions over frozen data."""

@@ -1,0 +1,243 @@
+"""Each site's balances and limits, as levers and bounds.
+
+Moves away from the plan are priced at the plan's marginal prices, scaled to at most 1 a kW. All
+that matters more than money has a price far above that, in the order of the constants below.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from math import inf
+from typing import NamedTuple
+
+from tieline.config.devices import Device, Renewable, ShiftableLoad, Storage
+from tieline.config.equipment import Key, grid_key, tie_key
+from tieline.config.fields import Carrier
+from tieline.config.site import Config, Tie
+from tieline.daemon.control.generators import available_kw
+from tieline.daemon.control.levers import Bound, Lever
+from tieline.daemon.control.schedule import SiteTarget, Target
+from tieline.daemon.control.snapshot import Cause, Mode, Present, Snapshot
+from tieline.daemon.control.wishes import Wish, Wishes, load_kw
+
+_VIRTUAL_TIE = 0.0005
+_DEVICE = 0.002
+_SHIFTED_LOAD = 0.5
+_MARGIN = 10.0
+FIRM = 30.0
+UNSERVED = 1e3
+_OVERRIDE = 3e4
+_LIMIT = 1e6
+_SURPLUS_HEAT = 1e7
+
+_MARGIN_SHARE = 0.005
+"""Where it can, control stays this far inside a limit, for noise and rounding."""
+
+
+class Sum(NamedTuple):
+    """A carrier's balance or a limited exchange, named by what its two ends mean."""
+
+    site: str
+    below: Cause
+    above: Cause
+    which: Hashable = None
+
+
+def _balance(site: str, carrier: Carrier) -> Sum:
+    cause = Cause.BALANCE if carrier is Carrier.ELECTRIC else Cause(carrier.value)
+    return Sum(site, cause, cause)
+
+
+def _grid_limit(site: str, which: str) -> Sum:
+    return Sum(site, Cause.EXPORT_LIMIT, Cause.IMPORT_LIMIT, which)
+
+
+def _peak(site: str) -> Sum:
+    return Sum(site, Cause.PEAK, Cause.PEAK)
+
+
+def _firm(site: str) -> Sum:
+    return Sum(site, Cause.FIRM, Cause.FIRM)
+
+
+def _operator(site: str) -> Sum:
+    return Sum(site, Cause.OPERATOR_LIMIT, Cause.OPERATOR_LIMIT)
+
+
+def _on_the_meter(site: str) -> tuple[Sum, ...]:
+    return _grid_limit(site, "connection"), _grid_limit(site, "connection margin"), _operator(site)
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The levers are keyed by equipment. A tie has one for each way, keyed `(key, sign)`."""
+
+    levers: Mapping[Hashable, Lever]
+    bounds: Mapping[Hashable, Bound]
+
+
+def balance(config: Config, snapshot: Snapshot, target: Target, wishes: Wishes) -> Balance:
+    builder = _Builder(config, snapshot, target, wishes)
+    for name in config.sites:
+        builder.add_site(name)
+    for tie in config.ties:
+        builder.add_tie(tie)
+    return builder.finish()
+
+
+class _Builder:
+    def __init__(self, config: Config, snapshot: Snapshot, target: Target, wishes: Wishes) -> None:
+        self.config, self.snapshot, self.target, self.wishes = config, snapshot, target, wishes
+        self.levers: dict[Hashable, Lever] = {}
+        self.bounds: dict[Hashable, Bound] = {}
+        self.demands: dict[Sum, float] = {}
+        """What the levers must add up to."""
+        self.gas = config.gas.price_per_kwh if config.gas else 0.0
+        prices = [abs(price) for site in target.values() for price in (site.buy, site.sell)]
+        self.money = 2 * max(*prices, 3 * self.gas, 0.01)
+
+    def add_site(self, name: str) -> None:
+        meter = self.snapshot.things[grid_key(name)]
+        if meter.mode in (Mode.LOST, Mode.AWAITED):
+            return
+        if meter.power_kw is not None:
+            self.demands[_balance(name, Carrier.ELECTRIC)] = meter.power_kw
+            self._add_grid(name)
+        for carrier in (Carrier.HEAT, Carrier.COOLING):
+            if (load := load_kw(name, carrier, self.snapshot, self.target)) is not None:
+                self.demands[_balance(name, carrier)] = max(load, 0.0)
+        for label, device in self.config.sites[name].devices.items():
+            self._add_device(Key(name, label), device)
+
+    def add_tie(self, tie: Tie) -> None:
+        key = tie_key(tie)
+        wish, present = self.wishes.get(key), self.snapshot.things[key]
+        if wish is None:
+            return
+        metered = all(_balance(site, Carrier.ELECTRIC) in self.demands for site in tie.between)
+        movable = metered and (wish.adjustable or not tie.is_linked)
+        if tie.is_linked and not wish.adjustable:
+            return
+        flow, counted = wish.setpoint.power_kw, present.power_kw or 0.0
+        for sign, (sender, receiver) in ((1, tie.between), (-1, tie.between[::-1])):
+            shares = {sender: -1.0, receiver: 1.0 - tie.loss_fraction}
+            effects = {_balance(site, Carrier.ELECTRIC): kw for site, kw in shares.items()}
+            if tie.is_linked:
+                self._count(effects, max(sign * counted, 0.0))
+            else:
+                effects |= {sum_: kw for site, kw in shares.items() for sum_ in _on_the_meter(site)}
+            worth = sum(kw * self._price(site, Carrier.ELECTRIC) for site, kw in shares.items())
+            start = max(sign * flow, 0.0)
+            low, high = (0.0, tie.limit_kw) if movable else (start, start)
+            # Charging for the loss keeps power from being burnt by sending it both ways.
+            reluctance = self._tie_reluctance(tie, wish) + tie.loss_fraction
+            loss = self._scaled(tie.fee_per_kwh - worth)
+            self.levers[key, sign] = Lever(start, low, high, effects, reluctance, 0.0, loss)
+
+    def finish(self) -> Balance:
+        for sum_, demand in self.demands.items():
+            # The grid can always close the electric balance, so its price is never paid.
+            short = 10 * _SURPLUS_HEAT if sum_.below is Cause.BALANCE else UNSERVED
+            surplus = 10 * _SURPLUS_HEAT if sum_.below is Cause.BALANCE else _SURPLUS_HEAT
+            self.bounds[sum_] = Bound(demand, demand, short, surplus)
+        return Balance(self.levers, self.bounds)
+
+    def _add_grid(self, name: str) -> None:
+        grid, site = self.config.sites[name].grid, self.target.get(name, SiteTarget())
+        self._add_limit(name, "grid", -grid.export_kw, grid.import_kw)
+        if grid.connection_kw is not None:
+            self._add_limit(name, "connection", -grid.connection_kw, grid.connection_kw)
+        if (limit := self.snapshot.overrides.get(grid_key(name))) is not None:
+            self.bounds[_operator(name)] = Bound(limit.low_kw, limit.high_kw, _LIMIT, _LIMIT)
+        if name in self.target and grid.exchange == "firm":
+            imbalance = grid.imbalance_per_kwh
+            price = FIRM if imbalance is None else min(FIRM, imbalance / self.money)
+            self.bounds[_firm(name)] = Bound(site.grid_kw, site.grid_kw, price, price)
+        if name in self.target and self.config.tariff.demand_charge_per_kw:
+            peak = max(self.snapshot.peak_kw.get(name, 0.0), site.grid_kw)
+            self.bounds[_peak(name)] = Bound(-inf, peak, _MARGIN, _MARGIN)
+
+        own = (
+            _grid_limit(name, "grid"),
+            _grid_limit(name, "grid margin"),
+            _firm(name),
+            _peak(name),
+        )
+        sums = (_balance(name, Carrier.ELECTRIC), *own, *_on_the_meter(name))
+        worth = self._price(name, Carrier.ELECTRIC)
+        losses = self._scaled(site.sell - worth), self._scaled(site.buy - worth)
+        self.levers[grid_key(name)] = Lever(
+            site.grid_kw, -inf, inf, dict.fromkeys(sums, 1.0), 0.0, *losses
+        )
+
+    def _add_limit(self, site: str, which: str, low: float, high: float) -> None:
+        inside = 1 - _MARGIN_SHARE
+        self.bounds[_grid_limit(site, which)] = Bound(low, high, _LIMIT, _LIMIT)
+        margin = Bound(low * inside, high * inside, _MARGIN, _MARGIN)
+        self.bounds[_grid_limit(site, f"{which} margin")] = margin
+
+    def _add_device(self, key: Key, device: Device) -> None:
+        wish, present = self.wishes.get(key), self.snapshot.things[key]
+        effects = {_balance(key.site, carrier): kw for carrier, kw in device.yields.items()}
+        electric = _balance(key.site, Carrier.ELECTRIC)
+        if wish is None or not wish.adjustable:
+            # The grid meter already shows its electricity.
+            effects.pop(electric, None)
+            self._count(effects, -_assumed_kw(present, wish))
+            return
+        self._count({electric: effects.get(electric, 0.0)}, present.power_kw or 0.0)
+
+        site = self.target.get(key.site, SiteTarget())
+        worth = sum(kw * self._price(key.site, carrier) for carrier, kw in device.yields.items())
+        below, above = _costs(device, site.stored_value.get(key.name, worth), self.gas)
+        high = wish.allowed.high.power_kw
+        if isinstance(device, Renewable):
+            high = min(high, available_kw(device, present))
+        lever = Lever(
+            min(wish.setpoint.power_kw, high),
+            wish.allowed.low.power_kw,
+            high,
+            effects,
+            _SHIFTED_LOAD if isinstance(device, ShiftableLoad) else _DEVICE,
+            self._scaled(below - worth),
+            self._scaled(above - worth),
+        )
+        manual = wish.wanted.cause is Cause.OVERRIDE
+        self.levers[key] = replace(lever, reluctance=_OVERRIDE) if manual else lever
+
+    def _tie_reluctance(self, tie: Tie, wish: Wish) -> float:
+        if wish.wanted.cause is Cause.OVERRIDE:
+            return _OVERRIDE
+        if any(_firm(site) in self.bounds for site in tie.between):
+            return 2 * FIRM
+        return _DEVICE if tie.is_linked else _VIRTUAL_TIE
+
+    def _count(self, effects: Mapping[Sum, float], power_kw: float) -> None:
+        for sum_ in effects.keys() & self.demands.keys():
+            self.demands[sum_] += effects[sum_] * power_kw
+
+    def _price(self, site: str, carrier: Carrier) -> float:
+        return self.target[site].marginal_prices.get(carrier, 0.0) if site in self.target else 0.0
+
+    def _scaled(self, money: float) -> float:
+        return min(max(money / self.money, -1.0), 1.0)
+
+
+def _assumed_kw(present: Present, wish: Wish | None) -> float:
+    if present.power_kw is not None:
+        return present.power_kw
+    return 0.0 if wish is None or wish.setpoint.power_kw == inf else wish.setpoint.power_kw
+
+
+@singledispatch
+def _costs(device: Device, stored_value: float, gas: float) -> tuple[float, float]:
+    """What one more kWh of a device's power costs, while that is negative and while positive."""
+    return -device.upkeep_per_kwh, device.upkeep_per_kwh + gas * device.gas_per_kwh
+
+
+@_costs.register
+def _(device: Storage, stored_value: float, gas: float) -> tuple[float, float]:
+    return (
+        stored_value * device.charge_efficiency - device.upkeep_per_kwh,
+        stored_value / device.discharge_efficiency + device.upkeep_per_kwh,
+    )

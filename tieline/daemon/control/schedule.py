@@ -1,0 +1,101 @@
+"""The part of a plan that control follows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from tieline.config.fields import Carrier
+from tieline.config.site import Tie
+from tieline.optimizer.plan import Plan
+from tieline.series import Floats
+
+
+@dataclass(frozen=True)
+class SiteTarget:
+    """What the plan expects of a site in one step. Prices are money per kWh."""
+
+    grid_kw: float = 0.0
+    buy: float = 0.0
+    sell: float = 0.0
+    loads_kw: Mapping[Carrier, float] = field(default_factory=dict)
+    marginal_prices: Mapping[Carrier, float] = field(default_factory=dict)
+    power_kw: Mapping[str, float] = field(default_factory=dict)
+    available_kw: Mapping[str, float] = field(default_factory=dict)
+    soc: Mapping[str, float] = field(default_factory=dict)
+    """At the step's end."""
+    stored_value: Mapping[str, float] = field(default_factory=dict)
+    sent_kw: Mapping[str, float] = field(default_factory=dict)
+    """The flows of the ties that begin here, by their other site."""
+
+
+Target = Mapping[str, SiteTarget]
+
+
+def planned_flow(target: Target, tie: Tie) -> float:
+    first, second = tie.between
+    return target[first].sent_kw.get(second, 0.0) if first in target else 0.0
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A target for each step. Times are Unix seconds."""
+
+    made_at: float
+    start: float
+    step_seconds: int
+    targets: tuple[Target, ...]
+
+    def at(self, time: float) -> Target:
+        """Empty outside the horizon."""
+        index = int((time - self.start) // self.step_seconds)
+        return self.targets[index] if 0 <= index < len(self.targets) else {}
+
+    def seconds_left_in_step(self, time: float) -> float:
+        return self.step_seconds - (time - self.start) % self.step_seconds
+
+
+def schedule_of(plan: Plan) -> Schedule:
+    """Average the plan over its scenarios, which agree in the steps that it commits to."""
+    steps = plan.problem.steps
+    by_site = {name: _site_targets(plan, name) for name in plan.sites}
+    start = steps.start.timestamp()
+    return Schedule(
+        start + steps.elapsed_seconds,
+        start,
+        steps.seconds,
+        tuple({name: by_site[name][step] for name in by_site} for step in range(steps.count)),
+    )
+
+
+def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
+    asked, site = plan.problem.sites[name], plan.sites[name]
+    weights, devices = asked.probabilities, site.devices.items()
+    flows = zip(plan.problem.ties, plan.flows_kw, strict=True)
+    tables: dict[str, Mapping[Any, Floats]] = {
+        "loads_kw": asked.loads_kw,
+        "marginal_prices": site.marginal_prices,
+        "power_kw": {label: weights @ device.power_kw for label, device in devices},
+        "available_kw": {label: weights @ kw for label, kw in asked.available_kw.items()},
+        "soc": {label: weights @ d.soc for label, d in devices if d.soc is not None},
+        "stored_value": {
+            label: d.stored_value for label, d in devices if d.stored_value is not None
+        },
+        "sent_kw": {tie.between[1]: flow for tie, flow in flows if tie.between[0] == name},
+    }
+    lists = {
+        title: {label: values.tolist() for label, values in table.items()}
+        for title, table in tables.items()
+    }
+    grid_kw = weights @ site.grid_kw if site.schedule_kw is None else site.schedule_kw
+    return [
+        SiteTarget(
+            float(grid_kw[step]),
+            float(asked.buy[step]),
+            float(asked.sell[step]),
+            **{
+                title: {label: values[step] for label, values in table.items()}
+                for title, table in lists.items()
+            },
+        )
+        for step in range(plan.problem.steps.count)
+    ]

@@ -1,0 +1,149 @@
+"""One control cycle."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from math import inf
+
+from tieline.config.devices import Chp, Renewable
+from tieline.config.equipment import Equipment, Key, grid_key
+from tieline.config.site import Config, Tie
+from tieline.daemon.control.balance import FIRM, UNSERVED, Balance, Sum, balance
+from tieline.daemon.control.generators import headroom_kw
+from tieline.daemon.control.levers import Balancer, Outcome
+from tieline.daemon.control.schedule import Target
+from tieline.daemon.control.snapshot import Cause, Decision, Setpoint, Snapshot
+from tieline.daemon.control.wishes import Wish, Wishes, limits, wish
+
+_NOISE_KW = 1e-4
+_SHORTFALL_KW = 0.5
+_CARRIERS = (Cause.COOLING, Cause.HEAT, Cause.BALANCE)
+
+
+def control_step(
+    config: Config,
+    equipment: Mapping[Key, Equipment],
+    snapshot: Snapshot,
+    target: Target,
+    balancer: Balancer,
+) -> Decision:
+    """Follow the plan as closely as the measured loads and the plant's limits allow."""
+    items = [i for i in equipment.values() if i.fallback_kw is not None or i.kind == "tie"]
+    wishes = {i.key: w for i in items if (w := wish(config, i, snapshot, target)) is not None}
+
+    def settle(wishes: Wishes) -> tuple[Balance, Outcome | None]:
+        problem = balance(config, snapshot, target, wishes)
+        return problem, balancer.solve(problem.levers, problem.bounds)
+
+    problem, outcome = settle(wishes)
+    for engine in items:
+        if outcome is None or not (shortfalls := _shortfalls(problem, outcome)):
+            break
+        cause = shortfalls.get(engine.key.site)
+        if cause and (switched := _switched(engine, wishes, cause, snapshot, target)):
+            other_problem, other = settle(switched)
+            if other is not None and other.penalty < outcome.penalty - UNSERVED * _SHORTFALL_KW:
+                wishes, problem, outcome = switched, other_problem, other
+
+    setpoints = {key: wanted.setpoint for key, wanted in wishes.items()}
+    if outcome is not None:
+        for key, wanted in wishes.items():
+            moved = _moved(config, equipment[key], wanted, snapshot, problem, outcome)
+            setpoints[key] = wanted.allowed.clamp(moved)
+    return Decision(
+        {key: s for key, s in setpoints.items() if equipment[key].fallback_kw is not None},
+        {key: s.power_kw for key, s in setpoints.items() if equipment[key].fallback_kw is None},
+        {} if outcome is None else _shortfalls(problem, outcome),
+    )
+
+
+def last_step(equipment: Iterable[Equipment], snapshot: Snapshot, target: Target) -> Decision:
+    """The fallbacks to leave behind.
+
+    No later cycle will finish a ramp or wait out a minimum run time, so a running engine goes
+    to its fallback at once. The other limits hold.
+    """
+    setpoints = {}
+    for item in equipment:
+        if item.fallback_kw is None:
+            continue
+        present = snapshot.things[item.key]
+        if present.engine is not None and present.engine.running:
+            present = replace(present, engine=None)
+        freed = replace(snapshot, things={**snapshot.things, item.key: present})
+        allowed = limits(item, item.fallback_kw, freed, target)
+        limited = allowed.clamp(Setpoint(item.fallback_kw, Cause.SHUTDOWN))
+        setpoints[item.key] = Setpoint(limited.power_kw, Cause.SHUTDOWN)
+    return Decision(setpoints)
+
+
+def _switched(
+    item: Equipment, wishes: Wishes, cause: Cause, snapshot: Snapshot, target: Target
+) -> Wishes | None:
+    """The wishes with one engine started or stopped against the plan, if it is free for that."""
+    old = wishes.get(item.key)
+    if not isinstance(item.spec, Chp) or not item.spec.is_switched:
+        return None
+    if old is None or not old.adjustable or old.wanted.cause is Cause.OVERRIDE:
+        return None
+    wanted_kw = 0.0 if old.setpoint.power_kw > 0 else item.spec.min_load_kw
+    allowed = limits(item, wanted_kw, snapshot, target)
+    return {**wishes, item.key: Wish(Setpoint(wanted_kw, cause), allowed, adjustable=True)}
+
+
+def _moved(
+    config: Config,
+    item: Equipment,
+    wanted: Wish,
+    snapshot: Snapshot,
+    problem: Balance,
+    outcome: Outcome,
+) -> Setpoint:
+    """Where the balance has put a device or a tie."""
+    key = item.key
+    signs: Mapping[Hashable, int] = {key: 1}
+    if isinstance(item.spec, Tie):
+        signs = {(key, 1): 1, (key, -1): -1}
+    if not signs.keys() <= problem.levers.keys():
+        return wanted.setpoint
+    power = sum(sign * outcome.powers[name] for name, sign in signs.items())
+    start = sum(sign * problem.levers[name].start for name, sign in signs.items())
+    if abs(power - start) > _NOISE_KW:
+        return Setpoint(power, _cause(key.site, problem.levers[next(iter(signs))].effects, outcome))
+    if isinstance(item.spec, Renewable) and start < wanted.setpoint.power_kw:
+        room = _export_room_kw(config, key.site, snapshot, outcome)
+        ceiling = start + headroom_kw(item.spec, snapshot.things[key], room)
+        return Setpoint(min(ceiling, wanted.setpoint.power_kw), wanted.setpoint.cause)
+    return wanted.setpoint
+
+
+def _export_room_kw(config: Config, site: str, snapshot: Snapshot, outcome: Outcome) -> float:
+    grid, key = config.sites[site].grid, grid_key(site)
+    if key not in outcome.powers:
+        return inf
+    if grid.exchange == "firm" or key in snapshot.overrides:
+        return 0.0
+    return outcome.powers[key] + min(grid.export_kw, grid.connection_kw or inf)
+
+
+def _cause(site: str, effects: Mapping[Hashable, float], outcome: Outcome) -> Cause:
+    """The bound that presses hardest on a lever that has moved."""
+    carriers = {sum_.below for sum_ in effects if isinstance(sum_, Sum)}
+    pressures = [
+        (abs(pressure), sum_.below if pressure > 0 else sum_.above)
+        for sum_, pressure in outcome.pressures.items()
+        if isinstance(sum_, Sum) and sum_.site == site and sum_.below not in _CARRIERS
+    ]
+    pressure, cause = max(pressures, default=(0.0, Cause.BALANCE))
+    if Cause.BALANCE in carriers and pressure > (FIRM if len(carriers) > 1 else 0.0):
+        return cause
+    return next(cause for cause in _CARRIERS if cause in carriers)
+
+
+def _shortfalls(problem: Balance, outcome: Outcome) -> dict[str, Cause]:
+    return {
+        sum_.site: sum_.above if excess > 0 else sum_.below
+        for sum_, excess in outcome.excesses.items()
+        if isinstance(sum_, Sum)
+        and abs(excess) > _SHORTFALL_KW
+        and problem.bounds[sum_].price_below >= UNSERVED
+    }

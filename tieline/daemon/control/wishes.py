@@ -1,0 +1,108 @@
+"""What is wanted of each device and tie before the measured loads have their say."""
+
+from dataclasses import dataclass
+from math import inf
+
+from tieline.config.devices import Device, Renewable
+from tieline.config.equipment import Equipment, Key, grid_key, load_key
+from tieline.config.fields import Carrier
+from tieline.config.site import Config, Tie
+from tieline.daemon.control.limits import Allowed, Situation, allowed
+from tieline.daemon.control.schedule import Target, planned_flow
+from tieline.daemon.control.snapshot import Cause, Mode, Setpoint, Snapshot
+
+_CURTAILED_BELOW = 0.995
+
+
+@dataclass(frozen=True)
+class Wish:
+    """A setpoint, not yet limited, and the limits."""
+
+    wanted: Setpoint
+    allowed: Allowed
+    adjustable: bool
+    """Whether it may be moved to keep the site in balance."""
+
+    @property
+    def setpoint(self) -> Setpoint:
+        return self.allowed.clamp(self.wanted)
+
+
+def wish(config: Config, item: Equipment, snapshot: Snapshot, target: Target) -> Wish | None:
+    """None while it, or a meter that it depends on, has not been heard yet."""
+    sites = item.spec.between if isinstance(item.spec, Tie) else (item.key.site,)
+    meters = [snapshot.things[grid_key(site)].mode for site in sites if site in config.sites]
+    mode = snapshot.things[item.key].mode
+    if Mode.LOST in meters:
+        wanted = Setpoint(_blind_fallback(config, item, snapshot), Cause.METER_LOST)
+    elif mode is Mode.LOST:
+        wanted = Setpoint(item.fallback_kw or 0.0, Cause.DEVICE_LOST)
+    elif Mode.AWAITED in (mode, *meters):
+        return None
+    else:
+        wanted = _wanted(item, snapshot, target)
+    adjustable = mode is Mode.FOLLOWING and Mode.LOST not in meters
+    return Wish(wanted, limits(item, wanted.power_kw, snapshot, target), adjustable)
+
+
+def limits(item: Equipment, wanted_kw: float, snapshot: Snapshot, target: Target) -> Allowed:
+    if not isinstance(item.spec, Device):
+        return Allowed.between(*item.range_kw)
+    situation = Situation(
+        snapshot.things[item.key],
+        wanted_kw,
+        snapshot.elapsed_seconds,
+        snapshot.hold_seconds,
+        load_kw(item.key.site, Carrier.ELECTRIC, snapshot, target) or 0.0,
+    )
+    return allowed(item.spec, situation)
+
+
+def load_kw(site: str, carrier: Carrier, snapshot: Snapshot, target: Target) -> float | None:
+    """As measured, or else as forecast."""
+    load = snapshot.things.get(load_key(site, carrier))
+    if load is None:
+        return 0.0
+    if load.power_kw is not None:
+        return load.power_kw
+    return target[site].loads_kw.get(carrier) if site in target else None
+
+
+def _wanted(item: Equipment, snapshot: Snapshot, target: Target) -> Setpoint:
+    present = snapshot.things[item.key]
+    if (override := snapshot.overrides.get(item.key)) is not None:
+        return Setpoint(override.high_kw, Cause.OVERRIDE)
+    if present.mode is Mode.SILENT and present.setpoint_kw is not None:
+        return Setpoint(present.setpoint_kw, Cause.SILENT)
+    if (planned := _planned(item, target)) is not None:
+        return Setpoint(planned, Cause.PLAN)
+    if snapshot.keep_engines and present.engine is not None and present.engine.running:
+        return Setpoint(present.engine.power_kw, Cause.MIN_RUN)
+    return Setpoint(item.fallback_kw or 0.0, Cause.NO_PLAN)
+
+
+def _planned(item: Equipment, target: Target) -> float | None:
+    site = target.get(item.key.site)
+    if site is None:
+        return None
+    if isinstance(item.spec, Tie):
+        return planned_flow(target, item.spec)
+    planned = site.power_kw.get(item.key.name)
+    available = site.available_kw.get(item.key.name)
+    if planned is not None and available is not None and planned >= _CURTAILED_BELOW * available:
+        return item.range_kw[1]
+    return planned
+
+
+def _blind_fallback(config: Config, item: Equipment, snapshot: Snapshot) -> float:
+    """Without a meter, a grid operator's export limit is kept as if there were no load."""
+    fallback = item.fallback_kw or 0.0
+    limit = snapshot.overrides.get(grid_key(item.key.site))
+    if limit is None or limit.low_kw == -inf or not isinstance(item.spec, Renewable):
+        return fallback
+    devices = config.sites[item.key.site].devices.values()
+    generators = sum(isinstance(device, Renewable) for device in devices)
+    return min(fallback, abs(limit.low_kw) / generators)
+
+
+Wishes = dict[Key, Wish]
