@@ -1,0 +1,1 @@
+"""The controller without its sockets and clocks: the daemon and the back-test both run it."""

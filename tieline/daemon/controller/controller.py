@@ -1,0 +1,290 @@
+"""Read, decide, command and keep count, one cycle at a time."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from math import inf
+
+from tieline.config.devices import Renewable, ShiftableLoad
+from tieline.config.equipment import Key, grid_key, inflow_kw, list_equipment, load_key, tie_key
+from tieline.config.site import Config
+from tieline.daemon.control.generators import is_held_down
+from tieline.daemon.control.levers import Balancer
+from tieline.daemon.control.schedule import Schedule, Target, planned_flow
+from tieline.daemon.control.snapshot import Cause, Decision, Mode, Snapshot
+from tieline.daemon.control.step import control_step, last_step
+from tieline.daemon.controller import briefing, overrides
+from tieline.daemon.controller.peak import Peak
+from tieline.daemon.controller.state import State, recall, remember
+from tieline.daemon.inputs import Known
+from tieline.daemon.metering.history import History
+from tieline.daemon.metering.interval import merge
+from tieline.daemon.store.tables import Batch, Event, Memory
+from tieline.daemon.watch.watch import Watch
+from tieline.daemon.watch.watcher import Moment
+from tieline.drivers.link import Link
+from tieline.optimizer.problem import Hold
+
+log = logging.getLogger(__name__)
+
+_HOLD_CYCLES = 3
+_FIRST_ANSWER_SECONDS = 3.0
+_DAYS_BEYOND_SAMPLES = 14
+_SECONDS_BETWEEN_DRIFT_PLANS = 300.0
+
+
+class Controller:
+    """`now` is Unix seconds on the plant's clock, which runs `speed` times as fast as `monotonic`.
+
+    In a dry run it decides and keeps count, but commands nothing.
+    """
+
+    def __init__(self, config: Config, *, speed: float = 1.0, dry_run: bool = False) -> None:
+        self.config = config
+        self.equipment = list_equipment(config)
+        self.state = State(Watch(config, self.equipment))
+        self.schedule: Schedule | None = None
+        self.decision = Decision({})
+        self.history = History(
+            (key for key, item in self.equipment.items() if _is_forecast(item.kind, item.spec)),
+            config.uncertainty.renewables.samples + _DAYS_BEYOND_SAMPLES,
+        )
+        self.save_soon = False
+        """Something has happened that a restart must know of."""
+        self._speed, self._dry_run = speed, dry_run
+        self._balancer = Balancer()
+        self._snapshot: Snapshot | None = None
+        self._batch = Batch()
+        self._last_cycle = self._first_cycle = inf
+        self._troubles: dict[Key, bool] = {}
+        self._briefed: tuple[float, object] = (-inf, None)
+        self._counted_kw = {
+            key: max(map(abs, watcher.points.power_range))
+            for key, watcher in self.state.watch.watchers.items()
+            if watcher.assumed_soc is None
+        }
+
+    def cycle(
+        self,
+        now: float,
+        monotonic: float,
+        links: Mapping[Key, Link],
+        hold_seconds: float | None = None,
+    ) -> Decision:
+        """`hold_seconds` is for how long the setpoints must be safe: by default a few cycles."""
+        state, period = self.state, self.config.control.period.total_seconds()
+        elapsed = max(0.0, monotonic - self._last_cycle) * self._speed
+        self._last_cycle, self._first_cycle = monotonic, min(self._first_cycle, monotonic)
+        state.watch.look(links, Moment(monotonic, elapsed, self._speed), not self._dry_run)
+        self._expire_overrides(now, elapsed)
+        self._report_troubles(now)
+        self._keep_count(now, elapsed)
+
+        usual_hold = _HOLD_CYCLES * period * self._speed
+        hold = usual_hold if hold_seconds is None else hold_seconds
+        waiting = monotonic - self._first_cycle < self.config.solver.time_limit.total_seconds()
+        self._snapshot = Snapshot(
+            state.watch.things,
+            min(elapsed, max(hold, usual_hold)),
+            hold,
+            state.overrides,
+            {key.site: p.in_month_of(now, self.config.timezone) for key, p in state.peaks.items()},
+            keep_engines=waiting,
+        )
+        decision = control_step(
+            self.config, self.equipment, self._snapshot, self.target(now), self._balancer
+        )
+        self._carry_out(decision, links)
+        return decision
+
+    def let_go(self, now: float, links: Mapping[Key, Link], keys: Iterable[Key]) -> Decision:
+        """Leave these devices on their fallbacks, with no later cycle to follow."""
+        if self._snapshot is None:
+            return Decision({})
+        items = [self.equipment[key] for key in keys]
+        decision = last_step(items, self._snapshot, self.target(now))
+        self._carry_out(decision, links)
+        return decision
+
+    @property
+    def has_seen_the_plant(self) -> bool:
+        """Whether all has answered since the start, or has had a few seconds to."""
+        modes = {watcher.mode for watcher in self.state.watch.watchers.values()}
+        waited = self._last_cycle - self._first_cycle
+        return Mode.AWAITED not in modes or waited > _FIRST_ANSWER_SECONDS
+
+    def target(self, now: float) -> Target:
+        return {} if self.schedule is None else self.schedule.at(now)
+
+    def planned_kw(self, now: float) -> dict[Key, float]:
+        """What the plan wants or expects of each thing now."""
+        target, planned = self.target(now), {}
+        for name, site in target.items():
+            planned[grid_key(name)] = site.grid_kw
+            planned |= {Key(name, label): kw for label, kw in site.power_kw.items()}
+            planned |= {load_key(name, carrier): kw for carrier, kw in site.loads_kw.items()}
+        if target:
+            planned |= {tie_key(tie): planned_flow(target, tie) for tie in self.config.ties}
+        return {key: kw for key, kw in planned.items() if key in self.equipment}
+
+    def override(self, now: float, key: Key, hold: Hold | None, by: str) -> None:
+        """Set an override or a grid operator's limit, or with None end it."""
+        if hold is not None:
+            self.state.overrides = {**self.state.overrides, key: hold}
+            text = f"{overrides.describe(key, hold)} for {hold.seconds:g} s, by {by}"
+            self.record(now, "override", text)
+        elif (ended := self.state.overrides.get(key)) is not None:
+            self.state.overrides = {k: h for k, h in self.state.overrides.items() if k != key}
+            self.record(now, "override", f"{overrides.describe(key, ended)} was ended by {by}")
+
+    def record(self, now: float, kind: str, text: str, level: int = logging.INFO) -> None:
+        """Log an event, and keep it in the store."""
+        log.log(level, "%s: %s", kind, text)
+        self._batch.events.append(Event(now, kind, text))
+        self.save_soon = True
+
+    def brief(self, now: float) -> briefing.Briefing:
+        """What to plan from."""
+        self._close_tally()
+        watch, config = self.state.watch, self.config
+        measured, curtailed = self.history.before(now)
+        held_down = self._held_down()
+        known = Known(
+            states={
+                name: briefing.site_state(config, name, self.state, self.schedule, now)
+                for name in config.sites
+            },
+            measured=measured,
+            curtailed=curtailed,
+            latest={
+                key: power
+                for key in self.history.keys
+                if key not in held_down
+                and (power := watch.values.get(key, {}).get("power")) is not None
+            },
+        )
+        self._briefed = (self._last_cycle, self._constraints())
+        return briefing.Briefing(now, known, briefing.shut_ties(config, self.state))
+
+    def reason_to_plan(self, now: float) -> str | None:
+        """Why the last briefing is out of date."""
+        briefed_at, constraints = self._briefed
+        if constraints != self._constraints():
+            return "a device, a meter or an override has changed"
+        if (self._last_cycle - briefed_at) * self._speed < _SECONDS_BETWEEN_DRIFT_PLANS:
+            return None
+        if self.schedule is None or not self.target(now):
+            return "there is no plan for now"
+        if key := briefing.drifted(self.state.watch.watchers, self.schedule, now):
+            return f"{key} has drifted from the plan"
+        return None
+
+    def take_batch(self, now: float) -> Batch:
+        """All that is to be stored since the last call."""
+        self._close_tally()
+        batch, self._batch, self.save_soon = self._batch, Batch(), False
+        batch.memory = remember(self.state, now)
+        return batch
+
+    def recall(self, memory: Memory, now: float) -> None:
+        recall(self.state, memory, self.equipment, now)
+
+    def succeed(self, earlier: "Controller", now: float) -> None:
+        """Carry on from a controller with an earlier site file."""
+        self._batch = earlier.take_batch(now)
+        self.recall(remember(earlier.state, now), now)
+        self.state.watch.adopt(earlier.state.watch)
+        self.history.adopt(earlier.history)
+        self.schedule, self._troubles = earlier.schedule, earlier._troubles
+        self._last_cycle, self._first_cycle = earlier._last_cycle, earlier._first_cycle
+
+    def _constraints(self) -> object:
+        """What a plan depends on, but for values that change by the second."""
+        watchers = self.state.watch.watchers
+        return (
+            {
+                key: watchers[key].mode is Mode.LOST
+                for key in briefing.holds(self.config, self.state)
+            },
+            {key: (hold.low_kw, hold.high_kw) for key, hold in self.state.overrides.items()},
+            briefing.shut_ties(self.config, self.state),
+        )
+
+    def _carry_out(self, decision: Decision, links: Mapping[Key, Link]) -> None:
+        watch = self.state.watch
+        for key, setpoint in decision.setpoints.items():
+            engine = watch.things[key].engine
+            switches = engine is not None and engine.running != (setpoint.power_kw > 0)
+            self.save_soon |= switches
+            if self._dry_run or (link := links.get(key)) is None:
+                continue
+            unlimited = setpoint.power_kw == self.equipment[key].fallback_kw
+            if setpoint.cause is Cause.SHUTDOWN or (setpoint.is_fallback and unlimited):
+                link.fall_back(setpoint.power_kw)
+            else:
+                link.command(setpoint.power_kw)
+        watch.commanded(decision.setpoints)
+        self.decision = decision
+
+    def _expire_overrides(self, now: float, elapsed: float) -> None:
+        before, self.state.overrides = (
+            self.state.overrides,
+            overrides.aged(self.state.overrides, elapsed),
+        )
+        for key in before.keys() - self.state.overrides.keys():
+            self.record(now, "override", f"{overrides.describe(key, before[key])} has expired")
+
+    def _report_troubles(self, now: float) -> None:
+        for key, watcher in self.state.watch.watchers.items():
+            troubled = watcher.mode is Mode.LOST or watcher.obedience.stuck_kw is not None
+            if watcher.mode is not Mode.AWAITED and troubled != self._troubles.get(key, False):
+                self._troubles[key] = troubled
+                if troubled:
+                    self.record(now, "device", f"{key}: {watcher.trouble}", logging.WARNING)
+                else:
+                    self.record(now, "device", f"{key} is back")
+
+    def _held_down(self) -> set[Key]:
+        return {
+            key
+            for key, present in self.state.watch.things.items()
+            if isinstance(device := self.equipment[key].spec, Renewable)
+            and not self._dry_run
+            and is_held_down(device, present)
+        }
+
+    def _keep_count(self, now: float, elapsed: float) -> None:
+        """Book the time since the previous cycle, at the powers that were just read."""
+        state, values = self.state, self.state.watch.values
+        planned = self.planned_kw(now - elapsed / 2)
+        state.tally.integrate(now, elapsed, values, planned, self._held_down())
+        fresh = {key: w.new_values for key, w in state.watch.watchers.items() if w.new_values}
+        state.tally.read_counters(now, elapsed, fresh, self._counted_kw)
+        for key, watcher in state.watch.watchers.items():
+            if isinstance(watcher.item.spec, ShiftableLoad):
+                assumed = 0.0 if self._dry_run else watcher.setpoint_kw or 0.0
+                power = watcher.values.get("power", assumed)
+                state.shifted_kwh[key] = state.shifted_kwh.get(key, 0.0) + power * elapsed / 3600
+        for name in self.config.sites:
+            if (meter := values.get(grid_key(name), {}).get("power")) is not None:
+                peak = state.peaks.get(grid_key(name), Peak())
+                bought = meter - self._virtual_inflow_kw(name)
+                state.peaks[grid_key(name)] = peak.after(
+                    bought, now - elapsed, now, self.config.timezone
+                )
+
+    def _virtual_inflow_kw(self, site: str) -> float:
+        flows = self.decision.virtual_kw
+        return sum(
+            inflow_kw(tie, site, flows.get(tie_key(tie), 0.0))
+            for tie in self.config.ties
+            if site in tie.between
+        )
+
+    def _close_tally(self) -> None:
+        parts = self.state.tally.take()
+        self.history.add(parts)
+        merge(self._batch.intervals, parts)
+
+
+def _is_forecast(kind: str, spec: object) -> bool:
+    return kind == "load" or isinstance(spec, Renewable)

@@ -1,0 +1,76 @@
+"""What the controller carries from cycle to cycle, and across a restart."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from math import inf
+from typing import Any
+
+from tieline.config.devices import Chp, Storage
+from tieline.config.equipment import Equipment, Key
+from tieline.daemon.control.snapshot import Engine
+from tieline.daemon.controller.overrides import aged
+from tieline.daemon.controller.peak import Peak
+from tieline.daemon.metering.counter import Counter
+from tieline.daemon.metering.tally import Tally
+from tieline.daemon.store.tables import Memory
+from tieline.daemon.watch.engines import EngineLog
+from tieline.daemon.watch.watch import Watch
+from tieline.optimizer.problem import Hold
+
+NOWHERE = Key("", "")
+_COUNTER = "counter:"
+
+
+@dataclass
+class State:
+    watch: Watch
+    tally: Tally = field(default_factory=Tally)
+    overrides: dict[Key, Hold] = field(default_factory=dict)
+    shifted_kwh: dict[Key, float] = field(default_factory=dict)
+    peaks: dict[Key, Peak] = field(default_factory=dict)
+
+
+def remember(state: State, now: float) -> Memory:
+    """The stored form. Its kinds and fields are part of the store's format."""
+    memory: Memory = {("saved_at", NOWHERE): now}
+    for key, watcher in state.watch.watchers.items():
+        if (log := watcher.log) is not None:
+            memory["engine", key] = {**_finite(log.engine), "seen_running": log.seen_running}
+        if watcher.assumed_soc is not None:
+            memory["soc", key] = watcher.assumed_soc
+    for (key, point), counter in state.tally.counters.items():
+        memory[_COUNTER + point, key] = asdict(counter)
+    memory |= {("override", key): _finite(hold) for key, hold in state.overrides.items()}
+    memory |= {("shifted_kwh", key): kwh for key, kwh in state.shifted_kwh.items()}
+    memory |= {("peak", key): asdict(peak) for key, peak in state.peaks.items()}
+    return memory
+
+
+def recall(state: State, memory: Memory, equipment: Mapping[Key, Equipment], now: float) -> None:
+    """Take up what was stored, less what the site file no longer has."""
+    downtime = max(0.0, now - memory.get(("saved_at", NOWHERE), now))
+    for (kind, key), value in memory.items():
+        if (item := equipment.get(key)) is None:
+            continue
+        watcher = state.watch.watchers[key]
+        match kind, item.spec:
+            case "engine", Chp():
+                engine = Engine(value["power_kw"], value.get("since_seconds", inf) + downtime)
+                watcher.log = EngineLog(engine, value["seen_running"], recalled=True)
+            case "soc", Storage():
+                watcher.assumed_soc = value
+            case "override", _:
+                hold = Hold(value.get("low_kw", -inf), value.get("high_kw", inf), value["seconds"])
+                state.overrides |= aged({key: hold}, downtime)
+            case "shifted_kwh", _:
+                state.shifted_kwh[key] = value
+            case "peak", _:
+                state.peaks[key] = Peak(**value)
+            case _ if kind.startswith(_COUNTER):
+                counter = Counter(**value).aged(downtime)
+                state.tally.counters[key, kind.removeprefix(_COUNTER)] = counter
+
+
+def _finite(numbers: Engine | Hold) -> dict[str, Any]:
+    """JSON has no infinity, so an open end is left out."""
+    return {name: value for name, value in asdict(numbers).items() if abs(value) < inf}

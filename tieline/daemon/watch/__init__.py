@@ -1,0 +1,1 @@
+"""From raw readings to a snapshot that control can trust."""

@@ -1,0 +1,105 @@
+"""What is known of the whole plant."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from tieline.config.devices import Device, Renewable
+from tieline.config.equipment import Equipment, Key, grid_key, inflow_kw, load_key
+from tieline.config.fields import Carrier
+from tieline.config.site import Config, Tie
+from tieline.daemon.control.generators import is_held_down
+from tieline.daemon.control.snapshot import Mode, Present, Setpoint
+from tieline.daemon.watch.demand import Demand
+from tieline.daemon.watch.readings import plausible_ranges
+from tieline.daemon.watch.watcher import Moment, Watcher
+from tieline.drivers.link import Link
+
+_SMALLEST_MOVE_KW = 1e-3
+
+
+class Watch:
+    """Turns links into the things of a snapshot."""
+
+    def __init__(self, config: Config, equipment: Mapping[Key, Equipment]) -> None:
+        ranges = plausible_ranges(equipment)
+        self.watchers = {key: Watcher(item, ranges[key]) for key, item in equipment.items()}
+        self.things: dict[Key, Present] = {}
+        self.values: dict[Key, Mapping[str, float]] = {}
+        """Fresh readings, with each electric load that has no meter worked out from the rest."""
+        self._control = config.control
+        self._demands = {name: Demand(config.control.lag_cycles) for name in config.sites}
+        self._suppliers: dict[str, list[Equipment]] = {name: [] for name in config.sites}
+        for item in equipment.values():
+            for site in _sites_supplied(item):
+                self._suppliers.get(site, []).append(item)
+
+    def adopt(self, earlier: "Watch") -> None:
+        """Go on watching what a new site file has left as it was."""
+        for key in self.watchers.keys() & earlier.watchers.keys():
+            new, old = self.watchers[key], earlier.watchers[key]
+            if new.item == old.item:
+                old.points.power_range = new.points.power_range
+                self.watchers[key] = old
+
+    def look(self, links: Mapping[Key, Link], moment: Moment, in_charge: bool) -> None:
+        self.things = {
+            key: watcher.look(links.get(key), self._control, moment, in_charge)
+            for key, watcher in self.watchers.items()
+        }
+        self.values = {key: each.values for key, each in self.watchers.items() if each.values}
+        for site in self._demands:
+            self._find_demand(site)
+
+    def commanded(self, setpoints: Mapping[Key, Setpoint]) -> None:
+        for key, setpoint in setpoints.items():
+            watcher, present = self.watchers[key], self.things[key]
+            if _moves(watcher.item, present, setpoint.power_kw):
+                to_kw = min(setpoint.power_kw, watcher.points.power_range[1])
+                for site in set(_sites_supplied(watcher.item)) & self._demands.keys():
+                    self._demands[site].expect(key, _supply_kw(watcher.item, site, to_kw))
+            watcher.commanded(setpoint.power_kw)
+
+    def _find_demand(self, site: str) -> None:
+        demand, meter = self._demands[site], self.things[grid_key(site)]
+        if meter.power_kw is None:
+            demand.forget()
+            return
+        supplies = {
+            item.key: _supply_kw(item, site, power)
+            for item in self._suppliers[site]
+            if (power := self.things[item.key].power_kw) is not None
+        }
+        demand.update(meter.power_kw, "power" in self.watchers[grid_key(site)].new_values, supplies)
+        self.things[grid_key(site)] = replace(meter, power_kw=demand.kw - sum(supplies.values()))
+
+        load = load_key(site, Carrier.ELECTRIC)
+        complete = len(supplies) == len(self._suppliers[site])
+        if complete and load in self.things and "power" not in self.values.get(load, {}):
+            self.things[load] = replace(self.things[load], power_kw=demand.kw)
+            self.values[load] = {"power": demand.kw}
+
+
+def _sites_supplied(item: Equipment) -> Iterator[str]:
+    """The sites whose grid meter sees this thing's power as a change of demand."""
+    if isinstance(item.spec, Device) and Carrier.ELECTRIC in item.spec.yields:
+        yield item.key.site
+    elif isinstance(item.spec, Tie) and item.spec.is_linked:
+        yield from item.spec.between
+
+
+def _supply_kw(item: Equipment, site: str, power_kw: float) -> float:
+    if isinstance(item.spec, Tie):
+        return inflow_kw(item.spec, site, power_kw)
+    assert isinstance(item.spec, Device)
+    return item.spec.yields[Carrier.ELECTRIC] * power_kw
+
+
+def _moves(item: Equipment, present: Present, setpoint_kw: float) -> bool:
+    if present.mode is not Mode.FOLLOWING or present.power_kw is None:
+        return False
+    previous = present.power_kw if present.setpoint_kw is None else present.setpoint_kw
+    if not abs(setpoint_kw - previous) > _SMALLEST_MOVE_KW:
+        return False
+    if isinstance(item.spec, Renewable):
+        return setpoint_kw < present.power_kw or is_held_down(item.spec, present)
+    return True

@@ -1,0 +1,163 @@
+"""What is known of one meter, load, device or converter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+
+from tieline.config.devices import Chp, Renewable, Storage
+from tieline.config.equipment import Equipment
+from tieline.config.live import Control
+from tieline.daemon.control.limits import soc_after
+from tieline.daemon.control.snapshot import Mode, Present
+from tieline.daemon.watch.engines import EngineLog, observed
+from tieline.daemon.watch.following import Obedience, Response, judge
+from tieline.daemon.watch.readings import Points, rating_kw
+from tieline.drivers.link import Link, LinkHealth, Reading
+
+_TOLERANCE_SHARE = 0.05
+_OFFSET_SHARE = 0.1
+_ENGINE_START_SECONDS = 300.0
+
+
+@dataclass(frozen=True)
+class Moment:
+    """When a cycle happens."""
+
+    monotonic: float
+    elapsed_seconds: float
+    """The plant's time since the previous cycle."""
+    speed: float
+
+
+class Watcher:
+    """Judges one thing's readings, cycle after cycle."""
+
+    def __init__(self, item: Equipment, power_range: tuple[float, float]) -> None:
+        self.item = item
+        self.points = Points(power_range)
+        self.values: Mapping[str, float] = {}
+        """Those that are fresh and plausible."""
+        self.new_values: Mapping[str, float] = {}
+        self.mode = Mode.AWAITED
+        self.trouble: str | None = None
+        self.takes_setpoints = True
+        self.setpoint_kw: float | None = None
+        self.obedience = Obedience()
+        self.log: EngineLog | None = None
+        self.assumed_soc = item.spec.initial_soc if isinstance(item.spec, Storage) else None
+        """A store's last known level. Without a link it is reckoned from the setpoints."""
+        self._unjudged_seconds = 0.0
+        self._first_look = inf
+
+    def look(self, link: Link | None, control: Control, moment: Moment, in_charge: bool) -> Present:
+        """`in_charge` is false in a dry run, where nothing can be expected to follow."""
+        if self.log is not None:
+            self.log = self.log.aged(moment.elapsed_seconds)
+        if link is None:
+            return self._assume(moment)
+        self._first_look = min(self._first_look, moment.monotonic)
+
+        health, readings = link.health(), link.readings()
+        if health.asleep and isinstance(self.item.spec, Renewable):
+            readings = {**readings, "power": Reading(0.0, moment.monotonic)}
+        self.new_values = self.points.take(readings)
+        self.values = self.points.since(moment.monotonic - control.stale_after.total_seconds())
+        self.takes_setpoints = link.controllable
+        if isinstance(self.item.spec, Chp) and (power := self.values.get("power")) is not None:
+            self.log = observed(self.log, self.item.spec, power, self.values.get("running"))
+        if in_charge and link.controllable and link.follows_power:
+            self._judge(control, moment)
+        self.mode, self.trouble = self._mode(link, health, control, moment)
+
+        soc = self.points.latest["soc"] if "soc" in self.values else None
+        if soc is not None:
+            self.assumed_soc = min(max(soc.value, 0.0), 1.0)
+        return Present(
+            self.mode,
+            self._power_kw(),
+            self.assumed_soc if soc else None,
+            (moment.monotonic - soc.at) * moment.speed if soc else 0.0,
+            self.setpoint_kw,
+            self.log.engine if self.log else None,
+        )
+
+    def commanded(self, power_kw: float) -> None:
+        self.setpoint_kw = power_kw
+        if self.log is not None:
+            self.log = self.log.commanded(power_kw)
+
+    def _assume(self, moment: Moment) -> Present:
+        """What has no link is taken to do as it is told."""
+        device, self.mode = self.item.spec, Mode.ON_ITS_OWN
+        if self.log is None and isinstance(device, Chp):
+            self.log = observed(None, device, device.initial_kw, None)
+        if self.assumed_soc is not None and isinstance(device, Storage):
+            level = soc_after(
+                device, self.assumed_soc, self.setpoint_kw or 0.0, moment.elapsed_seconds
+            )
+            self.assumed_soc = min(max(level, 0.0), 1.0)
+        engine = self.log.engine if self.log else None
+        return Present(self.mode, None, self.assumed_soc, 0.0, self.setpoint_kw, engine)
+
+    def _mode(
+        self, link: Link, health: LinkHealth, control: Control, moment: Moment
+    ) -> tuple[Mode, str | None]:
+        error = self.points.objection or health.read_error
+        if missing := self._missing(link):
+            waited = moment.monotonic - self._first_look
+            if self.mode is Mode.AWAITED and waited < control.stale_after.total_seconds():
+                return Mode.AWAITED, None
+            return Mode.LOST, error or f"no fresh reading of {missing}"
+        if self.values.get("fault"):
+            return Mode.LOST, "it reports a fault"
+        if self.item.fallback_kw is None:
+            return Mode.FOLLOWING, None
+        if self.obedience.stuck_kw is not None:
+            return Mode.ON_ITS_OWN, health.write_error or "it does not follow its setpoint"
+        if error:
+            return Mode.SILENT, error
+        if health.write_error:
+            return Mode.ON_ITS_OWN, health.write_error
+        starting = self.log is not None and self.log.starting and self._is_switched
+        obeys = link.controllable and link.follows_power and not starting
+        return Mode.FOLLOWING if obeys else Mode.ON_ITS_OWN, None
+
+    @property
+    def _is_switched(self) -> bool:
+        return isinstance(self.item.spec, Chp) and self.item.spec.is_switched
+
+    def _missing(self, link: Link) -> str | None:
+        """A needed point without a fresh value. A device may do without a power reading."""
+        needed = ["soc"] if isinstance(self.item.spec, Storage) else []
+        if self.item.fallback_kw is None or "power" in link.points:
+            needed.append("power")
+        return next((point for point in needed if point not in self.values), None)
+
+    def _power_kw(self) -> float | None:
+        """A device that is close to its setpoint counts as on it.
+
+        The difference then shows as load, so the next setpoint makes up for it.
+        """
+        power, setpoint = self.values.get("power"), self.setpoint_kw
+        if self.mode is not Mode.FOLLOWING or setpoint is None:
+            return power
+        if isinstance(self.item.spec, Renewable):
+            return power
+        if power is None or abs(power - setpoint) <= _OFFSET_SHARE * abs(setpoint):
+            return setpoint
+        return power
+
+    def _judge(self, control: Control, moment: Moment) -> None:
+        power, setpoint = self.new_values.get("power"), self.setpoint_kw
+        self._unjudged_seconds += moment.elapsed_seconds
+        if power is None or setpoint is None:
+            if "power" not in self.values:
+                self._unjudged_seconds = 0.0
+            return
+        miss = power - setpoint if isinstance(self.item.spec, Renewable) else abs(power - setpoint)
+        patience = control.follow_within.total_seconds() * moment.speed
+        if self.log is not None and self.log.engine.running != self.log.seen_running:
+            patience = max(patience, _ENGINE_START_SECONDS)
+        tolerance = _TOLERANCE_SHARE * (rating_kw(self.item) or self.points.power_range[1] / 30)
+        seconds, self._unjudged_seconds = self._unjudged_seconds, 0.0
+        self.obedience = judge(self.obedience, Response(power, miss, tolerance, seconds, patience))
