@@ -24,7 +24,11 @@ class Clock:
 
     def now(self) -> datetime:
         """The plant's date and time. It jumps when the system clock is set."""
-        return datetime.fromtimestamp(self.start + (time.time() - self.anchor) * self.speed, UTC)
+        return datetime.fromtimestamp(self.at(time.time()), UTC)
+
+    def at(self, system_seconds: float) -> float:
+        """What it shows, in Unix seconds, when the system clock shows these."""
+        return self.start + (system_seconds - self.anchor) * self.speed
 
     def monotonic(self) -> float:
         """Real seconds that never jump, for ages, periods and deadlines."""

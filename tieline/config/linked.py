@@ -21,6 +21,9 @@ class Linked(Section):
     def is_linked(self) -> bool:
         return self.modbus is not None or self.mqtt is not None
 
+    def is_linked_like(self, other: "Linked") -> bool:
+        return (self.modbus, self.mqtt) == (other.modbus, other.mqtt)
+
     @model_validator(mode="after")
     def _one_link(self) -> Self:
         if self.modbus is not None and self.mqtt is not None:

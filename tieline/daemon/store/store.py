@@ -8,6 +8,7 @@ import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Lock
 from typing import TypeVar
 
 from tieline.daemon.database import is_damage, open_database, set_aside
@@ -35,6 +36,8 @@ class Store:
         self._lock = _lock(state_dir)
         self._thread = ThreadPoolExecutor(1, "store")
         self._database: sqlite3.Connection | None = None
+        self._inbox: Batch | None = None
+        self._inbox_lock = Lock()
         self._waiting = Batch()
         self._plans_written = 0
 
@@ -42,26 +45,31 @@ class Store:
         """What `reader` finds, or None if the database cannot be read."""
         return await asyncio.wrap_future(self._thread.submit(self._use, reader))
 
-    async def commit(self, batch: Batch) -> bool:
-        """Whether the batch, and all before it, is now safe on disk."""
-        return await asyncio.shield(asyncio.wrap_future(self._thread.submit(self._commit, batch)))
+    def submit(self, batch: Batch) -> None:
+        """Commit a batch as soon as the disk allows. Later reads see it."""
+        with self._inbox_lock:
+            idle, self._inbox = self._inbox is None, self._inbox or Batch()
+            self._inbox.add(batch)
+        if idle:
+            self._thread.submit(self._commit)
 
     async def close(self) -> None:
         await asyncio.wrap_future(self._thread.submit(self._disconnect))
         self._thread.shutdown()
         os.close(self._lock)
 
-    def _commit(self, batch: Batch) -> bool:
-        self._waiting.add(batch)
+    def _commit(self) -> None:
+        with self._inbox_lock:
+            batch, self._inbox = self._inbox, None
+        self._waiting.add(batch or Batch())
         if not self._use(self._write):
-            return False
+            return
         if self.error is not None:
             log.info("the store is being written again")
             self.error = None
         if self._plans_written >= _PLANS_BETWEEN_PRUNINGS:
             self._plans_written = 0
             self._use(tables.prune_intervals)
-        return True
 
     def _write(self, database: sqlite3.Connection) -> bool:
         tables.write(database, self._waiting)

@@ -1,0 +1,27 @@
+"""`tieline run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def run(
+    site: Annotated[Path, typer.Argument(help="The site file.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Read and plan, but write no setpoint.")
+    ] = False,
+    simulated_clock: Annotated[
+        bool, typer.Option("--simulated-clock", help="Follow the clock of `tieline simulate`.")
+    ] = False,
+) -> None:
+    """Run the daemon: read, plan, control and export until stopped."""
+    import asyncio
+
+    from tieline.config.load import load_config
+    from tieline.daemon import logs, service
+    from tieline.daemon.simulated_clock import load
+
+    logs.start()
+    clock = load(load_config(site).state_dir) if simulated_clock else None
+    asyncio.run(service.serve(site, clock, dry_run))

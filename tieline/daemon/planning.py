@@ -1,0 +1,135 @@
+"""Keeps the controller supplied with a current plan."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from tieline.clock import Clock
+from tieline.config.equipment import Key
+from tieline.config.sources import Source
+from tieline.daemon.alarm import Alarm
+from tieline.daemon.control.schedule import Schedule
+from tieline.daemon.controller.controller import Controller
+from tieline.daemon.inputs.scorecard import Scorecard
+from tieline.daemon.store.store import Store
+from tieline.daemon.store.tables import Batch, StoredPlan
+from tieline.daemon.worker.jobs import Planned, make_plan
+from tieline.daemon.worker.process import Worker
+from tieline.errors import TielineError
+from tieline.series import Series
+
+log = logging.getLogger(__name__)
+
+_SCHEDULE = TypeAdapter(Schedule)
+_PAUSE_SECONDS = 2.0
+_FIRST_RETRY_SECONDS = 10.0
+_LAST_RETRY_SECONDS = 600.0
+_CLOCK_STEP_SECONDS = 5.0
+
+
+@dataclass
+class Plans:
+    """The latest plan, and how planning has gone. It outlasts a reload."""
+
+    text: str | None = None
+    document: Mapping[str, Any] | None = None
+    made: int = 0
+    failed: int = 0
+    error: str | None = None
+    scorecard: Scorecard = field(default_factory=Scorecard)
+    forecast_errors_kw: Mapping[Key, float] = field(default_factory=dict)
+
+    def resume(self, stored: StoredPlan, controller: Controller) -> None:
+        try:
+            controller.schedule = _SCHEDULE.validate_json(stored.schedule)
+            self.text, self.document = stored.document, json.loads(stored.document)
+        except ValueError:
+            log.warning("the stored plan cannot be read, so control waits for a new one")
+
+
+@dataclass
+class Planning:
+    """Plans on schedule and on request, one plan at a time. A failure keeps the previous plan."""
+
+    controller: Controller
+    worker: Worker
+    store: Store
+    clock: Clock
+    plans: Plans
+    feeds: Callable[[], Mapping[Source, Series]]
+    _reason: str | None = "the daemon has started"
+    _wanted: asyncio.Event = field(default_factory=asyncio.Event)
+    _alarm: Alarm | None = None
+    _clock_offset: float | None = None
+
+    def request(self, reason: str) -> None:
+        self._reason = self._reason or reason
+        if self.controller.has_seen_the_plant:
+            self._wanted.set()
+
+    def after_cycle(self) -> None:
+        """Ask for a plan if the plant or the system clock has changed."""
+        now = self.clock.now().timestamp()
+        offset = now / self.clock.speed - self.clock.monotonic()
+        before, self._clock_offset = self._clock_offset, offset
+        if before is not None and abs(offset - before) > _CLOCK_STEP_SECONDS:
+            text = f"the system clock was set by {offset - before:+.0f} s"
+            self.controller.record(now, "clock", text, logging.WARNING)
+            self.request("the clock was set")
+            if self._alarm is not None:
+                self._alarm.reset()
+        elif reason := self._reason or self.controller.reason_to_plan(now):
+            self.request(reason)
+
+    async def run(self) -> None:
+        period = self.controller.config.control.replan
+        self._alarm = Alarm(period, self.clock, lambda: self.request("it is due"))
+        retry = _FIRST_RETRY_SECONDS
+        try:
+            while True:
+                await self._wanted.wait()
+                self._wanted.clear()
+                reason, self._reason = self._reason or "it is due", None
+                if await self._plan(reason):
+                    pause, retry = _PAUSE_SECONDS, _FIRST_RETRY_SECONDS
+                else:
+                    pause, retry = retry, min(2 * retry, _LAST_RETRY_SECONDS)
+                    self.request("the last attempt failed")
+                await asyncio.sleep(pause / self.clock.speed)
+        finally:
+            self._alarm.stop()
+
+    async def _plan(self, reason: str) -> bool:
+        briefing = self.controller.brief(self.clock.now().timestamp())
+        briefing = replace(briefing, known=replace(briefing.known, feeds=self.feeds()))
+        try:
+            planned = await self.worker.call(make_plan, briefing)
+        except TielineError as error:
+            self.plans.failed += 1
+            self.plans.error = str(error)
+            text = f"planning failed, so the previous plan stays: {error}"
+            self.controller.record(self.clock.now().timestamp(), "plan", text, logging.ERROR)
+            return False
+        known = briefing.known
+        self.plans.forecast_errors_kw = self.plans.scorecard.errors(known.measured, known.curtailed)
+        await self._adopt(planned, reason)
+        return True
+
+    async def _adopt(self, planned: Planned, reason: str) -> None:
+        plans, document = self.plans, json.loads(planned.document)
+        self.controller.schedule = planned.schedule
+        plans.text, plans.document, plans.error = planned.document, document, None
+        plans.made += 1
+        plans.scorecard.add(planned.edges, planned.expected_kw)
+        log.info(
+            "plan from %s costs %.2f %s, solved in %.2f s, because %s",
+            *(document[key] for key in ("start", "total_cost", "currency", "solve_seconds")),
+            reason,
+        )
+        schedule = _SCHEDULE.dump_json(planned.schedule).decode()
+        self.store.submit(Batch(plans=[StoredPlan(schedule, planned.document)]))

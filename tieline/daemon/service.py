@@ -1,0 +1,255 @@
+"""The daemon from start to stop."""
+
+import asyncio
+import logging
+import signal
+import sqlite3
+from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack, suppress
+from copy import deepcopy
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from tieline.clock import Clock
+from tieline.config.site import Config
+from tieline.daemon import vetting
+from tieline.daemon.controller.controller import Controller
+from tieline.daemon.controller.state import NOWHERE
+from tieline.daemon.parts import Parts, Vitals
+from tieline.daemon.planning import Planning
+from tieline.daemon.services import services
+from tieline.daemon.store import tables
+from tieline.daemon.store.store import Store
+from tieline.daemon.systemd import Notifier
+from tieline.daemon.web.server import serving
+from tieline.daemon.wiring import Wiring
+from tieline.daemon.worker.process import Worker
+from tieline.drivers.feeds import Feeds
+from tieline.drivers.mqtt import Connection
+from tieline.errors import InputError, TielineError
+
+log = logging.getLogger(__name__)
+
+_READ_SHARE = 0.5
+_WRITE_SHARE = 0.3
+_LAST_WRITE_SECONDS = 2.0
+_SAVE_SECONDS = 10.0
+_SAVE_PLANT_SECONDS = 900.0
+_RESTART_SECONDS = 10.0
+_DRIVERS = ("drivers", NOWHERE)
+
+
+async def serve(path: Path, clock: Clock | None = None, dry_run: bool = False) -> None:
+    """Run until SIGTERM or SIGINT, and reload on SIGHUP."""
+    daemon = Daemon(path, clock or Clock(), dry_run)
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGTERM, daemon.stop)
+    loop.add_signal_handler(signal.SIGINT, daemon.stop)
+    loop.add_signal_handler(signal.SIGHUP, daemon.reload)
+    await daemon.run()
+
+
+class Daemon:
+    """However `run` ends once control has begun, the devices are left on their fallbacks."""
+
+    parts: Parts
+
+    def __init__(self, path: Path, clock: Clock, dry_run: bool = False) -> None:
+        self.ready = asyncio.Event()
+        self._path, self._clock, self._dry_run = path, clock, dry_run
+        self._stopping, self._reloading = asyncio.Event(), asyncio.Event()
+        self._turn = asyncio.Lock()
+        """Held for a cycle, and for the change to a new site file."""
+        self._notifier = Notifier()
+        self._tasks: list[asyncio.Task[None]] = []
+        self._driver_memory: dict[str, Any] = {}
+        self._saved: tuple[float, dict[str, Any]] = (-inf, {})
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def reload(self) -> None:
+        self._reloading.set()
+
+    async def run(self) -> None:
+        config = await vetting.read_site_file(self._path)
+        async with AsyncExitStack() as stack:
+            store = Store(config.state_dir)
+            stack.push_async_callback(store.close)
+            await self._start(config, store)
+            stack.push_async_callback(self._close)
+            await stack.enter_async_context(serving(lambda: self.parts))
+            stack.push_async_callback(self._let_go)
+            reloads = asyncio.create_task(_persist(self._reload_on_request))
+            stack.push_async_callback(_cancel, [reloads])
+            self._start_services()
+            log.info(
+                "%s on http://%s", "watching" if self._dry_run else "running", config.http.listen
+            )
+            self._notifier.ready()
+            self.ready.set()
+            await self._control()
+
+    async def _start(self, config: Config, store: Store) -> None:
+        now = self._clock.now().timestamp()
+        memory = await store.read(tables.read_memory) or {}
+        plan = await store.read(tables.read_plan)
+        controller, vitals = self._controller(config), Vitals()
+        await store.read(lambda database: _load_history(database, controller, now))
+        if plan is not None:
+            vitals.plans.resume(plan, controller)
+        has_run = bool(memory) or store.set_aside_as is not None
+        connection = self._connection(config)
+        worker = await vetting.start_worker(config, self._clock, forgiving=has_run)
+        controller.recall(memory, self._clock.now().timestamp())
+        self._driver_memory.update(memory.get(_DRIVERS, {}))
+        self.parts = self._assemble(controller, worker, connection, store, vitals)
+
+    def _controller(self, config: Config) -> Controller:
+        return Controller(config, speed=self._clock.speed, dry_run=self._dry_run)
+
+    def _connection(self, config: Config) -> Connection | None:
+        return Connection(config.mqtt, self._clock, announce=True) if config.mqtt else None
+
+    def _assemble(
+        self,
+        controller: Controller,
+        worker: Worker,
+        connection: Connection | None,
+        store: Store,
+        vitals: Vitals,
+    ) -> Parts:
+        config, clock = controller.config, self._clock
+        feeds = Feeds(config, clock, connection, lambda: planning.request("new data has arrived"))
+        planning: Planning = Planning(controller, worker, store, clock, vitals.plans, feeds.latest)
+        wiring = Wiring(config, connection, clock, self._driver_memory, self._dry_run)
+        if connection is not None:
+            connection.start()
+        return Parts(
+            config,
+            clock,
+            self._dry_run,
+            vitals,
+            store,
+            controller,
+            worker,
+            connection,
+            wiring,
+            feeds,
+            planning,
+        )
+
+    def _start_services(self) -> None:
+        self._tasks = [asyncio.create_task(_persist(run)) for run in services(self.parts)]
+
+    async def _control(self) -> None:
+        due = self._clock.monotonic()
+        while not self._stopping.is_set():
+            async with self._turn:
+                await self._cycle(self.parts)
+            self._notifier.feed_watchdog()
+            # A late cycle is not made up for.
+            period = self.parts.config.control.period.total_seconds()
+            due = max(due + period, self._clock.monotonic())
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stopping.wait(), due - self._clock.monotonic())
+
+    async def _cycle(self, parts: Parts) -> None:
+        began, period = self._clock.monotonic(), parts.config.control.period.total_seconds()
+        await parts.wiring.read(_READ_SHARE * period)
+        decision = parts.controller.cycle(parts.now, self._clock.monotonic(), parts.wiring.links)
+        await parts.wiring.write(decision.setpoints, _WRITE_SHARE * period)
+        parts.planning.after_cycle()
+        saved_at, saved_drivers = self._saved
+        due = began - saved_at >= min(_SAVE_SECONDS, _SAVE_PLANT_SECONDS / self._clock.speed)
+        if due or parts.controller.save_soon or self._driver_memory != saved_drivers:
+            self._save()
+        parts.vitals.last_cycle = self._clock.monotonic()
+        parts.vitals.cycle_seconds.observe(parts.vitals.last_cycle - began)
+
+    def _save(self) -> None:
+        batch = self.parts.controller.take_batch(self.parts.now)
+        self._saved = self._clock.monotonic(), deepcopy(self._driver_memory)
+        batch.memory = {**(batch.memory or {}), _DRIVERS: self._saved[1]}
+        self.parts.store.submit(batch)
+
+    async def _let_go(self) -> None:
+        self._notifier.stopping()
+        parts = self.parts
+        decision = parts.controller.let_go(
+            parts.now, parts.wiring.links, parts.controller.equipment
+        )
+        await parts.wiring.write(decision.setpoints, _LAST_WRITE_SECONDS)
+        log.info("stopping%s", "" if self._dry_run else ", with all devices on their fallbacks")
+
+    async def _close(self) -> None:
+        await _cancel(self._tasks)
+        await self.parts.wiring.close()
+        self._save()
+        if self.parts.connection is not None:
+            await self.parts.connection.close()
+        await self.parts.worker.close()
+
+    async def _reload_on_request(self) -> None:
+        while await self._reloading.wait():
+            self._reloading.clear()
+            self._notifier.reloading()
+            try:
+                await self._reload()
+            except TielineError as error:
+                self.parts.vitals.reload_error = str(error)
+                text = f"the site file was refused, and the old one stays in use:\n{error}"
+                self.parts.controller.record(self.parts.now, "reload", text, logging.ERROR)
+            finally:
+                self._notifier.ready()
+
+    async def _reload(self) -> None:
+        old, config = self.parts, await vetting.read_site_file(self._path)
+        if (config.state_dir, config.http.listen) != (old.config.state_dir, old.config.http.listen):
+            raise InputError(f"{self._path}: state_dir and http.listen change only with a restart")
+        same_broker = config.mqtt == old.config.mqtt
+        connection = old.connection if same_broker else self._connection(config)
+        worker = await vetting.start_worker(config, self._clock, forgiving=False)
+        controller = self._controller(config)
+        await _cancel(self._tasks)
+        async with self._turn:
+            leaving = [
+                key
+                for key, item in old.controller.equipment.items()
+                if key not in controller.equipment
+                or not item.spec.is_linked_like(controller.equipment[key].spec)
+            ]
+            decision = old.controller.let_go(old.now, old.wiring.links, leaving)
+            await old.wiring.write(decision.setpoints, _LAST_WRITE_SECONDS)
+            await old.wiring.close()
+            controller.succeed(old.controller, old.now)
+            self.parts = self._assemble(controller, worker, connection, old.store, old.vitals)
+        self._start_services()
+        old.vitals.reload_error = None
+        controller.record(old.now, "reload", "the site file was read again")
+        if old.connection is not None and not same_broker:
+            await old.connection.close()
+        await old.worker.close()
+
+
+def _load_history(database: sqlite3.Connection, controller: Controller, now: float) -> None:
+    history, day = controller.history, 86400
+    for start in range(int(now) - history.span_seconds, int(now) + 1, day):
+        history.add(tables.read_intervals(database, start, start + day, history.keys))
+
+
+async def _persist(run: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    """A fault in a service must not end control."""
+    while True:
+        try:
+            return await run()
+        except Exception:
+            log.exception("%s failed, and starts again shortly", run.__qualname__)
+            await asyncio.sleep(_RESTART_SECONDS)
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

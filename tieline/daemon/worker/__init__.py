@@ -1,0 +1,1 @@
+"""The process that forecasts and solves, which can hang or crash without touching control."""

@@ -1,0 +1,21 @@
+"""What a job finds in the worker."""
+
+import struct
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from tieline.config.site import Config
+from tieline.daemon.inputs import Inputs
+
+if TYPE_CHECKING:
+    from tieline.optimizer.planner import Planner
+
+HEADER = struct.Struct("!Q")
+"""Each message is its length, then a pickle. Only parent and child share the pipes."""
+
+
+@dataclass(frozen=True)
+class Bench:
+    config: Config
+    inputs: Inputs
+    planner: "Planner"

@@ -1,0 +1,38 @@
+"""What the daemon asks of its worker."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from tieline.config.equipment import Key
+from tieline.daemon.control.schedule import Schedule, schedule_of
+from tieline.daemon.controller.briefing import Briefing
+from tieline.daemon.inputs.scorecard import expected_kw
+from tieline.daemon.worker.bench import Bench
+from tieline.optimizer.document import plan_document
+from tieline.optimizer.plan import Plan
+from tieline.series import Floats
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A checked plan, in the forms that the daemon uses."""
+
+    schedule: Schedule
+    document: str
+    edges: Floats
+    expected_kw: Mapping[Key, Floats]
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Planned":
+        document = json.dumps(plan_document(plan), allow_nan=False, separators=(",", ":"))
+        return cls(schedule_of(plan), document, plan.problem.steps.edges, expected_kw(plan.problem))
+
+
+def make_plan(bench: Bench, briefing: Briefing) -> Planned:
+    return Planned.of(bench.planner.plan(briefing.problem(bench.inputs)))
+
+
+def find_gaps(bench: Bench, at: datetime) -> list[str]:
+    return bench.inputs.gaps(at)
