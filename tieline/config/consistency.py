@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
-from tieline.config.devices import Device, Renewable
+from tieline.config.devices import Renewable
 from tieline.config.equipment import grid_key, load_key, tie_key
 from tieline.config.fields import Carrier, format_duration
 from tieline.config.linked import Linked
@@ -65,10 +65,15 @@ def _ties(config: Config) -> Iterator[Conflict]:
 
 
 def _gas(config: Config) -> Iterator[Conflict]:
-    burners = [path for path, device in find(config.sites, Device) if device.gas_per_kwh]
+    burners = [
+        ("sites", name, "devices", label)
+        for name, site in config.sites.items()
+        for label, device in site.devices.items()
+        if device.gas_per_kwh
+    ]
     if burners and config.gas is None:
         text = "it burns gas: add `gas: {price_per_m3: ..., kwh_per_m3: ...}` at the top level"
-        yield Conflict(("sites", *burners[0]), text, ("gas",))
+        yield Conflict(burners[0], text, ("gas",))
 
 
 def _broker(config: Config) -> Iterator[Conflict]:

@@ -165,10 +165,9 @@ class _Builder:
 
     def _with_decimals(self, value: Any, event: Any) -> Any:
         """Mend `{min_soc: 0,1}`, in which YAML takes the digits after the comma for a key."""
-        after = self._parser.peek_event()
+        after: Any = self._parser.peek_event()
         if (
-            isinstance(event, yaml.ScalarEvent)
-            and isinstance(after, yaml.ScalarEvent)
+            all(isinstance(one, yaml.ScalarEvent) for one in (event, after))
             and event.value[-1:].isdecimal()
             and after.value[:1].isdecimal()
             and after.start_mark.index == event.end_mark.index + 1

@@ -165,7 +165,8 @@ def _choice(found: _Finding) -> str:
 def _out_of_range(found: _Finding) -> str:
     value = found.error["input"]
     fraction = any(
-        one.get("type") == "number" and 1 <= one.get("maximum", one.get("exclusiveMaximum", 0)) < 2
+        one.get("type") == "number"
+        and 1 <= (one.get("maximum") or one.get("exclusiveMaximum", 0)) < 2
         for one in found.shape.schemas
     )
     if fraction and isinstance(value, int | float) and 2 <= value <= 111:

@@ -77,14 +77,16 @@ class Source(Layout):
     """The column, price area or quantity, where there are several."""
     unit: str | None = None
     """The unit of the values, such as EUR/MWh, W or kWh, from which they are converted."""
-    scale: float = 1.0
+    scale: float | None = None
     """Multiplies each value, in place of converting the unit that the file states."""
     offset: float = 0.0
     """Is added after scaling."""
+    repeat: Literal["daily", "weekly"] | None = None
+    """The file holds one typical day or week, which is repeated in local time."""
     published_at: TimeOfDay | None = None
     """A day's values are unknown before this local time on the day before."""
     refresh: Duration | None = Field(None, ge=timedelta(seconds=1))
-    """From one request to the next: by default 1h, and 3h for Solcast."""
+    """From one request to the next: by default 30min, and 3h for Solcast."""
 
     @property
     def is_live(self) -> bool:
@@ -118,7 +120,7 @@ class Source(Layout):
             usable = False
         if not usable:
             raise ValueError("write an address like https://host/path or http://host:port/path")
-        for name in re.findall(r"\{(\w*)[^{}]*\}", url):
+        for name in re.findall(r"\{(\w+)(?::[^{}]*)?\}", url):
             if name not in ("api_key", "date", "start", "end"):
                 raise ValueError(f"{{{name}}} is unknown: use api_key, date, start or end")
         return url
@@ -136,6 +138,8 @@ class Source(Layout):
             raise ValueError("a series has one origin: give either file, url or topic")
         if (self.refresh or self.api_key) and not self.url:
             raise ValueError("refresh and api_key apply only to a url: remove them")
+        if self.repeat and not self.file:
+            raise ValueError("repeat applies only to a file: remove it")
         if "{api_key}" in (self.url or "") and not self.api_key:
             raise ValueError("the url holds {api_key}: add a key such as `api_key: {env: NAME}`")
         return self

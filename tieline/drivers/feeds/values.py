@@ -1,0 +1,54 @@
+"""From a document's column to the values that a site file asks for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tieline.config.consistency import LARGEST
+from tieline.config.site import Config
+from tieline.config.sources import Layout, Source
+from tieline.drivers.tables import units
+from tieline.drivers.tables.dataset import Dataset
+from tieline.drivers.tables.intervals import Reading
+from tieline.drivers.tables.stamps import format_time
+from tieline.errors import InputError
+from tieline.series import Series
+
+
+def reading_of(spec: Layout, origin: str, config: Config) -> Reading:
+    """Equal for all sources that read one document in the same way."""
+    layout = Layout.model_construct(**{key: getattr(spec, key) for key in Layout.model_fields})
+    return Reading(origin, layout, config.timezone, config.horizon.step.total_seconds())
+
+
+def unscaled(dataset: Dataset, source: Source, config: Config) -> Series:
+    """The source's column in Tieline's unit, unless a scale takes the place of the conversion."""
+    column = dataset.column(source.column)
+    series = column.means or column.stated
+    if source.unit and not units.is_known(source.unit):
+        fix = "write one like EUR/MWh, ct/kWh, W, kWh or km/h, or use `scale`"
+        raise InputError(f"the unit {source.unit!r} is not known: {fix}")
+    if source.scale is not None and source.unit is None:
+        return replace(series, unit=None)
+    # A provider's means are in a unit of their own, which no key can correct.
+    unit = (column.means and series.unit) or source.unit or series.unit
+    if source.scale is not None:
+        return replace(units.convert(series, str(unit), None), unit=None)
+    return units.convert(series, unit, config.currency) if unit else series
+
+
+def scaled(series: Series, source: Source, config: Config) -> Series:
+    """With scale and offset applied."""
+    scale = 1.0 if source.scale is None else source.scale
+    with np.errstate(over="ignore"):
+        values = series.values * scale + source.offset
+    return plannable(replace(series, values=values), str(source), config)
+
+
+def plannable(series: Series, origin: str, config: Config) -> Series:
+    """The same series, unless a value is too large for the solver."""
+    if len(huge := np.flatnonzero(~(np.abs(series.values) <= LARGEST))):
+        when = format_time(series.starts[huge[0]], config.timezone)
+        cause = f"{series.values[huge[0]]:g} at {when} is too large to plan with"
+        raise InputError(f"{origin}: {cause}: correct it, or its unit")
+    return series
