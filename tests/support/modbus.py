@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from tieline.clock import Clock
 from tieline.config.devices import AnyDevice
 from tieline.config.equipment import Equipment, Key
+from tieline.config.linked import Linked
 from tieline.config.live import Control
 from tieline.config.site import Grid
 from tieline.drivers.modbus import ModbusBus
@@ -39,6 +40,8 @@ def item(kind, modbus, name=None, **keys):
     modbus = modbus if "serial" in modbus else {"host": "127.0.0.1", **modbus}
     if kind == "grid":
         return Equipment(key, kind, Grid(import_kw=100, export_kw=100, modbus=modbus), (-100, 100))
+    if kind == "load":
+        return Equipment(key, kind, Linked(modbus=modbus), (0, 100))
     fields = {"type": kind, **_RATINGS[kind], **keys, "modbus": modbus}
     device = TypeAdapter(AnyDevice).validate_python(fields)
     usual = device.range_kw[1] if kind == "pv" else 0.0
@@ -87,6 +90,10 @@ class Rig:
     async def read(self):
         await self.bus.poll(10)
         return self.values()
+
+    async def settle(self):
+        """Wait for the reads and writes that the bus does not wait for."""
+        await asyncio.gather(*self.bus._reads.values(), *self.bus._writes.values())
 
     async def command(self, power_kw):
         await self.bus.poll(10)

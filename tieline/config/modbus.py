@@ -30,10 +30,12 @@ class SunSpec(Section):
     """Which one to read, where a unit has several meters or inverters."""
     meter_positive: Literal["import", "export"] = "import"
     """The direction that a meter counts as positive power."""
+    signed_counters: bool = False
+    """For a meter that puts negative numbers into its energy counters."""
     dc_inputs: tuple[Annotated[int, Field(ge=-5, le=5)], ...] = ()
     """Take power as the sum of these inputs of model 160. A negative number subtracts one."""
-    reenable: bool = False
-    """Switch a limit off and on when it changes, for inverters that otherwise ignore it."""
+    enable_limit: Literal["always", "afresh", "once"] = "always"
+    """Write a limit's enable flag with every value, off and on at each change, or only if off."""
 
     @field_validator("dc_inputs")
     @classmethod
@@ -84,6 +86,8 @@ class ModbusMap(Section):
     """The shortest time between two changes of mode, also across restarts."""
     stored_writes_per_day: int = Field(100, ge=1)
     """The daily budget of writes to `stored` registers."""
+    read_only: bool = False
+    """Never write to this device."""
 
 
 class ModbusLink(ModbusMap):
@@ -105,8 +109,6 @@ class ModbusLink(ModbusMap):
     """The name of a built-in template, or a .yaml file of your own beside the site file."""
     invert: bool = False
     """For a meter that is wired backwards: flips its power and swaps its counters."""
-    read_only: bool = False
-    """Never write to this device."""
 
     @property
     def is_rtu(self) -> bool:

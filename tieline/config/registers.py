@@ -134,6 +134,9 @@ class ModbusControl(Section):
     def writes(self) -> tuple[ModbusWrite, ...]:
         return (*(write for mode in self.modes for write in mode.writes), *self.release)
 
+    def mode_for(self, share: float) -> Mode | None:
+        return next((mode for mode in self.modes if mode.admits(share)), None)
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if len({mode.name for mode in self.modes} - {"release"}) < len(self.modes):

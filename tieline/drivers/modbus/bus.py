@@ -9,7 +9,7 @@ from typing import Any
 from tieline.clock import Clock
 from tieline.config.equipment import Equipment, Key
 from tieline.config.live import Control
-from tieline.drivers.modbus.device import ModbusDevice
+from tieline.drivers.modbus.device import Attempts, ModbusDevice
 from tieline.drivers.modbus.endpoint import Endpoint
 from tieline.drivers.modbus.maps import resolve_links
 
@@ -36,23 +36,18 @@ class ModbusBus:
         read_only: bool = False,
     ) -> None:
         links = resolve_links(equipment)
-        if read_only:
-            links = {
-                key: link.model_copy(update={"read_only": True}) for key, link in links.items()
-            }
         sharing = defaultdict(list)
         for link in links.values():
             sharing[link.place].append(link)
         self._endpoints = {place: Endpoint(group) for place, group in sharing.items()}
         self._devices = {
             key: ModbusDevice(
-                equipment[key], link, self._endpoints[link.place], clock, control, memory
+                equipment[key], link, self._endpoints[link.place], clock, control, memory, read_only
             )
             for key, link in links.items()
         }
         self._reads: dict[Key, Job] = {}
         self._writes: dict[Key, Job] = {}
-        self._broken: set[Key] = set()
 
     @property
     def links(self) -> Mapping[Key, ModbusDevice]:
@@ -62,7 +57,7 @@ class ModbusBus:
         prompt = []
         for key, device in self._devices.items():
             if _is_idle(self._reads.get(key)) and device.is_read_due:
-                self._reads[key] = self._start(key, device.read)
+                self._reads[key] = self._start(key, device.read, device.reads)
                 if not device.is_silent and device.reads.duration <= timeout:
                     prompt.append(self._reads[key])
         await _wait(prompt, timeout)
@@ -71,7 +66,7 @@ class ModbusBus:
         prompt = []
         for key, device in self._devices.items():
             if _is_idle(self._writes.get(key)) and device.is_write_due:
-                self._writes[key] = self._start(key, device.write)
+                self._writes[key] = self._start(key, device.write, device.writes)
                 in_time = device.writes.duration <= timeout and _is_idle(self._reads.get(key))
                 if in_time and not device.is_silent:
                     prompt.append(self._writes[key])
@@ -82,7 +77,7 @@ class ModbusBus:
         owing = {key: device for key, device in self._devices.items() if device.owes_fallback}
         for key, device in owing.items():
             if _is_idle(self._writes.get(key)):
-                self._writes[key] = self._start(key, device.write)
+                self._writes[key] = self._start(key, device.write, device.writes)
         await _wait([self._writes[key] for key in owing], _LAST_CHANCE)
         for key, device in owing.items():
             if device.owes_fallback:
@@ -95,14 +90,18 @@ class ModbusBus:
             endpoint.close()
         await asyncio.sleep(0)  # Sockets close on the loop's next turn.
 
-    def _start(self, key: Key, work: Callable[[], Coroutine[None, None, None]]) -> Job:
+    def _start(
+        self, key: Key, work: Callable[[], Coroutine[None, None, None]], attempts: Attempts
+    ) -> Job:
         async def guarded() -> None:
             try:
                 await work()
-            except Exception:
-                if key not in self._broken:
-                    log.exception("%s: the Modbus driver failed", key)
-                self._broken.add(key)
+            except Exception as error:
+                # A defect that one device brings out must not end the control of the others.
+                reason = f"the Modbus driver failed: {error!r}"
+                if attempts.error != reason:
+                    log.exception("%s: %s", key, reason)
+                attempts.error = reason
 
         return asyncio.create_task(guarded())
 

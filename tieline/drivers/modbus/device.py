@@ -54,7 +54,10 @@ class ModbusDevice:
         clock: Clock,
         control: Control,
         memory: MutableMapping[str, Any],
+        dry_run: bool,
     ) -> None:
+        self._is_protected = link.read_only
+        link = link.model_copy(update={"read_only": link.read_only or dry_run})
         self._equipment, self._link, self._endpoint, self._clock = equipment, link, endpoint, clock
         self._reader = MapReader(link)
         self._sunspec = SunSpecDriver(equipment, link, link.sunspec) if link.sunspec else None
@@ -63,7 +66,6 @@ class ModbusDevice:
         discovered = {"power", "soc"} if equipment.kind == "battery" else {"power"}
         self._expected = measured_points(link).keys() | (discovered if link.sunspec else ())
         self._is_readable = bool(self._expected)
-        self._is_protected = bool(equipment.spec.modbus and equipment.spec.modbus.read_only)
 
         period = control.period.total_seconds()
         longest_wait = max(period, min(control.stale_after.total_seconds() / 2, 30.0))

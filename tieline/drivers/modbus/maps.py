@@ -7,9 +7,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import yaml
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
+from tieline.config.document import read_document
 from tieline.config.equipment import Equipment, Key
 from tieline.config.modbus import ModbusLink, ModbusMap
 from tieline.config.registers import ModbusControl, ModbusWrite, Mode, Register
@@ -17,7 +18,11 @@ from tieline.config.template import Template
 from tieline.errors import InputError
 
 _FOLDER = Path(__file__).with_name("templates")
-_LARGEST_FILE = 100_000
+_MOST_PROBLEMS = 20
+_FIXES = {
+    "extra_forbidden": "this is not a known key: check its spelling and its indentation",
+    "missing": "this key is missing: add it",
+}
 _REVERT_TIME = timedelta(seconds=60)
 
 AnyRegister = TypeVar("AnyRegister", bound=Register)
@@ -45,20 +50,26 @@ def _built_in(name: str) -> Template:
 
 
 def _read_template(path: Path) -> Template:
+    document = read_document(path)
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}:1: this is no template: it needs title, source and maps")
     try:
-        if not path.is_file():
-            raise InputError(f"there is no template file {path}: give its path from the site file")
-        if path.stat().st_size > _LARGEST_FILE:
-            raise InputError(f"{path} is larger than a template's 100 kB: is it the right file?")
-        return Template.model_validate(yaml.safe_load(path.read_bytes()))
-    except (OSError, yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read: {' '.join(str(error).split())}") from None
+        template = Template.model_validate(document.data)
     except ValidationError as error:
-        found = [(".".join(map(str, e["loc"])) or "top level", e["msg"]) for e in error.errors()]
-        lines = (f"{path}: {at}: {text.removeprefix('Value error, ')}" for at, text in found[:10])
-        raise InputError(*lines) from None
-    except ValueError as error:
-        raise InputError(f"{path} cannot be read: {error}") from None
+        found = {details["loc"]: details for details in error.errors()}
+        # A list is also called too short when its only item is wrong.
+        inner = [
+            at for at in found if not any(at != other and at == other[: len(at)] for other in found)
+        ]
+        problems = [document.places.problem(at, _explain(found[at])) for at in inner]
+        raise InputError(*document.problems, *problems[:_MOST_PROBLEMS]) from None
+    if document.problems:
+        raise InputError(*document.problems)
+    return template
+
+
+def _explain(details: ErrorDetails) -> str:
+    return _FIXES.get(details["type"], details["msg"].removeprefix("Value error, "))
 
 
 def resolve_links(equipment: Mapping[Key, Equipment]) -> dict[Key, ModbusLink]:

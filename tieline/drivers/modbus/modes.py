@@ -71,9 +71,10 @@ class ModeKeeper:
         fitting = (mode for mode in self._modes if mode.admits(share) and self._is_allowed(mode))
         mode, present = next(fitting, self._release), self._mode
         if present is None or mode is present or self._now() - self._since >= self._settle:
-            return Order(mode, power_kw)
-        # It stays in its mode, but does not go on working in the wrong direction.
-        return Order(present, power_kw if present.admits(share) else 0.0)
+            present = mode
+        # A settling device stays in its mode, but does not go on working in the wrong direction.
+        fits = present.admits(share) and present is not self._release
+        return Order(present, power_kw if fits else 0.0)
 
     def for_fallback(self, power_kw: float) -> Order:
         """A fallback never waits. The default one hands the device back, where that is possible."""

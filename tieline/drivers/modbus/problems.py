@@ -2,22 +2,24 @@
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from math import isfinite
+from math import copysign, isfinite
 
 from tieline.config.devices import Storage
 from tieline.config.equipment import Equipment, Key
 from tieline.config.modbus import ModbusLink
-from tieline.config.registers import ModbusWrite, Mode, Register
+from tieline.config.registers import ModbusControl, Register
 from tieline.drivers.modbus.blocks import measured_points
 from tieline.drivers.modbus.codec import raw_limits
 from tieline.drivers.modbus.maps import resolve
-from tieline.drivers.modbus.modes import rating_kw
+from tieline.drivers.modbus.modes import rating_kw, share_of_rating
 from tieline.drivers.modbus.sunspec.control import CONTROLLED_AS
 from tieline.drivers.modbus.wire import WRITE_FUNCTIONS
+from tieline.drivers.modbus.writer import written_value
 from tieline.errors import InputError
 
 _MEASURED = ("power", "soc", "energy", "import_energy", "export_energy", "running", "fault")
 _METERS = ("grid", "load")
+_RELATIVE = ("share", "rating")
 
 
 def link_problems(equipment: Mapping[Key, Equipment]) -> list[tuple[Key, str]]:
@@ -70,46 +72,45 @@ def _written(link: ModbusLink) -> list[Register]:
     return [*writes, *([link.heartbeat] if link.heartbeat else [])]
 
 
+def is_commanded(link: ModbusLink, kind: str) -> bool:
+    """As far as the site file shows: a SunSpec device may turn out to have no control."""
+    offered = link.control or (link.sunspec and kind in CONTROLLED_AS)
+    return bool(offered) and not link.read_only
+
+
 def _writes(item: Equipment, link: ModbusLink) -> Iterator[str]:
     for register in _written(link):
         if register.table not in WRITE_FUNCTIONS:
             yield f"{register.table} {register.address} cannot be written: use holding or coil"
+    if link.invert and is_commanded(link, item.kind):
+        yield "invert would flip the readings but not the setpoint: use negative scales"
     if link.control is None:
         return
     if item.kind in _METERS:
         yield "a meter takes no setpoint: remove it"
         return
-    if link.invert:
-        yield "invert would flip the readings but not the setpoint: use negative scales"
     if "setpoint" in link.points and link.control.modes[0].name != "setpoint":
         yield "it has both a setpoint point and a control block: keep one"
-    for mode in (*link.control.modes, Mode(name="release", writes=link.control.release)):
-        for write in mode.writes:
-            yield from _capacity(item, mode, write)
-
-
-def _capacity(item: Equipment, mode: Mode, write: ModbusWrite) -> Iterator[str]:
-    """Whether the register can hold all that may be written to it."""
-    rating = rating_kw(item)
-    if write.value in ("share", "rating") and not isfinite(rating):
+    if not isfinite(rating_kw(item)) and any(w.value in _RELATIVE for w in link.control.writes):
         yield "its setpoint is relative to its rating: add rated_kw"
-        return
-    low, high = item.range_kw
-    low = max(low, 0.0) if mode.above is not None and mode.above >= 0 else low
-    high = min(high, 0.0) if mode.below is not None and mode.below <= 0 else high
-    shares = (low / (rating or 1), high / (rating or 1))
-    ends = {"power": (low, high), "share": shares, "rating": (rating,)}
-    values = ends[write.value] if isinstance(write.value, str) else (write.value,)
-    least, most = raw_limits(write)
-    for value in values:
-        # An open range still needs its sign.
-        raw = value / write.scale if isfinite(value) else (1 if value * write.scale > 0 else -1)
+    else:
+        yield from _overflows(item, link.control)
+
+
+def _overflows(item: Equipment, control: ModbusControl) -> Iterator[str]:
+    """Try the release, rest and both ends of the range. An open end still has a sign."""
+    trials = [(write, 0.0) for write in control.release]
+    for power_kw in (*item.range_kw, 0.0):
+        mode = control.mode_for(share_of_rating(power_kw, item))
+        trials += [(write, power_kw) for write in (mode.writes if mode else ())]
+    for write, power_kw in trials:
+        value, (least, most) = written_value(write, power_kw, item), raw_limits(write)
+        raw = value / write.scale if isfinite(value) else copysign(1, value * write.scale)
         if write.scale_factor is None and not least - 1 < raw < most + 1:
             yield (
                 f"the {write.type} at address {write.address} cannot hold {value:g} at scale "
                 f"{write.scale:g}: check its type and scale against the device's rating"
             )
-            return
 
 
 def _timing(_: Equipment, link: ModbusLink) -> Iterator[str]:

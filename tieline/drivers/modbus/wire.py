@@ -104,7 +104,8 @@ class Framing:
 
 
 def _payload(function: int, side: int, address: int, size: int, words: Sequence[int]) -> bytes:
-    message = DecodePDU.pdu_table[function][side](address=address, count=size)
+    message = DecodePDU.pdu_table[function][side]()
+    message.address, message.count = address, size
     if function in _BIT_FUNCTIONS:
         message.bits = [bool(word) for word in words]
     else:

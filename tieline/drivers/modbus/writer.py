@@ -24,6 +24,14 @@ class BudgetSpentError(ModbusError):
     """No more commands may be written to flash today."""
 
 
+def written_value(write: ModbusWrite, power_kw: float, equipment: Equipment) -> float:
+    """What one step of a command stands for, before scaling."""
+    if not isinstance(write.value, str):
+        return write.value
+    share = share_of_rating(power_kw, equipment)
+    return {"power": power_kw, "share": share, "rating": rating_kw(equipment)}[write.value]
+
+
 class MapWriter:
     """Volatile registers are written every time, stored ones only when they differ."""
 
@@ -44,7 +52,7 @@ class MapWriter:
         steps = []
         for write in order.mode.writes:
             step = await self._step_size(turn, write)
-            words = codec.pack(write, self._value(write, order.power_kw) / step)
+            words = codec.pack(write, written_value(write, order.power_kw, self._equipment) / step)
             if not write.stored or not await self._holds(turn, write, words, step, order):
                 steps.append((write, words))
         stored = {(write.table, write.address): words for write, words in steps if write.stored}
@@ -55,14 +63,6 @@ class MapWriter:
         for table, group in groupby(steps, key=lambda step: step[0].table):
             await turn.write(table, [(write.address, words) for write, words in group])
         self._held.update(stored)
-
-    def _value(self, write: ModbusWrite, power_kw: float) -> float:
-        if not isinstance(write.value, str):
-            return write.value
-        share = share_of_rating(power_kw, self._equipment)
-        return {"power": power_kw, "share": share, "rating": rating_kw(self._equipment)}[
-            write.value
-        ]
 
     async def _step_size(self, turn: Turn, write: ModbusWrite) -> float:
         if (address := write.scale_factor) is None:

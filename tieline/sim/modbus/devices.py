@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from ipaddress import ip_address
 
 from tieline.clock import Clock
 from tieline.config.equipment import Equipment, Key
-from tieline.config.modbus import ModbusLink
+from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.drivers.modbus.maps import resolve_links
 from tieline.errors import InputError
+from tieline.sim.loopback import is_loopback
 from tieline.sim.modbus.mapped import MappedFace
 from tieline.sim.modbus.server import Port
+from tieline.sim.modbus.sunspec import build_chain
 from tieline.sim.modbus.unit import Fault, Plant, Unit
 
 
@@ -25,13 +26,15 @@ class ModbusDevices:
         self._faults: dict[Key, Fault] = {}
         self._ports: dict[str, Port] = {}
         self._port_of: dict[Key, Port] = {}
-        chains: defaultdict[Unit, list[tuple[Equipment, ModbusLink]]] = defaultdict(list)
+        chains: defaultdict[Unit, list[tuple[Equipment, ModbusLink, SunSpec]]] = defaultdict(list)
         for key, link in links.items():
             port = self._port_of[key] = self._ports.setdefault(link.place, Port(link))
             unit = port.units.setdefault(link.unit, Unit(plant, self._faults))
             unit.faces.append(MappedFace(equipment[key], link, unit.registers, plant, clock))
             if link.sunspec:
-                chains[unit].append((equipment[key], link))
+                chains[unit].append((equipment[key], link, link.sunspec))
+        for unit, members in chains.items():
+            unit.faces += build_chain(members, unit.registers["holding"], plant, clock)
 
     async def start(self) -> None:
         try:
@@ -61,14 +64,7 @@ def _refuse_other_hosts(links: Mapping[Key, ModbusLink]) -> None:
     problems = [
         f"{key}: {link.place} is not on loopback, so it cannot be simulated: use host 127.0.0.1"
         for key, link in links.items()
-        if not _is_loopback(link.host or "")
+        if not is_loopback(link.host or "")
     ]
     if problems:
         raise InputError(*problems)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"

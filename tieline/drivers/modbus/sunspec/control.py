@@ -25,7 +25,7 @@ class Aim:
     revert_kw: float | None
     """What the device is to do when the timer ends. None is its own control."""
     revert_seconds: float
-    reenable: bool
+    enable_limit: str
 
     def percent(self, power_kw: float) -> float:
         if not self.rating_kw:
@@ -43,14 +43,13 @@ def _limit_123(now: Values, aim: Aim) -> Steps:
         "WMaxLimPct_WinTms": 0,
         "WMaxLimPct_RvrtTms": 0 if lasting else aim.revert_seconds,
         "WMaxLimPct_RmpTms": 0,
-        "WMaxLim_Ena": not order.is_release,
     }
-    return [*_disable_first(now, aim, "WMaxLim_Ena", percent), limit]
+    return _with_flag(now, aim, "WMaxLim_Ena", limit)
 
 
 def _limit_704(now: Values, aim: Aim) -> Steps:
     if aim.order.is_release:
-        return [{"WMaxLimPct": 100}, {"WMaxLimPctEna": 0}]
+        return _with_flag(now, aim, "WMaxLimPctEna", {"WMaxLimPct": 100})
     percent = aim.percent(aim.order.power_kw)
     limit = {
         "WMaxLimPct": percent,
@@ -58,15 +57,18 @@ def _limit_704(now: Values, aim: Aim) -> Steps:
         "WMaxLimPctEnaRvrt": aim.revert_kw is not None,
         "WMaxLimPctRvrtTms": aim.revert_seconds,
     }
-    return [*_disable_first(now, aim, "WMaxLimPctEna", percent), limit, {"WMaxLimPctEna": 1}]
+    return _with_flag(now, aim, "WMaxLimPctEna", limit)
 
 
-def _disable_first(now: Values, aim: Aim, flag: str, percent: float) -> Steps:
-    present = now.get("WMaxLimPct")
-    same = present is not None and now.encode("WMaxLimPct", present) == now.encode(
-        "WMaxLimPct", percent
-    )
-    return [{flag: 0}] if aim.reenable and now.get(flag) and not same else []
+def _with_flag(now: Values, aim: Aim, flag: str, limit: dict[str, float]) -> Steps:
+    """Add the enable flag to a limit, in the way that this inverter needs."""
+    is_on, present = now.get(flag), now.get("WMaxLimPct")
+    if aim.enable_limit == "once" and (is_on or aim.order.is_release):
+        return [limit]
+    steps = [limit | {flag: not aim.order.is_release}]
+    raw = now.encode("WMaxLimPct", limit["WMaxLimPct"])
+    changes = present is None or now.encode("WMaxLimPct", present) != raw
+    return [{flag: 0}, *steps] if aim.enable_limit == "afresh" and is_on and changes else steps
 
 
 def _setpoint_704(now: Values, aim: Aim) -> Steps:
@@ -99,6 +101,7 @@ class Method:
 
     steps: Callable[[Values, Aim], Steps]
     needs_one_of: tuple[str, ...]
+    timer: str
     ratings: tuple[tuple[int, str], ...]
     """Where to look for the power that 100 % stands for."""
 
@@ -107,12 +110,16 @@ _NAMEPLATE = ((121, "WMax"), (120, "WRtg"))
 _DER_CAPACITY = ((702, "WMax"), (702, "WMaxRtg"))
 _METHODS = {
     "limit": {
-        123: Method(_limit_123, ("WMaxLimPct_SF",), _NAMEPLATE + _DER_CAPACITY),
-        704: Method(_limit_704, ("WMaxLimPct_SF",), _DER_CAPACITY + _NAMEPLATE),
+        123: Method(
+            _limit_123, ("WMaxLimPct_SF",), "WMaxLimPct_RvrtTms", _NAMEPLATE + _DER_CAPACITY
+        ),
+        704: Method(
+            _limit_704, ("WMaxLimPct_SF",), "WMaxLimPctRvrtTms", _DER_CAPACITY + _NAMEPLATE
+        ),
     },
     "battery control": {
-        704: Method(_setpoint_704, ("WSet", "WSetPct"), _DER_CAPACITY + _NAMEPLATE),
-        124: Method(_window_124, ("InOutWRte_SF",), ((124, "WChaMax"),)),
+        704: Method(_setpoint_704, ("WSet", "WSetPct"), "WSetRvrtTms", _DER_CAPACITY + _NAMEPLATE),
+        124: Method(_window_124, ("InOutWRte_SF",), "InOutWRte_RvrtTms", ((124, "WChaMax"),)),
     },
 }
 _LAST_POINTS = ("WMaxLimPct", "WSet", "WSetPct", "OutWRte")
@@ -126,6 +133,7 @@ class Controller:
     model: Model
     method: Method
     rating_kw: float | None
+    has_timer: bool
 
     async def write(self, turn: Turn, aim: Aim) -> None:
         """Scale factors and the present state are read afresh: others may have changed them."""
@@ -151,7 +159,8 @@ async def find_controller(
         method = methods[model.id]
         values = await read_model(turn, model, method.needs_one_of)
         if any(values.get(name) is not None for name in method.needs_one_of):
-            return Controller(model, method, await _find_rating(turn, chain, method, options))
+            rating = await _find_rating(turn, chain, method, options)
+            return Controller(model, method, rating, values.get(method.timer) is not None)
     return None
 
 

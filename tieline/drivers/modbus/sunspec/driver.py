@@ -48,6 +48,7 @@ class SunSpecDriver:
         self._found: Survey | None = None
         self._epoch = -1
         self._reads = 0
+        self._warning: str | None = None
         self.may_control = equipment.kind in CONTROLLED_AS
 
     async def read(self, turn: Turn, report: Report) -> None:
@@ -81,7 +82,7 @@ class SunSpecDriver:
             if order.is_fallback
             else getattr(self._equipment.spec, "fallback_kw", None),
             watchdog.total_seconds() if watchdog else 0.0,
-            self._options.reenable,
+            self._options.enable_limit,
         )
         try:
             await controller.write(turn, aim)
@@ -100,7 +101,18 @@ class SunSpecDriver:
             chain = await discover(turn, self._options.base)
             self._found = await survey(turn, chain, self._equipment.kind, self._options)
             self._epoch = turn.epoch
-            if self.may_control and not self._found.controller and not self._link.control:
-                log.warning("%s: no SunSpec model takes a setpoint", self._equipment.key)
+            self._warn_about(self._found.controller)
             self.may_control = self._found.controller is not None
         return self._found
+
+    def _warn_about(self, controller: Controller | None) -> None:
+        if self._link.control or self._link.read_only or self._equipment.kind not in CONTROLLED_AS:
+            return
+        warning = None
+        if controller is None:
+            warning = "no SunSpec model takes a setpoint, so it is only read"
+        elif not controller.has_timer:
+            warning = "it has no revert timer, so it keeps its last command if the controller dies"
+        if warning and warning != self._warning:
+            log.warning("%s: %s", self._equipment.key, warning)
+        self._warning = warning

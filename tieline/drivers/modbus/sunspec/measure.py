@@ -6,7 +6,14 @@ from tieline.config.modbus import SunSpec
 from tieline.drivers.modbus.blocks import total
 from tieline.drivers.modbus.endpoint import Turn
 from tieline.drivers.modbus.sunspec.chain import Chain, read_model
-from tieline.drivers.modbus.sunspec.models import DC_INPUTS, INVERTERS, METERS, Model, Values
+from tieline.drivers.modbus.sunspec.models import (
+    DC_INPUTS,
+    INVERTERS,
+    METERS,
+    Model,
+    Values,
+    layout,
+)
 
 Points = dict[str, float | None]
 
@@ -69,15 +76,17 @@ def _meter(values: Values, options: SunSpec) -> Points:
     power = _kilo(values.get("W"))
     return {
         "power": -power if power and options.meter_positive == "export" else power,
-        "import_energy": _counter(values, "TotWhImp"),
-        "export_energy": _counter(values, "TotWhExp"),
+        "import_energy": _counter(values, "TotWhImp", options.signed_counters),
+        "export_energy": _counter(values, "TotWhExp", options.signed_counters),
     }
 
 
-def _counter(values: Values, name: str) -> float | None:
-    """Some meters count export downwards, which in a float shows as a negative total."""
-    energy = _kilo(values.get(name))
-    return energy and abs(energy)
+def _counter(values: Values, name: str, signed: bool) -> float | None:
+    """Some meters count export downwards."""
+    energy = values.get(name)
+    if energy and signed and layout(values.model.id)[name].type == "acc32":
+        energy = min(energy, 2**32 * values.step(name) - energy)
+    return _kilo(energy and abs(energy))
 
 
 def _flags(values: Values) -> Points:

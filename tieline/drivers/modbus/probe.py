@@ -1,0 +1,77 @@
+"""Identifying a SunSpec device, without writing to it."""
+
+from dataclasses import dataclass
+
+from tieline.config.modbus import ModbusLink, SunSpec
+from tieline.drivers.modbus.endpoint import Endpoint, Turn
+from tieline.drivers.modbus.sunspec import measure
+from tieline.drivers.modbus.sunspec.chain import Chain, discover, read_model
+from tieline.drivers.modbus.sunspec.driver import survey
+from tieline.drivers.modbus.sunspec.models import INVERTERS, METERS, Model, Values
+from tieline.drivers.modbus.wire import ModbusError
+
+_GENERATORS = (*INVERTERS, 701)
+
+
+@dataclass(frozen=True)
+class Role:
+    """A kind of equipment that a device can stand for, as the driver would see it."""
+
+    kind: str
+    points: measure.Points
+    control_model: int | None
+    rating_kw: float | None
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What a device says of itself."""
+
+    manufacturer: str
+    model: str
+    version: str
+    serial_number: str
+    base: int
+    models: list[int]
+    roles: list[Role]
+
+
+async def identify(link: ModbusLink) -> Identity:
+    link = link.model_copy(update={"read_only": True})
+    endpoint = Endpoint([link])
+    try:
+        async with endpoint.turn(link) as turn:
+            return await _identify(turn, link.sunspec or SunSpec())
+    except ModbusError as error:
+        raise ModbusError(f"{link.place} unit {link.unit}: {error}") from None
+    finally:
+        endpoint.close()
+
+
+async def _identify(turn: Turn, options: SunSpec) -> Identity:
+    chain = await discover(turn, options.base)
+    common = Values(Model(1, 0, 0), {})
+    for model in chain.find((1,), options)[:1]:
+        common = await read_model(turn, model, ("Mn", "Md", "Vr", "SN"))
+    kinds = {
+        "battery": await measure.find_soc_model(turn, chain, options),
+        "pv": chain.find(_GENERATORS, options),
+        "grid": chain.find(METERS, options),
+    }
+    roles = [await _role(turn, chain, kind, options) for kind, found in kinds.items() if found]
+    maker, name, version, serial_number = map(common.text, ("Mn", "Md", "Vr", "SN"))
+    ids = [model.id for model in chain.models]
+    return Identity(maker, name, version, serial_number, chain.base, ids, roles)
+
+
+async def _role(turn: Turn, chain: Chain, kind: str, options: SunSpec) -> Role:
+    found = await survey(turn, chain, kind, options)
+    points: measure.Points = {"power": None}
+    if found.power:
+        points |= await measure.read_power(turn, found.power, options)
+    if found.soc:
+        points["soc"] = await measure.read_soc(turn, found.soc)
+    control = found.controller
+    if control is None:
+        return Role(kind, points, None, None)
+    return Role(kind, points, control.model.id, control.rating_kw)
