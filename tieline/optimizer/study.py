@@ -88,7 +88,8 @@ def run_study(
         for table in ([base], *tables)
         for caution in table
     }
-    planner, found = Planner(), []
+    planner = Planner()
+    found: list[Plan] = []
     for varied in problems.values():
         progress(len(found), len(problems))
         found.append(planner.plan(varied))

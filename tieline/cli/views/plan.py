@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from itertools import chain, product
+from itertools import product
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -110,9 +110,12 @@ def rounds_tables(plan: Plan) -> list[Table]:
 def summary(plan: Plan, document: Document, zone: ZoneInfo) -> list[Table | str]:
     """The details first, so that the result is what stays on the screen."""
     decimals = currency_decimals(document["currency"])
+    details: list[Table | str] = []
+    for name in plan.sites:
+        details += [energy_table(plan, name), *feeder_sentences(plan, name)]
     return [
         f"Plan for {horizon_sentence(plan, zone)}",
-        *chain(*([energy_table(plan, n), *feeder_sentences(plan, n)] for n in plan.sites)),
+        *details,
         *rounds_tables(plan),
         *money_parts(document),
         f"Total cost {plan.total_cost:,.{decimals}f} {document['currency']}, at most"

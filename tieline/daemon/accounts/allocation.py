@@ -34,6 +34,8 @@ def allocate(
 
     Where `agreed_kw` is NaN there was no agreement, and the tie carries nothing.
     """
+    if not ties:
+        return agreed_kw
     limits = np.array([tie.limit_kw for tie in ties])[:, None]
     flows_kw: Floats = np.nan_to_num(agreed_kw).clip(-limits, limits)
     # A cut on one tie can leave a site with less to pass on over the next.
@@ -44,7 +46,7 @@ def allocate(
         if np.allclose(flows_kw, before, rtol=0, atol=_NO_POWER_KW):
             break
     pays = [buy * (1 - tie.loss_fraction) - sell > tie.fee_per_kwh for tie in ties]
-    is_open = ~np.isnan(agreed_kw) & np.reshape(pays, agreed_kw.shape)
+    is_open = ~np.isnan(agreed_kw) & np.array(pays)
     return _net_the_rest(ties, meters, flows_kw, limits * is_open)
 
 
@@ -74,7 +76,7 @@ def inward_kw(name: str, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
     signs = np.array([(name == tie.between[1]) - (name == tie.between[0]) for tie in ties])
     losses = np.array([tie.loss_fraction for tie in ties])
     toward: Floats = signs[:, None] * flows_kw
-    return toward - losses[:, None] * toward.clip(min=0)
+    return np.where(toward > 0, toward * (1 - losses[:, None]), toward)
 
 
 def _net_the_rest(
@@ -106,4 +108,5 @@ def _rest_kw(name: str, meter: Meter, ties: Sequence[Tie], flows_kw: Floats) -> 
 
 
 def _share(allowed: Floats, wanted: Floats) -> Floats:
-    return np.fmin(1.0, allowed / wanted.clip(min=_NO_POWER_KW))
+    share: Floats = np.fmin(1.0, allowed / wanted.clip(min=_NO_POWER_KW))
+    return share

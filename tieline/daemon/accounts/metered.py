@@ -1,7 +1,7 @@
 """A local day as the meters saw it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -50,6 +50,14 @@ class Readings:
 
     edges: Floats
     intervals: Intervals
+    is_whole: bool
+
+    @classmethod
+    def trimmed(cls, edges: Floats, intervals: Intervals) -> "Readings":
+        """Without the start and the end of the day, if the daemon knows nothing of them."""
+        seen = np.flatnonzero(np.isin(edges[:-1], list({start for start, _ in intervals})))
+        kept = edges[seen[0] : seen[-1] + 2]
+        return cls(kept, intervals, len(kept) == len(edges))
 
     def track(self, key: Key) -> Track:
         power_kw, planned_kw, soc = np.full((3, len(self.edges) - 1), np.nan)
@@ -75,6 +83,8 @@ class Readings:
 class SiteDay:
     """What a site had to serve and had at hand, from its own meters."""
 
+    inflow_kw: Floats
+    """From the grid and over all ties."""
     loads_kw: Mapping[Carrier, Floats]
     generation_kw: Mapping[str, Floats]
     levels: Mapping[str, tuple[float, float]]
@@ -99,26 +109,21 @@ def site_day(name: str, site: Site, ties: Sequence[Tie], readings: Readings) -> 
     Where the balance has a gap, the load's own meter stands in.
     """
     devices = {label: readings.track(Key(name, label)) for label in site.devices}
-    converters = [tie for tie in ties if tie.is_linked and name in tie.between]
-    estimated = np.zeros(len(readings.edges) - 1, bool)
+    inflow_kw, estimated = _inflow(name, ties, readings)
+    balances = {Carrier.ELECTRIC: (inflow_kw, estimated)}
+    for label, device in site.devices.items():
+        track = devices[label]
+        estimated = estimated | (track.estimated & device.is_linked)
+        for carrier, per_kw in device.yields.items():
+            supply_kw, gaps = balances.get(carrier, (0.0, False))
+            balances[carrier] = supply_kw + per_kw * track.filled_kw, gaps | track.estimated
     loads_kw = {}
-    for carrier in dict.fromkeys([Carrier.ELECTRIC, *site.loads]):
-        terms = [
-            (device.yields[carrier] * devices[label].filled_kw, devices[label], device.is_linked)
-            for label, device in site.devices.items()
-            if carrier in device.yields
-        ]
-        if carrier is Carrier.ELECTRIC:
-            terms.append((_grid_kw(name, ties, readings), readings.track(grid_key(name)), True))
-            for tie in converters:
-                track = readings.track(tie_key(tie))
-                terms.append((inward_kw(name, [tie], track.filled_kw[None])[0], track, True))
-        balance_kw = sum((kw for kw, _, _ in terms), np.zeros(len(estimated)))
-        has_gap = np.any([track.estimated for _, track, _ in terms], axis=0)
-        load = readings.track(load_key(name, carrier))
-        loads_kw[carrier] = np.where(has_gap & ~load.estimated, load.power_kw, balance_kw)
-        estimated |= np.any([track.estimated & linked for _, track, linked in terms], axis=0)
+    for carrier, (supply_kw, gaps) in balances.items():
+        if carrier is Carrier.ELECTRIC or carrier in site.loads:
+            load = readings.track(load_key(name, carrier))
+            loads_kw[carrier] = np.where(gaps & ~load.estimated, load.power_kw, supply_kw)
     return SiteDay(
+        inflow_kw,
         loads_kw,
         {
             label: devices[label].filled_kw.clip(min=0)
@@ -157,9 +162,7 @@ def tie_days(
     for index, (tie, track) in enumerate(zip(ties, tracks, strict=True)):
         agreed = np.nan_to_num(track.planned_kw)
         if tie.is_linked:
-            # With neither a reading nor a plan, a converter rests on its fallback.
-            flow_kw = np.where(np.isnan(track.power_kw), agreed, track.power_kw)
-            estimated = track.estimated
+            flow_kw, estimated = _carried_kw(track), track.estimated
         else:
             flow_kw = allocated[virtual.index(index)]
             estimated = np.any([readings.track(grid_key(n)).estimated for n in tie.between], axis=0)
@@ -167,12 +170,21 @@ def tie_days(
     return days
 
 
-def _grid_kw(name: str, ties: Sequence[Tie], readings: Readings) -> Floats:
-    """The grid meter, whose plan leaves out the virtual ties that the meter itself sees."""
-    track = readings.track(grid_key(name))
-    planned_kw = track.planned_kw
-    for tie in ties:
-        if name in tie.between and not tie.is_linked:
-            agreed_kw = np.nan_to_num(readings.track(tie_key(tie)).planned_kw)
-            planned_kw = planned_kw + inward_kw(name, [tie], agreed_kw[None])[0]
-    return Track(track.power_kw, planned_kw, track.soc, track.estimated).filled_kw
+def _inflow(name: str, ties: Sequence[Tie], readings: Readings) -> tuple[Floats, NDArray[np.bool_]]:
+    """What the grid meter and the converters brought in, and where that is an estimate."""
+    grid = readings.track(grid_key(name))
+    converted_kw, estimated = np.zeros_like(grid.power_kw), grid.estimated
+    for tie in (tie for tie in ties if name in tie.between):
+        track = readings.track(tie_key(tie))
+        inward = inward_kw(name, [tie], _carried_kw(track)[None])[0]
+        if tie.is_linked:
+            converted_kw, estimated = converted_kw + inward, estimated | track.estimated
+        else:
+            # The meter sees a virtual tie, which the meter's plan leaves out.
+            grid = replace(grid, planned_kw=grid.planned_kw + inward)
+    return grid.filled_kw + converted_kw, estimated
+
+
+def _carried_kw(tie: Track) -> Floats:
+    """With neither a reading nor a plan, a tie rests."""
+    return np.where(np.isnan(tie.power_kw), np.nan_to_num(tie.planned_kw), tie.power_kw)

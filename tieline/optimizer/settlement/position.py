@@ -1,6 +1,6 @@
 """All that a settlement needs to know of a site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 NO_ENERGY_KWH = 1e-3
 """Less than this is a solver's noise, not a trade."""
@@ -28,3 +28,12 @@ class Position:
     @property
     def trades(self) -> bool:
         return self.traded_kwh >= NO_ENERGY_KWH
+
+    def with_relayed(self, passed_kwh: float) -> "Position":
+        """A site that only passes energy on, and pays tie fees for it, trades that energy.
+
+        It would otherwise be left out of the settlement, and be worse off than alone.
+        """
+        if self.trades or self.saving >= 0:
+            return self
+        return replace(self, bought_kwh=passed_kwh, sold_kwh=passed_kwh)

@@ -1,0 +1,68 @@
+"""What a day's account is drawn up from, where one daemon reads all sites' meters."""
+
+from dataclasses import dataclass
+from hashlib import sha256
+
+import numpy as np
+
+from tieline.config.site import Config
+from tieline.daemon.accounts.day import Evidence, TieEnergy
+from tieline.daemon.accounts.metered import HOURS, Readings, site_day, tie_days
+from tieline.daemon.accounts.position import Hindsight
+from tieline.daemon.accounts.prices import Prices
+from tieline.series import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Papers:
+    """For each site with a tie what its position depends on, and what the ledger keeps of it."""
+
+    sites: list[Hindsight]
+    estimated: set[str]
+    evidence: Evidence
+
+
+def gather(config: Config, readings: Readings, prices: Prices) -> Papers:
+    tied = {name: config.sites[name] for tie in config.ties for name in tie.between}
+    ties = tie_days(tied, config.ties, readings, prices.buy, prices.sell)
+    flows_kw, start = np.array([tie.flow_kw for tie in ties]), readings.edges[0]
+    sites = [
+        Hindsight(
+            name,
+            start,
+            site_day(name, site, config.ties, readings),
+            config.ties,
+            flows_kw,
+            prices.buy,
+            prices.sell,
+        )
+        for name, site in tied.items()
+    ]
+    estimated = {site.name for site in sites if site.metered.estimated.any()}
+    estimated.update(name for tie in ties if tie.estimated.any() for name in tie.between)
+    evidence = Evidence(
+        start=int(start),
+        buy=prices.buy.tolist(),
+        sell=prices.sell.tolist(),
+        price_estimated=prices.estimated.tolist(),
+        ties=[
+            TieEnergy(list(t.between), _kwh(t.agreed_kw), _kwh(t.flow_kw), t.estimated.tolist())
+            for t in ties
+        ],
+        digest=digest(readings, prices),
+    )
+    is_whole = readings.is_whole and not prices.estimated.any()
+    return Papers(sites, estimated if is_whole else set(tied), evidence)
+
+
+def digest(readings: Readings, prices: Prices) -> str:
+    """Changes with the readings and the prices, and with nothing in the site file."""
+    hashed = sha256(repr([row.tolist() for row in vars(prices).values()]).encode())
+    for (start, key), part in sorted(readings.intervals.items()):
+        facts = (start, *key, part.energy_kwh(), part.is_estimated, part.planned_kw, part.soc)
+        hashed.update(repr(facts).encode())
+    return hashed.hexdigest()
+
+
+def _kwh(power_kw: Floats) -> list[float]:
+    return [round(kw * HOURS, 4) + 0.0 for kw in power_kw.tolist()]

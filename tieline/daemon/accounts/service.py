@@ -1,0 +1,167 @@
+"""The daemon's task that settles each day, catches up after downtime, and books corrections."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+from tieline.clock import Clock
+from tieline.config.equipment import tie_key
+from tieline.config.site import Config
+from tieline.config.sources import Source
+from tieline.daemon.accounts.day import DayAccount, Evidence, settle_day
+from tieline.daemon.accounts.ledger import FILE, Ledger, Total
+from tieline.daemon.accounts.metered import Readings, day_edges
+from tieline.daemon.accounts.papers import digest, gather
+from tieline.daemon.accounts.position import Hindsight, site_position
+from tieline.daemon.accounts.prices import Prices, day_prices
+from tieline.daemon.inputs import Known
+from tieline.daemon.metering.interval import QUARTER, Intervals
+from tieline.daemon.worker.bench import Bench
+from tieline.daemon.worker.process import Worker
+from tieline.errors import TielineError
+from tieline.optimizer.settlement import Position
+from tieline.series import Floats, Series
+
+log = logging.getLogger(__name__)
+
+GRACE = timedelta(minutes=15)
+"""After midnight, for the day's last readings to reach the store."""
+CATCH_UP_DAYS = 400
+CORRECTION_DAYS = 62
+"""As far back as a counter's gain over a gap is spread."""
+_LATE_READINGS_DAYS = 7
+_POLL_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The ledger at a glance, by site."""
+
+    last_day: date | None = None
+    day: Mapping[str, Total] = field(default_factory=dict)
+    month: Mapping[str, Total] = field(default_factory=dict)
+    """The last settled day, and its month."""
+    all_time: Mapping[str, Total] = field(default_factory=dict)
+
+
+class Accounts:
+    """Keeps the ledger of sites that one daemon runs together."""
+
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        worker: Worker,
+        read: Callable[[float, float], Awaitable[Intervals | None]],
+        feeds: Callable[[], Mapping[Source, Series]],
+    ) -> None:
+        self.summary = Summary()
+        self.error: str | None = None
+        """Why the last pass left a day unsettled."""
+        self._config, self._clock, self._worker = config, clock, worker
+        self._read, self._feeds = read, feeds
+        self._ledger = Ledger(config.state_dir / FILE)
+        self._untied: set[date] = set()
+        """Days with no record of a tie, which need not be read again."""
+
+    async def run(self) -> None:
+        """Catch up at once and then hourly. Without ties there is nothing to settle."""
+        done = None
+        while self._config.ties:
+            due = (self._clock.now() - GRACE).astimezone(self._config.timezone)
+            if done != (due.date(), due.hour):
+                done = (due.date(), due.hour)
+                await self.catch_up()
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def catch_up(self) -> None:
+        """Settle each finished day that is not booked, and correct those that were estimated.
+
+        A day that fails holds up no other, and is tried again on the next pass.
+        """
+        today = (self._clock.now() - GRACE).astimezone(self._config.timezone).date()
+        # A clock that was set back makes days recent again.
+        self._untied = {day for day in self._untied if (today - day).days > _LATE_READINGS_DAYS}
+        error = None
+        try:
+            estimated = await asyncio.to_thread(self._ledger.days)
+            for age in range(CATCH_UP_DAYS, 0, -1):
+                day = today - timedelta(age)
+                is_open = day not in estimated or (estimated[day] and age <= CORRECTION_DAYS)
+                if is_open and day not in self._untied:
+                    error = await self._attempt(day) or error
+            self.summary = await asyncio.to_thread(self._summarise)
+        except TielineError as failure:
+            error = str(failure)
+        if error and error != self.error:
+            log.error("accounts: %s", error)
+        self.error = error
+
+    async def _attempt(self, day: date) -> str | None:
+        edges = day_edges(day, self._config.timezone)
+        intervals = await self._read(edges[0] - QUARTER, edges[-1])
+        if intervals is None:
+            raise TielineError("the store cannot be read, so no day can be settled")
+        ties = {tie_key(tie) for tie in self._config.ties}
+        if not any(key in ties and start >= edges[0] for start, key in intervals):
+            self._untied.add(day)
+            return None
+        try:
+            await self._settle(day, Readings.trimmed(edges, intervals))
+        except TielineError as error:
+            return f"{day} is not settled: {error}"
+        except Exception:
+            # A fault in the books must not stop control.
+            log.exception("settling %s failed", day)
+            return f"{day} is not settled: see the log"
+        return None
+
+    async def _settle(self, day: date, readings: Readings) -> None:
+        config = self._config
+        revisions = await asyncio.to_thread(self._ledger.revisions, day, day)
+        booked = revisions[-1].account if revisions else None
+        if booked and not self._has_present_terms(booked):
+            return
+        known, evidence = Known(feeds=dict(self._feeds())), booked.evidence if booked else None
+        prices = await self._worker.call(_prices, readings.edges, known, evidence)
+        if evidence and evidence.digest == await asyncio.to_thread(digest, readings, prices):
+            return
+        papers = await asyncio.to_thread(gather, config, readings, prices)
+        positions = {site.name: await self._worker.call(_position, site) for site in papers.sites}
+        account = settle_day(day, config.currency, positions, papers.estimated, papers.evidence)
+        if revision := await asyncio.to_thread(self._ledger.record, account, self._clock.now()):
+            amounts = ", ".join(
+                f"{site} {units / 10**account.decimals:+.{account.decimals}f}"
+                for site, units in revision.amounts.items()
+            )
+            verb = "corrected" if revision.number else "settled"
+            log.info("%s %s, %s to pay: %s", verb, day, config.currency, amounts)
+
+    def _has_present_terms(self, booked: DayAccount) -> bool:
+        """A day that was settled over other ties, or in another currency or zone, stays."""
+        edges = day_edges(booked.day, self._config.timezone)
+        start = booked.evidence.start
+        return (
+            booked.currency == self._config.currency
+            and {tuple(t.between) for t in booked.evidence.ties}
+            == {tie.between for tie in self._config.ties}
+            and edges[0] <= start <= edges[-1] - QUARTER * len(booked.evidence.buy)
+        )
+
+    def _summarise(self) -> Summary:
+        last = max(self._ledger.days(), default=None)
+        if last is None:
+            return Summary()
+        firsts = (last, last.replace(day=1), date.min)
+        return Summary(last, *(self._ledger.totals(self._config.currency, f) for f in firsts))
+
+
+def _prices(bench: Bench, edges: Floats, known: Known, booked: Evidence | None) -> Prices:
+    return day_prices(bench.inputs, edges, known, booked)
+
+
+def _position(bench: Bench, day: Hindsight) -> Position:
+    # A planner of its own frees these models, which the hourly plans have no use for.
+    return site_position(bench.config, day, type(bench.planner)())
