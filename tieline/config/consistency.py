@@ -17,7 +17,7 @@ from tieline.config.walk import find
 LARGEST = 1e9
 """Past this, rounding in the solver swamps the small numbers beside it."""
 _LOWEST_EFFICIENCY = 0.01
-_LONGEST_HORIZON = timedelta(days=366)
+_MOST_STEPS = 2016
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,10 @@ def _horizon(config: Config) -> Iterator[Conflict]:
         fix = format_duration(step * (length // step + 1))
         text = f"{steps} {format_duration(step)}: did you mean {fix}?"
         yield Conflict(("horizon", "length"), text, ("horizon",))
-    if length > _LONGEST_HORIZON:
-        yield Conflict(("horizon", "length"), "it is longer than a year: shorten it")
+    if config.horizon.steps > _MOST_STEPS:
+        size = f"it has {config.horizon.steps:,} steps, and at most {_MOST_STEPS:,} can be planned"
+        fix = "shorten it, or lengthen horizon.step"
+        yield Conflict(("horizon", "length"), f"{size}: {fix}", ("horizon",))
 
 
 def _ties(config: Config) -> Iterator[Conflict]:
@@ -124,7 +126,7 @@ def _supply(config: Config, name: str, site: Site) -> Iterator[Conflict]:
 
 def _generators(config: Config, name: str, site: Site) -> Iterator[Conflict]:
     for path, device in find(site.devices, Renewable, ("devices",)):
-        given = (device.scenarios, device.forecast, device.history, *find(device, Source))
+        given = (device.scenarios, device.forecast, device.history, device.weather)
         if not device.is_linked and all(source is None for source in given):
             fix = "give it a forecast, a history or scenarios, or a link to learn from"
             yield Conflict(path, f"nothing tells what it will produce: {fix}")
@@ -152,9 +154,18 @@ def _notice(config: Config, name: str, site: Site) -> Iterator[Conflict]:
         yield Conflict(("grid", "notice"), text, ("horizon",))
 
 
+def _buses(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    buses = site.feeder.buses if site.feeder else {}
+    for label, device in site.devices.items():
+        if device.bus is not None and device.bus not in buses:
+            fix = suggest(device.bus, buses) if buses else "give the site a feeder, or remove it"
+            text = f"there is no bus {shown(device.bus)}: {fix}"
+            yield Conflict(("devices", label, "bus"), text, ("sites", name))
+
+
 def _sites(config: Config) -> Iterator[Conflict]:
     for name, site in config.sites.items():
-        for check in (_reserved_names, _supply, _generators, _probabilities, _notice):
+        for check in (_reserved_names, _supply, _generators, _probabilities, _notice, _buses):
             for found in check(config, name, site):
                 yield Conflict(("sites", name, *found.path), found.text, found.rests_on)
 

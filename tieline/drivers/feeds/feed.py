@@ -68,6 +68,7 @@ class Feed:
         self.latest: dict[Source, Series] = {}
         self.errors: dict[Source, str] = {}
         self._failures = 0
+        self._heard = False
         self._key = ""
         self._measured = {one for path, one in find(config, Source) if path[-1] == "history"}
         name = f"{_digest(self.url, self.topic)}.v{cache.VERSION}.npz"
@@ -82,6 +83,11 @@ class Feed:
     def is_rationed(self) -> bool:
         """Whether even a command that runs once must keep to the refresh time."""
         return self._refresh != _USUAL_REFRESH or any(one.refresh for one in self.sources)
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether it is a topic on which no message has come, which is no fault of the file."""
+        return self.topic is not None and not self._heard
 
     @property
     def is_blocked(self) -> bool:
@@ -120,6 +126,7 @@ class Feed:
 
     async def accept(self, bodies: list[bytes]) -> bool:
         """Take in the documents of one answer. Returns whether they brought new values."""
+        self._heard = True
         return await asyncio.to_thread(self._absorb, bodies)
 
     def fail(self, text: str) -> None:

@@ -75,7 +75,8 @@ def _names(above: list[list[str]], data: list[list[str]]) -> list[str]:
         return [f"column {number}" for number in range(1, width + 1)]
     names = above[-1]
     units = [cell.strip("[]() ") for cell in names]
-    is_unit_row = any(map(is_known, units)) and not _TIME_WORD.search(names[0])
+    unit_like = all(len(unit) < 2 or is_known(unit) for unit in units[1:])
+    is_unit_row = (unit_like or any(map(is_known, units))) and not _TIME_WORD.search(names[0])
     if is_unit_row and len(above) > 1 and len(above[-2]) >= len(names):
         pairs = zip_longest(above[-2], units, fillvalue="")
         return [f"{name} [{unit}]" if is_known(unit) else name for name, unit in pairs]
