@@ -16,8 +16,8 @@ from tieline.config.equipment import Key
 from tieline.config.load import load_config
 from tieline.config.site import Config
 from tieline.config.sources import Source
-from tieline.daemon.inputs import Inputs, Known
-from tieline.daemon.inputs.scorecard import expected_kw
+from tieline.daemon.inputs import Inputs, Known, expected_kw
+from tieline.daemon.inputs.moment import published_until
 from tieline.drivers.sources import read_source
 from tieline.optimizer.problem import Problem
 from tieline.series import Floats, Series
@@ -41,7 +41,11 @@ def misses(inputs: Inputs, problem: Problem) -> dict[tuple[str, str], Floats]:
             continue
         rule, guess = "same hour last week", truth.means(earlier(edges, 7, config))
         if source := provider(config, key):
-            rule, guess = "provider, even unpublished", read_source(source, config).means(edges)
+            until = published_until(source, problem.steps.start, config.timezone)
+            rule, guess = (
+                "the provider's forecast",
+                read_source(source, config).between(end=until).means(edges),
+            )
         real = truth.means(edges)
         found[f"{key} (kW)", rule] = np.array([real, expected - real, guess - real])
     real, before = inputs.prices(edges)[0], inputs.prices(earlier(edges, 1, config))[0]
@@ -53,8 +57,8 @@ def misses(inputs: Inputs, problem: Problem) -> dict[tuple[str, str], Floats]:
 
 def provider(config: Config, key: Key) -> Source | None:
     device = config.sites[key.site].devices.get(key.name)
-    is_provided = isinstance(device, Renewable) and isinstance(device.forecast, Source)
-    return device.forecast if is_provided else None
+    forecast = device.forecast if isinstance(device, Renewable) else None
+    return forecast if isinstance(forecast, Source) else None
 
 
 def mean_size(values: Floats) -> str:

@@ -1,3 +1,8 @@
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from threading import Thread
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -74,3 +79,22 @@ def test_a_day_of_23_or_25_hours_keeps_each_quarter_hour_apart(tmp_path, day, qu
     assert problem.sites["plant"].buy[:quarters] == approx(prices)
     assert problem.estimated_steps == tuple(range(quarters, 104))
     assert problem.rolling.day_ends == (quarters - 1,)
+
+
+@pytest.fixture
+def address(tmp_path):
+    """Serves the test's folder."""
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with HTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_a_single_plan_fetches_its_feed_and_estimates_past_the_end(tmp_path, address):
+    now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+    inputs = load_inputs(tmp_path, buy={"url": f"{address}/prices.csv"})
+    write_table(tmp_path / "prices.csv", now, price=[0.1] * 12)
+    assert inputs.problem(now + timedelta(hours=2)).estimated_steps == tuple(range(10, 24))
+    with pytest.raises(InputError, match="does not cover the horizon"):
+        inputs.problem(now + timedelta(hours=12))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 from math import inf
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -16,6 +17,14 @@ from tieline.forecast.fitting import otherwise, towards_reading
 from tieline.forecast.timeline import DAY, HOUR, Timeline, midnight
 from tieline.optimizer.problem import Steps
 from tieline.series import Floats, Series
+
+
+def published_until(spec: SeriesSpec | ScenarioFile | None, at: datetime, zone: ZoneInfo) -> float:
+    """The instant from which a source's values are still unknown at a time."""
+    if not isinstance(spec, Source) or spec.publication_time is None:
+        return inf
+    due = datetime.combine(at.astimezone(zone).date(), spec.publication_time, zone)
+    return midnight(at, zone, 2 if at.timestamp() >= due.timestamp() else 1)
 
 
 @dataclass
@@ -48,13 +57,7 @@ class Moment:
         return Timeline.covering(self.edges, samples + generation.RECENT_DAYS, config.timezone)
 
     def published_until(self, spec: SeriesSpec | ScenarioFile | None) -> float:
-        """The instant from which a source's values are still unknown."""
-        if not isinstance(spec, Source) or spec.publication_time is None:
-            return inf
-        zone = self.library.config.timezone
-        day = self.at.astimezone(zone).date()
-        due = datetime.combine(day, spec.publication_time, zone)
-        return midnight(self.at, zone, 2 if self.at.timestamp() >= due.timestamp() else 1)
+        return published_until(spec, self.at, self.library.config.timezone)
 
     def published(self, spec: SeriesSpec | None) -> Series:
         """What a source has made known."""
