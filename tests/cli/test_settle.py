@@ -29,7 +29,7 @@ def test_the_papers_table_2(cli, method):
 
 def test_the_table_shows_each_site_and_the_band(settle):
     text = settle("[b]mill,500,470,100,0", "farm,80,90,0,100", flags=()).out
-    assert text.splitlines()[3].split() == "[b]mill 500.00 470.00 20.00 490.00 10.00".split()
+    assert " ".join(text.splitlines()[3].split()) == "[b]mill 500.00 470.00 20.00 490.00 10.00"
     assert "from 0.10000 to 0.30000 per kWh" in text
 
 

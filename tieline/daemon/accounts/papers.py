@@ -1,5 +1,6 @@
-"""What a day's account is drawn up from, where one daemon reads all sites' meters."""
+"""What a day's account is drawn up from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from tieline.config.site import Config
 from tieline.daemon.accounts.day import Evidence, TieEnergy
-from tieline.daemon.accounts.metered import HOURS, Readings, site_day, tie_days
+from tieline.daemon.accounts.metered import HOURS, Readings, TieDay, site_day
 from tieline.daemon.accounts.position import Hindsight
 from tieline.daemon.accounts.prices import Prices
 from tieline.series import Floats
@@ -15,16 +16,16 @@ from tieline.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class Papers:
-    """For each site with a tie what its position depends on, and what the ledger keeps of it."""
+    """For each own site with a tie what its position depends on, and what the ledger keeps of it."""
 
     sites: list[Hindsight]
     estimated: set[str]
     evidence: Evidence
 
 
-def gather(config: Config, readings: Readings, prices: Prices) -> Papers:
-    tied = {name: config.sites[name] for tie in config.ties for name in tie.between}
-    ties = tie_days(tied, config.ties, readings, prices.buy, prices.sell)
+def gather(config: Config, readings: Readings, prices: Prices, ties: Sequence[TieDay]) -> Papers:
+    """`ties` are in the site file's order. Their other ends may belong to other daemons."""
+    tied = {n: config.sites[n] for tie in ties for n in tie.between if n in config.sites}
     flows_kw, start = np.array([tie.flow_kw for tie in ties]), readings.edges[0]
     sites = [
         Hindsight(
@@ -52,7 +53,7 @@ def gather(config: Config, readings: Readings, prices: Prices) -> Papers:
         digest=digest(readings, prices),
     )
     is_whole = readings.is_whole and not prices.estimated.any()
-    return Papers(sites, estimated if is_whole else set(tied), evidence)
+    return Papers(sites, estimated & set(tied) if is_whole else set(tied), evidence)
 
 
 def digest(readings: Readings, prices: Prices) -> str:

@@ -12,8 +12,8 @@ from tieline.config.site import Config
 from tieline.config.sources import Source
 from tieline.daemon.accounts.day import DayAccount, Evidence, settle_day
 from tieline.daemon.accounts.ledger import FILE, Ledger, Total
-from tieline.daemon.accounts.metered import Readings, day_edges
-from tieline.daemon.accounts.papers import digest, gather
+from tieline.daemon.accounts.metered import Readings, day_edges, tie_days
+from tieline.daemon.accounts.papers import Papers, digest, gather
 from tieline.daemon.accounts.position import Hindsight, site_position
 from tieline.daemon.accounts.prices import Prices, day_prices
 from tieline.daemon.inputs import Known
@@ -99,6 +99,39 @@ class Accounts:
             log.error("accounts: %s", error)
         self.error = error
 
+    async def settle(self, day: date, readings: Readings, booked: DayAccount | None) -> None:
+        """Book one day, unless its readings and prices are still those that are booked."""
+        config = self._config
+        prices = await self.prices(readings, booked)
+        if booked and booked.evidence.digest == await asyncio.to_thread(digest, readings, prices):
+            return
+        ties = await asyncio.to_thread(
+            tie_days, config.sites, config.ties, readings, prices.buy, prices.sell
+        )
+        papers = await asyncio.to_thread(gather, config, readings, prices, ties)
+        positions = await self.positions(papers)
+        await self.book(
+            settle_day(day, config.currency, positions, papers.estimated, papers.evidence)
+        )
+
+    async def prices(self, readings: Readings, booked: DayAccount | None) -> Prices:
+        known, evidence = Known(feeds=dict(self._feeds())), booked.evidence if booked else None
+        return await self._worker.call(_prices, readings.edges, known, evidence)
+
+    async def positions(self, papers: Papers) -> dict[str, Position]:
+        """A job for each site, so that a plan that is due can come between them."""
+        return {site.name: await self._worker.call(_position, site) for site in papers.sites}
+
+    async def book(self, account: DayAccount) -> None:
+        if revision := await asyncio.to_thread(self._ledger.record, account, self._clock.now()):
+            amounts = ", ".join(
+                f"{site} {units / 10**account.decimals:+.{account.decimals}f}"
+                for site, units in revision.amounts.items()
+            )
+            verb = "corrected" if revision.number else "settled"
+            log.info("%s %s, %s to pay: %s", verb, account.day, account.currency, amounts)
+            self.summary = await asyncio.to_thread(self._summarise)
+
     async def _attempt(self, day: date) -> str | None:
         edges = day_edges(day, self._config.timezone)
         intervals = await self._read(edges[0] - QUARTER, edges[-1])
@@ -109,7 +142,10 @@ class Accounts:
             self._untied.add(day)
             return None
         try:
-            await self._settle(day, Readings.trimmed(edges, intervals))
+            revisions = await asyncio.to_thread(self._ledger.revisions, day, day)
+            booked = revisions[-1].account if revisions else None
+            if booked is None or self._has_present_terms(booked):
+                await self.settle(day, Readings.trimmed(edges, intervals), booked)
         except TielineError as error:
             return f"{day} is not settled: {error}"
         except Exception:
@@ -117,27 +153,6 @@ class Accounts:
             log.exception("settling %s failed", day)
             return f"{day} is not settled: see the log"
         return None
-
-    async def _settle(self, day: date, readings: Readings) -> None:
-        config = self._config
-        revisions = await asyncio.to_thread(self._ledger.revisions, day, day)
-        booked = revisions[-1].account if revisions else None
-        if booked and not self._has_present_terms(booked):
-            return
-        known, evidence = Known(feeds=dict(self._feeds())), booked.evidence if booked else None
-        prices = await self._worker.call(_prices, readings.edges, known, evidence)
-        if evidence and evidence.digest == await asyncio.to_thread(digest, readings, prices):
-            return
-        papers = await asyncio.to_thread(gather, config, readings, prices)
-        positions = {site.name: await self._worker.call(_position, site) for site in papers.sites}
-        account = settle_day(day, config.currency, positions, papers.estimated, papers.evidence)
-        if revision := await asyncio.to_thread(self._ledger.record, account, self._clock.now()):
-            amounts = ", ".join(
-                f"{site} {units / 10**account.decimals:+.{account.decimals}f}"
-                for site, units in revision.amounts.items()
-            )
-            verb = "corrected" if revision.number else "settled"
-            log.info("%s %s, %s to pay: %s", verb, day, config.currency, amounts)
 
     def _has_present_terms(self, booked: DayAccount) -> bool:
         """A day that was settled over other ties, or in another currency or zone, stays."""
