@@ -214,6 +214,14 @@ def test_export_covers_a_neighbours_import_up_to_the_tie_where_that_pays(keys, s
     assert bill.total == approx(total)
 
 
+def test_trade_counts_both_kinds_of_tie_after_their_losses():
+    ties = [tie("a", "b", 50, loss_fraction=0.1, **CONVERTER), tie("b", "c", 20, loss_fraction=0.5)]
+    truth = {"b/electric_load": 100, "c/electric_load": -80}
+    bill = billed({name: site() for name in "abc"}, truth, [("tie_b", 40)], ties=ties)
+    assert bill.received_kwh == approx({"a": 0, "b": 36 + 10, "c": 0})
+    assert bill.sent_kwh == approx({"a": 40, "b": 0, "c": 20})
+
+
 def test_a_missing_price_is_not_taken_as_zero():
     with pytest.raises(InputError, match="tariff has no price for 2025-06-02T01:00Z"):
         billed({"a": site()}, {}, hours=2)

@@ -48,6 +48,10 @@ class Bill:
         """Each site's highest quarter-hour of buying."""
         self.shared_kwh = 0.0
         """Sent over ties of either kind."""
+        self.received_kwh = dict.fromkeys(config.sites, 0.0)
+        """Each site's net inflow over ties, summed over the intervals in which it had one."""
+        self.sent_kwh = dict.fromkeys(config.sites, 0.0)
+        """The same for its net outflow."""
         self._config, self._prices = config, prices
         self._monthly_peak_kw: dict[tuple[str, int, int], float] = {}
 
@@ -94,6 +98,16 @@ class Bill:
             cost.bought += bought_kwh * buy
             cost.sold -= (energy.negative_kwh[grid_key(name)] + min(received_kwh, 0.0)) * sell
             self._add_peak(name, energy, bought_kwh / max(hours, 0.25))
+        self._add_trade(energy, {name: left[name] - offers[name] for name in self.sites})
+
+    def _add_trade(self, energy: Energy, inflow_kwh: dict[str, float]) -> None:
+        for tie in self._config.ties:
+            if tie.is_linked:
+                there, back = energy.positive_kwh[tie_key(tie)], energy.negative_kwh[tie_key(tie)]
+                inflow_kwh[tie.between[0]] += back * (1 - tie.loss_fraction) - there
+                inflow_kwh[tie.between[1]] += there * (1 - tie.loss_fraction) - back
+        for name, kwh in inflow_kwh.items():
+            (self.received_kwh if kwh > 0 else self.sent_kwh)[name] += abs(kwh)
 
     def _add_peak(self, name: str, energy: Energy, power_kw: float) -> None:
         local = energy.start.astimezone(self._config.timezone)
