@@ -49,6 +49,8 @@ def warnings(parts: Parts) -> Iterator[str]:
     if parts.connection is not None and parts.connection.error:
         yield parts.connection.error
     yield from (f"feed {feed.name}: {feed.error}" for feed in parts.feeds.health() if feed.error)
+    if parts.accounts.error:
+        yield f"accounts: {parts.accounts.error}"
     if store.error:
         yield f"the store cannot be written: {store.error}"
     if store.set_aside_as:

@@ -6,6 +6,7 @@ from prometheus_client import Histogram
 
 from tieline.clock import Clock
 from tieline.config.site import Config
+from tieline.daemon.accounts.service import Accounts
 from tieline.daemon.controller.controller import Controller
 from tieline.daemon.planning import Planning, Plans
 from tieline.daemon.store.store import Store
@@ -50,6 +51,7 @@ class Parts:
     wiring: Wiring
     feeds: Feeds
     planning: Planning
+    accounts: Accounts
 
     @property
     def now(self) -> float:

@@ -7,6 +7,7 @@ import sqlite3
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from copy import deepcopy
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,10 @@ from typing import Any
 from tieline.clock import Clock
 from tieline.config.site import Config
 from tieline.daemon import vetting
+from tieline.daemon.accounts.service import Accounts
 from tieline.daemon.controller.controller import Controller
 from tieline.daemon.controller.state import NOWHERE
+from tieline.daemon.metering.interval import Intervals
 from tieline.daemon.parts import Parts, Vitals
 from tieline.daemon.planning import Planning
 from tieline.daemon.services import services
@@ -138,6 +141,7 @@ class Daemon:
             wiring,
             feeds,
             planning,
+            Accounts(config, clock, worker, partial(_read_intervals, store), feeds.latest),
         )
 
     def _start_services(self) -> None:
@@ -231,6 +235,10 @@ class Daemon:
         if old.connection is not None and not same_broker:
             await old.connection.close()
         await old.worker.close()
+
+
+async def _read_intervals(store: Store, start: float, end: float) -> Intervals | None:
+    return await store.read(lambda database: tables.read_intervals(database, start, end))
 
 
 def _load_history(database: sqlite3.Connection, controller: Controller, now: float) -> None:
