@@ -1,7 +1,7 @@
 """Values in Modbus registers, and the writes that control a device."""
 
 from datetime import timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -11,6 +11,8 @@ Address = Annotated[int, Field(ge=0, le=65535)]
 Endian = Literal["big", "little"]
 Table = Literal["holding", "input", "coil", "discrete"]
 NumberType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
+
+_WORDS = {name: int(name[-2:]) // 16 for name in get_args(NumberType)}
 
 MOST_REGISTERS = 125
 """What one read request can hold."""
@@ -32,7 +34,7 @@ class Register(Section):
 
     @property
     def size(self) -> int:
-        return int(self.type[-2:]) // 16
+        return _WORDS[self.type]
 
     @property
     def is_bit(self) -> bool:

@@ -194,7 +194,7 @@ async def test_the_window_is_valid_after_every_write():
 
 
 async def test_model_704_is_given_a_percentage_where_it_takes_no_watts():
-    offered = {22: 0, 23: 0, 24: 0x8000, 25: 0, 28: 0, 29: 0, 30: 0, 31: 0, 32: 0, 56: signed(-1)}
+    offered = {22: 0, 23: 1, 24: 0x8000, 25: 0, 28: 0, 29: 0, 30: 0, 31: 0, 32: 0, 56: signed(-1)}
     models = model(704, 65, offered), model(702, 50, {2: 2000, 45: 1}), storage_124(), inverter()
     async with Scripted(chain(*models)) as device, rig(sunspec("battery", device)) as site:
         await site.command(-5)

@@ -210,3 +210,14 @@ async def test_a_file_of_your_own_is_a_template_and_the_site_file_overrules_it(t
 def test_the_device_list_is_current():
     listed = (ROOT / "docs" / "devices.md").read_text()
     assert listed == render(), "run: python -m docs.device_list"
+
+
+async def test_the_template_in_the_manual_works(tmp_path):
+    manual = (ROOT / "docs" / "modbus.md").read_text()
+    (tmp_path / "acme.yaml").write_text(manual.split("```yml")[1].split("```")[0])
+    async with Scripted(at(0, [0] * 30)) as device:
+        battery = templated(str(tmp_path / "acme.yaml"), "battery", device.port)
+        assert link_problems(by_key(battery)) == []
+        async with rig(battery) as site:
+            await site.command(-3)
+    assert device.writes == [(6, 20, [30]), (6, 22, [1])]

@@ -174,8 +174,11 @@ class Turn:
     """Changes whenever the device may have restarted."""
 
     async def read(self, table: Table, addresses: range) -> dict[int, int]:
+        return dict(zip(addresses, await self.read_words(table, addresses), strict=True))
+
+    async def read_words(self, table: Table, addresses: range) -> list[int]:
         request = Request(wire.READ_FUNCTIONS[table], addresses.start, len(addresses))
-        return dict(zip(addresses, await self.endpoint.ask(self.link, request), strict=True))
+        return await self.endpoint.ask(self.link, request)
 
     async def write(self, table: Table, values: Iterable[tuple[int, Sequence[int]]]) -> None:
         """Write words at their addresses, in order. Function 16 joins neighbours in one request."""

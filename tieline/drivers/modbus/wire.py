@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ _REASONS = {
     TARGET_SILENT: "the unit does not answer the gateway",
 }
 _BIT_FUNCTIONS = (1, 2, 5, 15)
+_REGISTER_READS = (3, 4)
 _LONGEST_FRAME = 260
 _CLIENT, _SERVER = DecodePDU(is_server=False), DecodePDU(is_server=True)
 
@@ -125,6 +127,11 @@ def encode_request(request: Request) -> bytes:
 
 def decode_answer(request: Request, payload: bytes) -> list[int]:
     """The words that were read, after checking that the answer fits the request."""
+    # Nearly all traffic is of this one shape, which pymodbus takes apart a register at a time.
+    head, data = tuple(payload[:2]), payload[2:]
+    is_whole = head == (request.function, len(data)) and len(data) == 2 * request.size
+    if is_whole and request.function in _REGISTER_READS:
+        return list(struct.unpack(f">{request.size}H", data))
     try:
         answer = _CLIENT.decode(payload)
     except ModbusException:

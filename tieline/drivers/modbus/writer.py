@@ -79,7 +79,7 @@ class MapWriter:
         place = write.table, write.address
         if place not in self._held:
             try:
-                self._held[place] = tuple((await turn.read(write.table, write.addresses)).values())
+                self._held[place] = tuple(await turn.read_words(write.table, write.addresses))
             except RefusedError:
                 return False
         rating = 1.0 if write.value == "share" else rating_kw(self._equipment)
@@ -107,5 +107,5 @@ class MapWriter:
             words = codec.pack(heartbeat, self._beats)
         else:
             source = range(heartbeat.echo, heartbeat.echo + heartbeat.size)
-            words = tuple((await turn.read(heartbeat.table, source)).values())
+            words = tuple(await turn.read_words(heartbeat.table, source))
         await turn.write(heartbeat.table, [(heartbeat.address, words)])

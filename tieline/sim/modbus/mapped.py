@@ -54,7 +54,7 @@ class MappedFace:
     def owns(self, table: Table, addresses: range) -> bool:
         return any((table, address) in self._own for address in addresses)
 
-    def show(self, points: Mapping[str, float]) -> None:
+    def show(self, points: Mapping[str, float], addresses: range) -> None:
         for name, terms in self._terms.items():
             rest = points.get(name, 0.0)
             for term in terms:

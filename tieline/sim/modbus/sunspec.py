@@ -115,10 +115,12 @@ class SunSpecFace:
         touches = (s.start < addresses.stop and addresses.start < s.stop for s in self._spans)
         return table == "holding" and any(touches)
 
-    def show(self, points: Mapping[str, float]) -> None:
+    def show(self, points: Mapping[str, float], addresses: range) -> None:
         watts = 1000 * points.get("power", 0.0)
         exponent = max(self._exponent, _exponent(watts, 32_767))
         for model_id, model in self._models.items():
+            if model.end <= addresses.start or addresses.stop <= model.address:
+                continue
             if model_id == DC_INPUTS:
                 self._show_inputs(model, watts, exponent)
                 continue

@@ -18,6 +18,8 @@ class LiveModel:
         size = sum(field.size for field in self._fields.values())
         self._model = Model(model_id, address, size - 2)
         self.address, self.end = address, address + size
+        writable = (name for name, field in self._fields.items() if field.is_writable)
+        self._writable = {at for name in writable for at in self._model.addresses(name)}
         registers.update(dict.fromkeys(range(address, self.end), 0))
         for name, field in self._fields.items():
             if field.type in NUMBERS:
@@ -30,7 +32,9 @@ class LiveModel:
 
     def get(self, name: str, changes: Iterable[tuple[int, int]] = ()) -> float | None:
         """A point's value, as it would be after these changes of registers."""
-        words = {at - self.address: self._registers[at] for at in range(self.address, self.end)}
+        parts = (name, self._fields[name].scale_factor or name)
+        needed = (at for part in parts for at in self._model.addresses(part))
+        words = {at - self.address: self._registers[at] for at in needed}
         words.update((at - self.address, word) for at, word in changes)
         return Values(self._model, words).get(name)
 
@@ -53,8 +57,7 @@ class LiveModel:
         self._put_bytes(name, text.encode("ascii", "replace")[:size].ljust(size, b"\0"))
 
     def is_writable(self, addresses: Iterable[int]) -> bool:
-        writable = (name for name, field in self._fields.items() if field.is_writable)
-        return {at for name in writable for at in self._model.addresses(name)} >= set(addresses)
+        return self._writable.issuperset(addresses)
 
     def _put_bytes(self, name: str, data: bytes) -> None:
         words = (int.from_bytes(data[start : start + 2]) for start in range(0, len(data), 2))

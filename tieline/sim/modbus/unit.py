@@ -50,8 +50,8 @@ class Face(Protocol):
     def owns(self, table: Table, addresses: range) -> bool:
         """Whether any of these addresses is its own."""
 
-    def show(self, points: Mapping[str, float]) -> None:
-        """Put these measurements into the registers."""
+    def show(self, points: Mapping[str, float], addresses: range) -> None:
+        """Put these measurements into the registers, at least into those about to be read."""
 
     def refusal(self, table: Table, words: Mapping[int, int]) -> int | None:
         """The exception code for a write that it does not take."""
@@ -105,7 +105,7 @@ class Unit:
             points = self._plant.read(face.key)
             if self._faults.get(face.key) == Fault.NONSENSE:
                 points = {**points, "power": 1e12, "soc": 1e12}
-            face.show(points)
+            face.show(points, addresses)
         return [self.registers[table].get(address, 0) for address in addresses]
 
     def _touched(self, request: Request) -> list[Face]:

@@ -1,7 +1,8 @@
 """Walking a device's chain of models, and reading from them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from tieline.config.modbus import SunSpec
 from tieline.config.registers import MOST_REGISTERS
@@ -57,18 +58,22 @@ async def _find_marker(turn: Turn, bases: Sequence[int]) -> int:
 
 async def _read_pair(turn: Turn, address: int) -> tuple[int, ...] | None:
     try:
-        return tuple((await turn.read("holding", range(address, address + 2))).values())
+        return tuple(await turn.read_words("holding", range(address, address + 2)))
     except RefusedError as error:
         if error.code == BUSY:
             raise NoAnswerError(str(error)) from None
         return None
 
 
-async def read_model(turn: Turn, model: Model, names: Iterable[str]) -> Values:
+@lru_cache(maxsize=1024)
+def _span(model: Model, names: tuple[str, ...]) -> range:
+    stop = max(model.address + 2, *(model.reach(name) or 0 for name in names))
+    return range(model.address, min(stop, model.address + MOST_REGISTERS))
+
+
+async def read_model(turn: Turn, model: Model, names: tuple[str, ...]) -> Values:
     """Read points together with their scale factors and the model's header, in one request."""
-    reaches = [model.reach(name) or 0 for name in names]
-    stop = min(max(model.address + 2, *reaches), model.address + MOST_REGISTERS)
-    words = list((await turn.read("holding", range(model.address, stop))).values())
+    words = await turn.read_words("holding", _span(model, names))
     if words[:2] != [model.id, model.length]:
         raise MovedError(f"SunSpec model {model.id} is no longer at address {model.address}")
     return Values(model, dict(enumerate(words)))

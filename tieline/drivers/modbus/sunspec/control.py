@@ -81,7 +81,8 @@ def _setpoint_704(now: Values, aim: Aim) -> Steps:
         mode, values = 1, {"WSet": 1000 * power, "WSetRvrt": 1000 * revert}
     timer = {"WSetEnaRvrt": aim.revert_kw is not None, "WSetRvrtTms": aim.revert_seconds}
     # The value goes first, or a change of mode would act on whatever the register held.
-    return [{**values, **timer}, {"WSetMod": mode}, {"WSetEna": 1}]
+    switch: Steps = [] if now.get("WSetMod") == mode else [{"WSetMod": mode}]
+    return [{**values, **timer}, *switch, {"WSetEna": 1}]
 
 
 def _window_124(now: Values, aim: Aim) -> Steps:

@@ -66,7 +66,7 @@ async def read_power(turn: Turn, model: Model, options: SunSpec) -> Points:
 
 
 async def _dc_watts(turn: Turn, model: Model, inputs: Sequence[int]) -> float | None:
-    names = [f"DCW.{abs(number)}" for number in inputs]
+    names = tuple(f"DCW.{abs(number)}" for number in inputs)
     values = await read_model(turn, model, names)
     watts = zip(inputs, map(values.get, names), strict=True)
     return total([-value if value and number < 0 else value for number, value in watts])

@@ -116,7 +116,10 @@ class Values:
         if name not in layout(self.model.id):
             return None
         point = _point(self.model.id, name)
-        return codec.decode(point, self.words) if point.span[-1] in self.words else None
+        try:
+            return codec.decode(point, self.words)
+        except KeyError:
+            return None
 
     def text(self, name: str) -> str:
         """A string point, with nothing in it that a terminal would act on."""
@@ -129,7 +132,8 @@ class Values:
     def step(self, name: str) -> float:
         """The value of one raw unit of a point."""
         point = _point(self.model.id, name)
-        step = codec.step_size(point, self.words) if point.span[-1] in self.words else None
+        is_there = max(point.address, point.scale_factor or 0) in self.words
+        step = codec.step_size(point, self.words) if is_there else None
         if step is None:
             raise ModbusError(f"SunSpec model {self.model.id} gives no scale factor for {name}")
         return step
