@@ -10,10 +10,11 @@ from functools import singledispatch
 from math import inf
 from typing import NamedTuple
 
-from tieline.config.devices import Device, Renewable, ShiftableLoad, Storage
+from tieline.config.devices import Device, Renewable, Storage
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
+from tieline.daemon.control.feeder import feeder_rows
 from tieline.daemon.control.generators import available_kw
 from tieline.daemon.control.levers import Bound, Lever
 from tieline.daemon.control.schedule import SiteTarget, Target
@@ -21,6 +22,7 @@ from tieline.daemon.control.snapshot import Cause, Mode, Present, Snapshot
 from tieline.daemon.control.wishes import Wish, Wishes, load_kw
 
 _VIRTUAL_TIE = 0.0005
+_GENERATOR = 0.001
 _DEVICE = 0.002
 _SHIFTED_LOAD = 0.5
 _MARGIN = 10.0
@@ -29,6 +31,8 @@ UNSERVED = 1e3
 _OVERRIDE = 3e4
 _LIMIT = 1e6
 _SURPLUS_HEAT = 1e7
+
+_RELUCTANCES = {"pv": _GENERATOR, "wind": _GENERATOR, "shiftable_load": _SHIFTED_LOAD}
 
 _MARGIN_SHARE = 0.005
 """Where it can, control stays this far inside a limit, for noise and rounding."""
@@ -108,6 +112,8 @@ class _Builder:
                 self.demands[_balance(name, carrier)] = max(load, 0.0)
         for label, device in self.config.sites[name].devices.items():
             self._add_device(Key(name, label), device)
+        if self.config.sites[name].feeder is not None:
+            self._add_feeder(name)
 
     def add_tie(self, tie: Tie) -> None:
         key = tie_key(tie)
@@ -198,12 +204,26 @@ class _Builder:
             wish.allowed.low.power_kw,
             high,
             effects,
-            _SHIFTED_LOAD if isinstance(device, ShiftableLoad) else _DEVICE,
+            _RELUCTANCES.get(device.type, _DEVICE),
             self._scaled(below - worth),
             self._scaled(above - worth),
         )
         manual = wish.wanted.cause is Cause.OVERRIDE
         self.levers[key] = replace(lever, reluctance=_OVERRIDE) if manual else lever
+
+    def _add_feeder(self, name: str) -> None:
+        site, things = self.config.sites[name], self.snapshot.things
+        keys = {label: Key(name, label) for label in site.devices}
+        powers = {label: _assumed_kw(things[k], self.wishes.get(k)) for label, k in keys.items()}
+        movable = [label for label, key in keys.items() if key in self.levers]
+        load = load_kw(name, Carrier.ELECTRIC, self.snapshot, self.target) or 0.0
+        for number, row in enumerate(feeder_rows(site, load, powers, movable)):
+            sum_ = Sum(name, Cause.FEEDER_LIMIT, Cause.FEEDER_LIMIT, number)
+            self.bounds[sum_] = Bound(row.low, row.high, _LIMIT, _LIMIT)
+            for label in movable:
+                lever = self.levers[keys[label]]
+                effects = {**lever.effects, sum_: row.weights[label]}
+                self.levers[keys[label]] = replace(lever, effects=effects)
 
     def _tie_reluctance(self, tie: Tie, wish: Wish) -> float:
         if wish.wanted.cause is Cause.OVERRIDE:

@@ -61,7 +61,8 @@ def _(device: Storage, situation: Situation) -> Allowed:
     hours = situation.hold_seconds / 3600
     # An old level has moved on since, and only the move towards a limit is believed.
     moved_kwh = (present.setpoint_kw or 0.0) * present.soc_age_seconds / 3600
-    stored_kwh = (present.soc - device.min_soc) * device.capacity_kwh * device.discharge_efficiency
+    left_soc = present.soc * (1 - device.loss_per_hour) ** hours
+    stored_kwh = (left_soc - device.min_soc) * device.capacity_kwh * device.discharge_efficiency
     room_kwh = (device.max_soc - present.soc) * device.capacity_kwh / device.charge_efficiency
     discharge_kw = max(0.0, stored_kwh - max(moved_kwh, 0.0)) / hours
     charge_kw = max(0.0, room_kwh + min(moved_kwh, 0.0)) / hours

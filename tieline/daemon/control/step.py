@@ -107,13 +107,14 @@ def _moved(
         return wanted.setpoint
     power = sum(sign * outcome.powers[name] for name, sign in signs.items())
     start = sum(sign * problem.levers[name].start for name, sign in signs.items())
-    if abs(power - start) > _NOISE_KW:
-        return Setpoint(power, _cause(key.site, problem.levers[next(iter(signs))].effects, outcome))
-    if isinstance(item.spec, Renewable) and start < wanted.setpoint.power_kw:
+    moved = abs(power - start) > _NOISE_KW
+    lever = problem.levers[next(iter(signs))]
+    cause = _cause(key.site, lever.effects, outcome) if moved else wanted.setpoint.cause
+    if isinstance(item.spec, Renewable) and power >= lever.high - _NOISE_KW:
         room = _export_room_kw(config, key.site, snapshot, outcome)
-        ceiling = start + headroom_kw(item.spec, snapshot.things[key], room)
-        return Setpoint(min(ceiling, wanted.setpoint.power_kw), wanted.setpoint.cause)
-    return wanted.setpoint
+        ceiling = power + headroom_kw(item.spec, snapshot.things[key], room)
+        return Setpoint(ceiling if moved else min(ceiling, wanted.setpoint.power_kw), cause)
+    return Setpoint(power, cause) if moved else wanted.setpoint
 
 
 def _export_room_kw(config: Config, site: str, snapshot: Snapshot, outcome: Outcome) -> float:
@@ -127,7 +128,7 @@ def _export_room_kw(config: Config, site: str, snapshot: Snapshot, outcome: Outc
 
 def _cause(site: str, effects: Mapping[Hashable, float], outcome: Outcome) -> Cause:
     """The bound that presses hardest on a lever that has moved."""
-    carriers = {sum_.below for sum_ in effects if isinstance(sum_, Sum)}
+    carriers = {sum_.below for sum_ in effects if isinstance(sum_, Sum)} & set(_CARRIERS)
     pressures = [
         (abs(pressure), sum_.below if pressure > 0 else sum_.above)
         for sum_, pressure in outcome.pressures.items()

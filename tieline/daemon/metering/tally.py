@@ -6,8 +6,6 @@ from tieline.config.equipment import Key
 from tieline.daemon.metering.counter import Counter, Gain, count
 from tieline.daemon.metering.interval import QUARTER, Interval, Intervals, quarters
 
-POSITIVE_COUNTERS = ("import_energy", "energy")
-COUNTERS = (*POSITIVE_COUNTERS, "export_energy")
 _LONGEST_GAP_SECONDS = 62 * 86400
 
 
@@ -58,12 +56,14 @@ class Tally:
         """Add what the counters in `values` gained, `seconds` after the previous call."""
         self.counters = {place: old.aged(seconds) for place, old in self.counters.items()}
         for key in values.keys() & most_kw.keys():
-            for point in values[key].keys() & COUNTERS:
+            imports = "import_energy" in values[key] or (key, "import_energy") in self.counters
+            positive = "import_energy" if imports else "energy"
+            for point in values[key].keys() & (positive, "export_energy"):
                 kwh = values[key][point]
                 old = self.counters.get((key, point), Counter(kwh))
                 self.counters[key, point], gain = count(old, kwh, most_kw[key])
                 if gain is not None:
-                    self._spread(now, key, gain, point in POSITIVE_COUNTERS)
+                    self._spread(now, key, gain, point == positive)
 
     def _spread(self, end: float, key: Key, gain: Gain, positive: bool) -> None:
         seconds = min(max(gain.seconds, 1e-3), _LONGEST_GAP_SECONDS)

@@ -54,9 +54,12 @@ class Watch:
         for key, setpoint in setpoints.items():
             watcher, present = self.watchers[key], self.things[key]
             if _moves(watcher.item, present, setpoint.power_kw):
-                to_kw = min(setpoint.power_kw, watcher.points.power_range[1])
+                # A raised ceiling says nothing of what the weather will give.
+                raised = setpoint.power_kw > (present.power_kw or 0.0)
+                unknown = raised and isinstance(watcher.item.spec, Renewable)
                 for site in set(_sites_supplied(watcher.item)) & self._demands.keys():
-                    self._demands[site].expect(key, _supply_kw(watcher.item, site, to_kw))
+                    to_kw = None if unknown else _supply_kw(watcher.item, site, setpoint.power_kw)
+                    self._demands[site].expect(key, to_kw)
             watcher.commanded(setpoint.power_kw)
 
     def _find_demand(self, site: str) -> None:

@@ -7,6 +7,7 @@ from math import inf
 from tieline.config.devices import Chp, Renewable, Storage
 from tieline.config.equipment import Equipment
 from tieline.config.live import Control
+from tieline.daemon.control.generators import is_held_down
 from tieline.daemon.control.limits import soc_after
 from tieline.daemon.control.snapshot import Mode, Present
 from tieline.daemon.watch.engines import EngineLog, observed
@@ -141,11 +142,11 @@ class Watcher:
         power, setpoint = self.values.get("power"), self.setpoint_kw
         if self.mode is not Mode.FOLLOWING or setpoint is None:
             return power
+        close = power is not None and abs(power - setpoint) <= _OFFSET_SHARE * abs(setpoint)
         if isinstance(self.item.spec, Renewable):
-            return power
-        if power is None or abs(power - setpoint) <= _OFFSET_SHARE * abs(setpoint):
-            return setpoint
-        return power
+            held = is_held_down(self.item.spec, Present(self.mode, power, setpoint_kw=setpoint))
+            return setpoint if held and (close or (power or 0.0) < setpoint) else power
+        return setpoint if power is None or close else power
 
     def _judge(self, control: Control, moment: Moment) -> None:
         power, setpoint = self.new_values.get("power"), self.setpoint_kw

@@ -1,0 +1,180 @@
+import pytest
+from pytest import approx
+
+from tests.support.control import (
+    BATTERY,
+    ENGINE,
+    GRID,
+    ROOF,
+    Rig,
+    battery,
+    configure,
+    engine,
+    pv,
+    site,
+    steps,
+    target,
+)
+from tieline.config.equipment import Key
+from tieline.daemon.control.snapshot import Cause, Mode, Setpoint
+from tieline.drivers.link import LinkHealth
+from tieline.optimizer.problem import Hold
+
+SPARE, LOAD = Key("a", "spare"), Key("a", "electric_load")
+
+
+def firm(load=300, unlinked=(), control=None, **devices):
+    config = configure(
+        site({"exchange": "firm"}, battery=battery(fallback_kw=-10), **devices),
+        control=control or {},
+    )
+    plan = target(
+        100, power_kw={**dict.fromkeys(devices, 0), "battery": 200}, stored_value={"spare": 0.4}
+    )
+    return Rig(config, {"electric_load": load}, plan, unlinked=unlinked)
+
+
+def holds(rig):
+    return rig.controller.brief(rig.now).known.states["a"].holds
+
+
+def test_lost_meter_puts_the_site_on_its_fallbacks_and_control_resumes_by_itself():
+    rig = firm().run(3)
+    rig.wires[GRID].cut = True
+    assert rig.trace(BATTERY, 12) == approx([200] * 10 + [-10] * 2)
+    assert rig.setpoint(BATTERY).cause is Cause.METER_LOST
+    rig.wires[GRID].cut = False
+    assert rig.run().kw(BATTERY) == approx(200)
+    assert rig.events() == ["a/grid: no answer", "a/grid is back"]
+
+
+def test_lost_meter_leaves_other_sites_alone_and_shuts_the_tie():
+    config = configure(
+        site(battery=battery()),
+        others={"b": site()},
+        ties=[{"between": ["a", "b"], "limit_kw": 100}],
+    )
+    rig = Rig(
+        config,
+        {},
+        {"a": target(-50, 0.1, power_kw={"battery": 80}, sent_kw={"b": 30}), "b": target()},
+    )
+    rig.run().wires[Key("b", "grid")].cut = True
+    assert rig.run(12).kw(BATTERY) == approx(80)
+    assert rig.controller.decision.virtual_kw == {Key("a", "tie_b"): 0}
+    assert rig.controller.brief(rig.now).shut_ties == {Key("a", "tie_b")}
+
+
+def test_each_value_has_its_own_age():
+    rig = firm().run(3)
+    rig.wires[BATTERY].false = {"soc": None}
+    assert rig.run(11).setpoint(BATTERY) == Setpoint(-10, Cause.DEVICE_LOST)
+
+
+def test_lost_device_is_planned_around():
+    rig = firm().run(3)
+    assert holds(rig) == {}
+    assert rig.controller.reason_to_plan(rig.now) is None
+    rig.wires[BATTERY].cut = True
+    assert rig.run(11).controller.reason_to_plan(rig.now)
+    assert holds(rig) == {"battery": Hold(-10, -10)}
+
+
+def test_others_step_in_at_once_for_a_silent_device():
+    rig = firm(steps((0, 300), (5, 400)), spare=battery()).run(4)
+    rig.wires[BATTERY].cut = True
+    assert (rig.run(2).kw(GRID), rig.kw(SPARE)) == approx((100, 100))
+
+
+def test_nothing_is_written_before_a_device_has_answered():
+    rig = firm(engine=engine(initial_kw=100))
+    rig.wires[ENGINE].cut = True
+    assert rig.run(10).wires[ENGINE].sent == []
+    assert rig.run().setpoint(ENGINE).cause is Cause.DEVICE_LOST
+
+
+@pytest.mark.parametrize(
+    "false", [{"power": 3276.8}, {"power": -2.5e-41}, {"power": float("nan")}, {"soc": 655.35}]
+)
+def test_nonsense_moves_nothing_and_in_time_counts_as_lost(false):
+    rig = firm(unlinked=[LOAD]).run(3)
+    rig.wires[BATTERY].false = false
+    assert rig.trace(BATTERY, 5) == approx([200] * 5)
+    assert rig.controller.state.watch.values[LOAD]["power"] == approx(300)
+    assert rig.run(6).setpoint(BATTERY).cause is Cause.DEVICE_LOST
+
+
+def test_meter_showing_a_real_overload_is_believed():
+    rig = Rig(
+        configure(site({"import_kw": 100, "export_kw": 0}, battery=battery())),
+        {"electric_load": 550},
+    )
+    assert rig.run().kw(GRID) == approx(99.5)
+
+
+def test_sleeping_inverter_counts_as_zero_and_control_goes_on():
+    rig = firm(roof=pv())
+    rig.wires[ROOF].false, rig.wires[ROOF].state = {"power": None}, LinkHealth(asleep=True)
+    assert rig.run(20).kw(GRID) == approx(100)
+    assert rig.controller.state.watch.things[ROOF].mode is Mode.FOLLOWING
+
+
+def test_device_that_ignores_its_setpoint_is_reported_worked_around_and_taken_back():
+    rig = firm(spare=battery())
+    rig.wires[BATTERY].deaf = True
+    assert rig.run(35).kw(GRID) == approx(100)
+    assert rig.events() == ["a/battery: it does not follow its setpoint"]
+    assert holds(rig)["battery"].high_kw == -10
+    rig.wires[BATTERY].deaf = False
+    assert (rig.run(8).kw(BATTERY), rig.kw(GRID)) == approx((200, 100))
+    assert rig.events() == ["a/battery is back"]
+
+
+def test_stuck_device_is_not_trusted_again_just_because_the_plan_agrees_with_it():
+    rig = firm()
+    rig.wires[BATTERY].deaf = True
+    rig.run(35).follow(target(310, power_kw={"battery": -10}))
+    assert rig.run(60).controller.state.watch.things[BATTERY].mode is Mode.ON_ITS_OWN
+    assert rig.run(900).controller.state.watch.things[BATTERY].mode is Mode.FOLLOWING
+
+
+def test_steady_error_of_a_device_is_made_up_for():
+    rig = firm()
+    rig.wires[BATTERY].gain = 0.96
+    assert rig.run(20).kw(GRID) == approx(100, abs=0.5)
+
+
+@pytest.mark.parametrize("late", [GRID, BATTERY])
+@pytest.mark.parametrize("cycles", [1, 2, 3])
+def test_late_readings_do_not_make_control_hunt(late, cycles):
+    rig = firm(steps((0, 300), (10, 450)))
+    rig.wires[late].delay = cycles
+    trace = rig.trace(BATTERY, 40)
+    assert trace[10 + cycles :] == approx([350] * (30 - cycles))
+
+
+def test_meter_that_turns_slow_after_a_good_record_settles_again():
+    rig = firm(steps(*((3 * n, 300 + 40 * n) for n in range(6)), (30, 300))).run(25)
+    rig.wires[GRID].delay = 2
+    assert rig.trace(BATTERY, 50)[-20:] == approx([200] * 20)
+
+
+def test_control_would_hunt_without_the_allowance_for_lag():
+    rig = firm(steps((0, 300), (10, 450)), control={"lag_cycles": 0})
+    rig.wires[GRID].delay = 2
+    assert max(rig.trace(BATTERY, 40)[20:]) > 450
+
+
+def test_dry_run_decides_but_commands_nothing_and_blames_nobody():
+    config = configure(site(battery=battery()))
+    rig = Rig(config, {"electric_load": 300}, target(100, power_kw={"battery": 200}), dry_run=True)
+    assert rig.run(60).setpoint(BATTERY).power_kw == 200
+    rig.controller.let_go(rig.now, rig.wires, rig.controller.equipment)
+    assert rig.wires[BATTERY].sent == []
+    assert rig.events() == []
+
+
+def test_store_without_a_link_is_reckoned_from_its_setpoints():
+    config = configure(site(battery=battery(capacity_kwh=10)))
+    rig = Rig(config, {}, target(power_kw={"battery": 360}), unlinked=[BATTERY]).run(11)
+    assert rig.controller.brief(rig.now).known.states["a"].soc == {"battery": approx(0.4)}
