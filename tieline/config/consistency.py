@@ -55,7 +55,7 @@ def _ties(config: Config) -> Iterator[Conflict]:
     seen: dict[frozenset[str], int] = {}
     for index, tie in enumerate(config.ties):
         path = ("ties", index, "between")
-        for end in tie.between:
+        for end in () if config.federation else tie.between:
             if end not in config.sites:
                 text = f"there is no site {shown(end)}: {suggest(end, config.sites)}"
                 yield Conflict(path, text, ("sites", end))
@@ -64,6 +64,30 @@ def _ties(config: Config) -> Iterator[Conflict]:
             yield Conflict(path, "both ends are the same site: name two different ones")
         elif first != index:
             yield Conflict(path, f"ties[{first}] joins these sites already: make the two one tie")
+
+
+def _neighbours(config: Config) -> Iterator[Conflict]:
+    if config.federation is None:
+        for index, tie in enumerate(config.ties):
+            if tie.commanded_by:
+                text = "without `federation` this daemon commands every converter: remove it"
+                yield Conflict(("ties", index, "commanded_by"), text, ("federation",))
+        return
+    own, *others = config.sites
+    if others or not config.ties:
+        fix = f"give {listed(others)} a file each" if others else "add a tie to a neighbour"
+        yield Conflict(("federation",), f"it is for one site and its ties: {fix}", ("sites",))
+        return
+    for index, tie in enumerate(config.ties):
+        if tie.between[0] != own:
+            text = f"a tie leads from this site to a neighbour: write [{own}, NEIGHBOUR]"
+            yield Conflict(("ties", index, "between"), text, ("sites",))
+        elif tie.is_linked and tie.commanded_by not in tie.between:
+            fix = f"set commanded_by to {' or '.join(tie.between)}, the same in both files"
+            yield Conflict(("ties", index), f"one site must command this converter: {fix}")
+        elif tie.commanded_by and not tie.is_linked:
+            text = "both sites read a converter: add a modbus or mqtt block, or remove this key"
+            yield Conflict(("ties", index, "commanded_by"), text, ("ties", index))
 
 
 def _gas(config: Config) -> Iterator[Conflict]:
@@ -173,6 +197,7 @@ def _sites(config: Config) -> Iterator[Conflict]:
 _CHECKS: list[Callable[[Config], Iterator[Conflict]]] = [
     _horizon,
     _ties,
+    _neighbours,
     _gas,
     _broker,
     _magnitudes,

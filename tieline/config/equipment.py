@@ -68,6 +68,6 @@ def list_equipment(config: Config) -> dict[Key, Equipment]:
                 Equipment(Key(name, label), device.type, device, device.range_kw, fallback)
             )
     for tie in config.ties:
-        idle = 0.0 if tie.is_linked else None
+        idle = 0.0 if tie.is_linked and tie.commanded_by in (None, *config.sites) else None
         items.append(Equipment(tie_key(tie), "tie", tie, (-tie.limit_kw, tie.limit_kw), idle))
     return {item.key: item for item in items}

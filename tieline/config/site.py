@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PrivateAttr
 
 from tieline.config.devices import AnyDevice
+from tieline.config.federation import Federation
 from tieline.config.feeder import Feeder
 from tieline.config.fields import (
     Carrier,
@@ -133,6 +134,8 @@ class Tie(Linked):
     """The share of what is sent that does not arrive."""
     fee_per_kwh: NonNegative = 0.0
     """Paid to the network's owner on each kWh sent, half by each site."""
+    commanded_by: Name | None = None
+    """For a converter to a neighbour: the site that writes its setpoint, while the other reads."""
 
 
 class Config(Section):
@@ -156,6 +159,8 @@ class Config(Section):
     """The microgrids, each under a name of your choice."""
     ties: tuple[Tie, ...] = ()
     """The paths over which sites share power."""
+    federation: Federation | None = None
+    """Share with neighbours that run daemons of their own, instead of with sites in this file."""
     mqtt: Broker | None = None
     """The broker, for readings, forecasts and setpoints."""
     http: Http = Http()
@@ -166,6 +171,11 @@ class Config(Section):
     """Where the daemon keeps its state. Under systemd the default is its state directory."""
 
     _places: Places = PrivateAttr(default_factory=Places)
+
+    @property
+    def inner_ties(self) -> tuple[Tie, ...]:
+        """The ties that can be planned from this file alone."""
+        return () if self.federation else self.ties
 
     def problem(self, path: KeyPath, text: str) -> str:
         """A message about a key, headed by its file, line and path."""

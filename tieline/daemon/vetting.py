@@ -23,6 +23,8 @@ async def read_site_file(path: Path) -> Config:
     problems = [config.problem(config.key_path(equipment[key].spec), text) for key, text in found]
     if config.mqtt is not None:
         problems += mqtt.broker_problems(config.mqtt)
+    if config.federation is not None:
+        problems += (f"federation.{text}" for text in mqtt.broker_problems(config.federation.mqtt))
     if problems:
         raise InputError(*problems)
     return config

@@ -126,7 +126,7 @@ def _assemble(moment: Moment) -> Problem:
     return Problem(
         steps=moment.steps,
         sites={name: site_problem(name, site) for name, site in config.sites.items()},
-        ties=config.ties,
+        ties=config.inner_ties,
         currency=config.currency,
         gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
         demand_charge_per_kw=config.tariff.demand_charge_per_kw,

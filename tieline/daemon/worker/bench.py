@@ -1,8 +1,8 @@
 """What a job finds in the worker."""
 
 import struct
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from tieline.config.site import Config
 from tieline.daemon.inputs import Inputs
@@ -19,3 +19,5 @@ class Bench:
     config: Config
     inputs: Inputs
     planner: "Planner"
+    kept: dict[str, Any] = field(default_factory=dict)
+    """What a job leaves for a later one. A new worker has none of it."""

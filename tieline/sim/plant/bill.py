@@ -81,12 +81,14 @@ class Bill:
         offers = {name: -energy.net_kwh(grid_key(name)) for name in self.sites}
         paying = [
             tie
-            for tie in self._config.ties
+            for tie in self._config.inner_ties
             if not tie.is_linked and buy * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell
         ]
         left, sent = route(offers, paying, hours)
         converted = [
-            (tie, _both_ways(energy, tie_key(tie))) for tie in self._config.ties if tie.is_linked
+            (tie, _both_ways(energy, tie_key(tie)))
+            for tie in self._config.inner_ties
+            if tie.is_linked
         ]
         for tie, kwh in (*zip(paying, sent, strict=True), *converted):
             self.shared_kwh += kwh
@@ -101,7 +103,7 @@ class Bill:
         self._add_trade(energy, {name: left[name] - offers[name] for name in self.sites})
 
     def _add_trade(self, energy: Energy, inflow_kwh: dict[str, float]) -> None:
-        for tie in self._config.ties:
+        for tie in self._config.inner_ties:
             if tie.is_linked:
                 there, back = energy.positive_kwh[tie_key(tie)], energy.negative_kwh[tie_key(tie)]
                 inflow_kwh[tie.between[0]] += back * (1 - tie.loss_fraction) - there

@@ -39,7 +39,7 @@ class Plant:
             return self._playing[-1]
 
         self._sites = {n: Microgrid(n, site, play, self.record) for n, site in config.sites.items()}
-        self._virtual_ties = [tie for tie in config.ties if not tie.is_linked]
+        self._virtual_ties = [tie for tie in config.inner_ties if not tie.is_linked]
         self._converters = {
             Converter(tie_key(tie), tie.limit_kw, tie.loss_fraction): tie.between
             for tie in config.ties
@@ -188,7 +188,7 @@ class Plant:
         for converter, between in self._converters.items():
             converter.kw = 0.0 if converter.tripped else converter.offer(after)
             for name, gain_kw in zip(between, converter.gains_kw(), strict=True):
-                gains_kw[name] += gain_kw
+                gains_kw[name] = gains_kw.get(name, 0.0) + gain_kw
         for name, site in self._sites.items():
             site.balance(after, gains_kw[name])
         breaches = [breach for unit in self._units.values() for breach in unit.breaches]

@@ -1,0 +1,19 @@
+"""Sharing with neighbours that each run a daemon of their own."""
+
+from datetime import timedelta
+
+from pydantic import Field
+
+from tieline.config.fields import Duration, Section
+from tieline.config.mqtt import Broker
+
+
+class Federation(Section):
+    """With it the file holds one site, and each tie leads from that site to a neighbour."""
+
+    mqtt: Broker
+    """The broker that all neighbours share, with the same prefix."""
+    timeout: Duration = Field(
+        timedelta(seconds=30), ge=timedelta(seconds=1), le=timedelta(minutes=15)
+    )
+    """A neighbour that is silent for this long counts as gone, and what was agreed with it ends."""
