@@ -1,5 +1,5 @@
 title: Fronius GEN24 with a battery
-source: Fronius's SunSpec register map, and the evcc project's use of model 160.
+source: Fronius's SunSpec register map and Modbus manual, and the evcc project's use of model 160.
 notes:
   - This is for two PV inputs. With more, the battery's inputs move up, so set `sunspec.dc_inputs`.
   - PV and battery power are DC. PV is read only, since the inverter's limit would also bind the battery.

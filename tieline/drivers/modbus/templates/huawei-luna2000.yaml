@@ -3,7 +3,7 @@ source: The huawei-solar library and the evcc project's driver. No Huawei docume
 notes:
   - Switch on Modbus TCP with an installer account, and allow charging from the grid.
   - The inverter takes one connection. The unit is 1 through the dongle, and 0 directly.
-  - A forced charge or discharge lasts 2 minutes unless it is repeated. Rest is a discharge of 0 W.
+  - A forced charge or discharge lasts 2 minutes unless it is repeated. Rest is asked for as a discharge of 0 W, so check that the battery rests.
   - The powers may be kept in flash, so they are written on change, within a daily budget.
   - PV power is DC, and read only, since the inverter's limit would also bind the battery.
 common: {timeout: 10s, pause: 50ms, connect_pause: 1s}

@@ -1,7 +1,7 @@
 title: SMA Sunny Tripower Smart Energy
 source: SMA's Modbus profile. The unit id and the choice of registers are as the evcc project has them.
 notes:
-  - A power is asked for by making the lowest and the highest power of one direction equal.
+  - A power is asked for by making the lowest and the highest power of one direction equal. For discharge this is inferred from the names of the registers.
   - SMA asks for 10 s between commands and gives 5 to 10 s to react, so limits act that much later.
   - What the inverter does when commands stop is not confirmed. Test it.
   - It does not cover the Sunny Tripower Storage 60 or Storage X.

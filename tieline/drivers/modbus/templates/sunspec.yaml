@@ -5,8 +5,8 @@ source: >-
 notes:
   - The models do not fix a meter's sign. Check that import reads positive, or set `sunspec.meter_positive`.
   - >-
-    Battery control is inferred from the models' definitions. Model 704 is taken as positive on
-    discharge, and model 124 is given a window of no width. Watch the first commands.
+    Model 124 is given a window of no width, as in Fronius's Modbus manual. That model 704 is
+    positive on discharge is inferred from its definition. Watch the first commands.
   - A hybrid inverter's AC power holds both PV and battery. Use its maker's template, or `sunspec.dc_inputs`.
 common: {timeout: 3s, write_function: 16, sunspec: {}}
 maps:
