@@ -53,7 +53,8 @@ class Job:
         refuse_if_too_large(problem)
         self.began = monotonic()
         self.problem, self.penalties = problem, Penalties.of(problem)
-        self._method, self._memory = method, memory
+        self._method = Method.DUAL if method is Method.ADMM else method
+        self._memory = memory
         self._deadline = self.began + problem.solver.time_limit.total_seconds()
 
     def apart(self) -> Outcome:

@@ -1,7 +1,7 @@
 """What the planner answers. Importing this loads no solver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ class Method(StrEnum):
 
     DUAL = "dual"
     CCG = "ccg"
+    ADMM = "admm"
+    """As `dual`, but each site plans for itself, and they agree on flows in rounds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,8 @@ class Plan:
     standalone: Mapping[str, SitePlan] = field(default_factory=dict)
     """Each site's dispatch without ties. Empty if only the joint plan was asked for."""
     rounds: tuple[Round, ...] = ()
+    exchanges: int = 0
+    """The rounds of offers that distributed planning took."""
 
     @property
     def total_cost(self) -> float:
@@ -116,12 +120,9 @@ class Plan:
         hours, inflow = self.problem.steps.hours, inflow_kw(self.problem, self.flows_kw, name)
         bought, sold = (float(np.maximum(sign * inflow, 0) @ hours) for sign in (1, -1))
         position = Position(self.standalone_costs[name], self.sites[name].cost, bought, sold)
-        if position.trades or position.saving >= 0:
-            return position
-        # A site that only passes energy on, at a cost to itself, must be paid for it.
         own = [name in tie.between for tie in self.problem.ties]
         passed = float(np.abs(self.flows_kw[own]).sum(axis=0) @ hours) / 2
-        return replace(position, bought_kwh=passed, sold_kwh=passed)
+        return position.with_relayed(passed)
 
 
 def inflow_kw(problem: Problem, flows_kw: Floats, site: str, metered: bool = False) -> Floats:

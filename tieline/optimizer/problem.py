@@ -137,6 +137,8 @@ class Rolling:
     """In these first steps each device has one setpoint for all scenarios."""
     day_ends: tuple[int, ...]
     """The steps that end a local day, after which no shifted load may be owed."""
+    values_leftovers: bool = True
+    """False where nothing follows the horizon, so that what is left in a store is worth nothing."""
 
 
 @dataclass(frozen=True, eq=False)

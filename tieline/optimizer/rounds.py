@@ -7,6 +7,7 @@ from time import monotonic
 
 import numpy as np
 
+from tieline.config.devices import Chp, Storage
 from tieline.optimizer.check import loss_tolerance_kw
 from tieline.optimizer.costs import LEAST_WEIGHT, worst_case
 from tieline.optimizer.feeder.network import Network, sources_kw
@@ -18,7 +19,7 @@ from tieline.optimizer.model.situation import Penalties, Situation
 from tieline.optimizer.plan import Round, SitePlan
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.solving.program import Basis, Program
-from tieline.optimizer.solving.search import Result, search
+from tieline.optimizer.solving.search import Goal, Result, search
 from tieline.series import Floats
 
 FREE_ROUNDS = 4
@@ -70,12 +71,12 @@ def solve(
 ) -> tuple[Outcome, Result] | None:
     """The best dispatch by the monotonic deadline, and the last search that led to it."""
     problem, penalties = situations[0].problem, situations[0].penalties
-    gap = problem.solver.gap
+    goal = goal_of(situations[0], deadline)
     best: tuple[Outcome, Result] | None = None
     bound, rounds = -inf, []
     for count in range(1, MOST_ROUNDS):
         program = assembly.program(situations)
-        result = search(program, start, gap, deadline, must_finish and best is None)
+        result = search(program, start, replace(goal, must_finish=must_finish and best is None))
         if result is None:
             break
         answers, flows = assembly.split(result.best)
@@ -96,7 +97,10 @@ def solve(
             rounds.append(Round(so_far.lower_bound(problem, penalties), so_far.cost))
             is_master = isinstance(assembly.sites[0].risk, MasterRisk)
             best = replace(so_far, rounds=tuple(rounds) if is_master else ()), result
-            if underrated <= gap / 10 * abs(outcome.objective) + 1e-9 or monotonic() > deadline:
+            if (
+                underrated <= goal.gap / 10 * abs(outcome.objective) + 1e-9
+                or monotonic() > deadline
+            ):
                 break
         start = result.basis
         situations = [
@@ -104,6 +108,23 @@ def solve(
             for now, new, (found, _) in zip(situations, moved, cuts, strict=True)
         ]
     return best
+
+
+def goal_of(now: Situation, deadline: float) -> Goal:
+    """A rolling plan is not polished, since only its first steps will be carried out."""
+    turnover = now.penalties.unit * _energy_at_stake_kwh(now.problem)
+    return Goal(now.problem.solver.gap, turnover, deadline, is_thorough=now.problem.rolling is None)
+
+
+def _energy_at_stake_kwh(problem: Problem) -> float:
+    """All load, all that the weather offers, and stores and engines at a quarter of their power."""
+    total_kw = np.zeros(problem.steps.count)
+    for site in problem.sites.values():
+        total_kw += sum(np.abs(load) for load in site.loads_kw.values())
+        total_kw += sum(available.mean(axis=0) for available in site.available_kw.values())
+        devices = site.site.devices.values()
+        total_kw += sum(d.range_kw[1] for d in devices if isinstance(d, Storage | Chp)) / 4
+    return float(total_kw @ problem.steps.hours)
 
 
 def _read(

@@ -1,6 +1,5 @@
 """The branch-flow model of a site's feeder (equations 67 to 72)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, sqrt
 
@@ -132,25 +131,3 @@ def sources_kw(site: SiteProblem, plan: SitePlan) -> Floats:
     """[scenario, step, source] of a dispatch."""
     powers = [plan.devices[name].power_kw for name in site.site.devices]
     return np.stack([*powers, plan.unserved_kw[Carrier.ELECTRIC]], axis=-1)
-
-
-def allowed_range_kw(
-    site: Site, load_kw: float, powers_kw: Mapping[str, float], device: str
-) -> tuple[float, float]:
-    """The powers of one device that keep the feeder in its limits while the others stay.
-
-    It is linear around the given powers, which count as 0 where missing. Where no power keeps
-    all limits, the range is the one point that makes none of them worse.
-    """
-    if site.feeder is None:
-        return -inf, inf
-    network = Network(site, site.feeder)
-    sources = np.array([*(powers_kw.get(name, 0.0) for name in site.devices), 0.0])
-    index = list(site.devices).index(device)
-    effect = network.effects[index]
-    room = np.array(network.headroom(network.solve(network.demand(load_kw, sources))))
-    changes = np.sort(room[:, effect != 0] / effect[effect != 0], axis=0)
-    down, up = changes[0].max(initial=-inf), changes[1].min(initial=inf)
-    if down > up:
-        down = up = np.clip(0.0, up, down)
-    return float(sources[index] + down), float(sources[index] + up)

@@ -4,19 +4,31 @@ from dataclasses import dataclass
 from math import inf
 from time import monotonic
 
-import numpy as np
-
-from tieline.optimizer.solving.program import Basis, Indices, Program, Solution
+from tieline.optimizer.solving.program import Basis, Program, Solution
+from tieline.optimizer.solving.repair import CAREFUL, HASTY, ZERO, Repair
 from tieline.optimizer.solving.simplex import Simplex
-from tieline.series import Floats
 
-ZERO = 1e-6
-SHARING_ROUNDS = 3
-SWAPPING_ROUNDS = 20
 FEW_PAIRS = 50
 """Branch and bound is quick on this many either-or choices. On more it rarely beats the repair."""
-POOR_GAP = 0.02
-"""A repair that ends this far from the bound has failed."""
+FAILED = 0.005
+"""A repair has failed if it ends further from the bound than this share of the turnover."""
+GRACE_SECONDS = 1.0
+FEW_NODES, ALL_NODES = 200, 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When a search may stop."""
+
+    gap: float
+    turnover: float
+    """The worth of all energy at stake: a scale that neither penalties nor earnings distort."""
+    deadline: float
+    """On the monotonic clock."""
+    is_thorough: bool
+    """Whether a repair that has not failed is worth improving."""
+    must_finish: bool = True
+    """Whether the deadline ends only the search for a better point than the first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,138 +43,71 @@ class Result:
     """Of the relaxation, from which a similar program solves quickly."""
 
 
-def search(
-    program: Program, start: Basis | None, gap: float, deadline: float, must_finish: bool = True
-) -> Result | None:
-    """The best point found by the monotonic deadline, or one within the relative gap.
-
-    With `must_finish`, the deadline ends only the search for a better point than the first.
-    """
-    simplex = Simplex(program, start)
-    relaxed = simplex.solve(inf if must_finish else deadline)
+def search(program: Program, start: Basis | None, goal: Goal) -> Result | None:
+    """Try ever dearer ways to a valid point, until one is near enough to the bound."""
+    simplex, first_by = Simplex(program, start), inf if goal.must_finish else goal.deadline
+    relaxed = simplex.solve(first_by)
     if relaxed is None:
         return None
     basis = simplex.basis()
-    repair = _Repair(program, simplex, inf if must_finish else deadline)
+    repair = Repair(program, simplex, first_by)
     relaxed = repair.tighten(relaxed)
-    bound = relaxed.objective
+    state = _Search(program, repair, goal, relaxed.objective)
+    state.offer(repair.dive(relaxed, HASTY) or repair.follow(None))
+    repair.deadline = goal.deadline
+    if state.goes_on() and repair.contested.size:
+        state.offer(state.polish(repair.dive(repair.restart(), CAREFUL)))
+    while state.goes_on() and state.branch():
+        pass
+    if state.best is None:
+        return None
+    return Result(state.best, min(state.bound, state.best.objective), relaxed, basis)
 
-    def within(solution: Solution | None, share: float) -> bool:
-        return solution is not None and solution.objective - bound <= share * abs(bound) + ZERO
 
-    best = repair.dive(relaxed) or repair.follow(None)
-    if best is not None and not within(best, gap):
-        best = repair.swap(best, bound + gap * abs(bound), deadline)
-    while not within(best, gap) and monotonic() < deadline:
+class _Search:
+    """The best point and the best bound so far."""
+
+    def __init__(self, program: Program, repair: Repair, goal: Goal, bound: float) -> None:
+        self._program, self._repair, self._goal = program, repair, goal
+        self._tolerance = goal.gap * min(abs(bound), goal.turnover) + ZERO
+        self.best: Solution | None = None
+        self.bound = bound
+
+    def offer(self, found: Solution | None) -> None:
+        if found is not None and found.objective - self.bound < self._gap:
+            self.best = found
+
+    def goes_on(self) -> bool:
+        is_worth_it = self._goal.is_thorough or self._has_failed or len(self._repair.binaries) > 0
+        return is_worth_it and self._gap > self._tolerance and monotonic() < self._goal.deadline
+
+    def polish(self, found: Solution | None) -> Solution | None:
+        return found and self._repair.swap(found, self.bound + self._tolerance)
+
+    def branch(self) -> bool:
+        """Branch and bound on the choices in doubt. True if that puts further ones in doubt."""
+        repair, in_doubt = self._repair, self._repair.contested.shape[1]
         pairs = repair.contested
-        if within(best, POOR_GAP) and pairs.shape[1] > FEW_PAIRS:
+        if in_doubt > FEW_PAIRS and not self._has_failed:
             if not len(repair.binaries):
-                break
+                return False
             pairs = pairs[:, :0]
-        known = None if best is None else best.values
-        values, proven = Simplex(program).branch(pairs, known, gap * abs(bound), deadline)
-        bound = max(bound, proven)
-        before = repair.contested.shape[1]
-        found = None if values is None else repair.follow(values)
-        if found is not None and (best is None or found.objective < best.objective):
-            best = found
-        if repair.contested.shape[1] == before:
-            break
-    return None if best is None else Result(best, min(bound, best.objective), relaxed, basis)
-
-
-class _Repair:
-    """Makes a relaxed point valid by fixing choices and solving again from the same basis."""
-
-    def __init__(self, program: Program, simplex: Simplex, deadline: float) -> None:
-        self._program, self._simplex, self._deadline = program, simplex, deadline
-        self._pairs = program.pairs[:, (program.upper[program.pairs] > 0).all(axis=0)]
-        self._limits = program.upper[self._pairs]
-        self._shut = np.zeros(self._pairs.shape, dtype=bool)
-        self._contested = np.zeros(self._pairs.shape[1], dtype=bool)
-        is_free = program.lower[program.binaries] < program.upper[program.binaries]
-        self.binaries, self._safe = program.binaries[is_free], program.safe[is_free]
+        nodes = FEW_NODES if pairs.shape[1] > FEW_PAIRS and self.best else ALL_NODES
+        known = self.best.values if self.best else None
+        values, bound = Simplex(self._program).branch(
+            pairs, known, self._tolerance, nodes, self._goal.deadline
+        )
+        self.bound = max(self.bound, bound)
+        if values is not None:
+            # What took all the time to find is worth a moment more to make valid.
+            repair.deadline = self._goal.deadline + GRACE_SECONDS
+            self.offer(self.polish(repair.follow(values)))
+        return bool(repair.contested.shape[1] > in_doubt and (pairs.size or not in_doubt))
 
     @property
-    def contested(self) -> Indices:
-        """The pairs of which some solve has used both sides."""
-        return self._pairs[:, self._contested]
+    def _gap(self) -> float:
+        return self.best.objective - self.bound if self.best else inf
 
-    def tighten(self, solution: Solution) -> Solution:
-        """Keep pairs to what a mix of their two choices can do, which raises the bound."""
-        for _ in range(SHARING_ROUNDS):
-            over = self._shares(solution.values).sum(axis=0) > 1 + ZERO
-            if not over.any():
-                break
-            self._contested |= over
-            self._simplex.share(self._pairs[:, over])
-            solution = self._simplex.solve(self._deadline) or solution
-        return solution
-
-    def dive(self, solution: Solution | None) -> Solution | None:
-        """Settle the clearest open choices and solve again, until none is left."""
-        while solution is not None and (
-            self._round_binaries(solution.values) or self._shut_conflicts(solution.values)
-        ):
-            solution = self._simplex.solve(self._deadline)
-        return solution
-
-    def follow(self, values: Floats | None) -> Solution | None:
-        """Dive anew with the choices of a point, or else with the safe ones."""
-        chosen = self._safe if values is None else values[self.binaries].round()
-        self._simplex.bound(self.binaries, chosen, chosen)
-        self._shut[:] = False
-        if values is not None:
-            shares = self._shares(values)
-            self._shut = self._contested & (shares <= ZERO) & (shares[::-1] > ZERO)
-        self._apply(np.arange(self._pairs.shape[1]))
-        return self.dive(self._simplex.solve(self._deadline))
-
-    def swap(self, best: Solution, enough: float, deadline: float) -> Solution:
-        """Where the open side of a pair idles and the shut side would pay, swap them."""
-        for _ in range(SWAPPING_ROUNDS):
-            idle = (best.values[self._pairs] <= ZERO).all(axis=0)
-            would_pay = self._shut & (self._simplex.reduced_costs()[self._pairs] < -ZERO)
-            swapped = np.flatnonzero(idle & would_pay.any(axis=0))
-            if not len(swapped) or best.objective <= enough or monotonic() > deadline:
-                break
-            self._shut[:, swapped] = ~self._shut[:, swapped]
-            self._apply(swapped)
-            found = self.dive(self._simplex.solve(deadline))
-            if found is None or found.objective > best.objective - ZERO:
-                break
-            best = found
-        return best
-
-    def _shares(self, values: Floats) -> Floats:
-        shares: Floats = values[self._pairs] / self._limits
-        return shares
-
-    def _round_binaries(self, values: Floats) -> bool:
-        """Fix the one unsettled binary that is nearest to 1."""
-        chosen = values[self.binaries]
-        unsettled = np.flatnonzero(np.abs(chosen - chosen.round()) > ZERO)
-        if not len(unsettled):
-            return False
-        clearest = unsettled[[np.argmax(np.abs(chosen[unsettled] - 0.5))]]
-        rounded = chosen[clearest].round()
-        self._simplex.bound(self.binaries[clearest], rounded, rounded)
-        return True
-
-    def _shut_conflicts(self, values: Floats) -> bool:
-        """Shut the smaller side of the clearer half of the pairs that use both."""
-        conflicts = np.flatnonzero(values[self._pairs].min(axis=0) > ZERO)
-        if not len(conflicts):
-            return False
-        self._contested[conflicts] = True
-        shares = values[self._pairs[:, conflicts]]
-        order = np.argsort(shares.min(axis=0) / shares.max(axis=0), kind="stable")
-        clearest = order[: max(len(order) // 2, 1)]
-        self._shut[shares[:, clearest].argmin(axis=0), conflicts[clearest]] = True
-        self._apply(conflicts[clearest])
-        return True
-
-    def _apply(self, changed: Indices) -> None:
-        columns = self._pairs[:, changed].ravel()
-        upper = np.where(self._shut[:, changed], 0.0, self._limits[:, changed]).ravel()
-        self._simplex.bound(columns, self._program.lower[columns], upper)
+    @property
+    def _has_failed(self) -> bool:
+        return self._gap > FAILED * self._goal.turnover

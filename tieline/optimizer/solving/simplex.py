@@ -15,8 +15,8 @@ _DECIDED = (
     highspy.HighsModelStatus.kOptimal,
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kTimeLimit,
+    highspy.HighsModelStatus.kSolutionLimit,
 )
-_DEVEX = 1
 
 
 class Simplex:
@@ -30,8 +30,8 @@ class Simplex:
         self._place[self._columns] = np.arange(len(self._columns))
         self._highs = highspy.Highs()
         self._set(output_flag=False, presolve="off")
-        # Exact steepest-edge weights for a given basis cost more than the whole re-solve.
-        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
+        # The usual perturbation drowns the smallest costs, and undoing it takes many steps.
+        self._set(dual_simplex_cost_perturbation_multiplier=0.05)
         self._load()
         if start is not None:
             self._start_from(start)
@@ -56,6 +56,10 @@ class Simplex:
         """Change the bounds of columns that the program does not fix at 0."""
         self._highs.changeColsBounds(len(columns), self._place[columns], lower, upper)
 
+    def price(self, columns: Indices, costs: Floats) -> None:
+        """Change the costs of columns that the program does not fix at 0."""
+        self._highs.changeColsCost(len(columns), self._place[columns], costs)
+
     def share(self, pairs: Indices) -> None:
         """Add first / its limit + second / its limit <= 1: all that a relaxed choice implies."""
         limits = self._program.upper[pairs]
@@ -77,7 +81,7 @@ class Simplex:
         return Basis(columns, rows)
 
     def branch(
-        self, pairs: Indices, start: Floats | None, gap: float, deadline: float
+        self, pairs: Indices, start: Floats | None, gap: float, nodes: int, deadline: float
     ) -> tuple[Floats | None, float]:
         """Branch and bound on the binaries and these pairs: the best point, and a lower bound.
 
@@ -97,8 +101,7 @@ class Simplex:
             chosen = start[pairs[0]] > start[pairs[1]]
             known.col_value = np.concatenate([start[self._columns], chosen]).tolist()
             self._highs.setSolution(known)
-        self._set(presolve="on", mip_rel_gap=0.0, mip_abs_gap=gap)
-        self._set(simplex_dual_edge_weight_strategy=-1)
+        self._set(presolve="on", mip_rel_gap=0.0, mip_abs_gap=gap, mip_max_nodes=nodes)
         status = self._run(deadline)
         info = self._highs.getInfo()
         bound = info.mip_dual_bound if status in _DECIDED else -inf

@@ -74,7 +74,7 @@ class Store(Asset[Storage]):
 
         sheet.set(self.target_penalty, now.penalties.missed_target)
         if now.problem.rolling:
-            sheet.set(self.worth, stored_worth(device, now))
+            sheet.set(self.worth, now.problem.rolling.values_leftovers * stored_worth(device, now))
         else:
             usual = np.clip(start, lowest, highest)
             target = usual if device.final_soc is None else device.final_soc * capacity
