@@ -60,7 +60,7 @@ class Broker(Section):
     keepalive: Duration = Field(
         timedelta(seconds=10), ge=timedelta(seconds=1), le=timedelta(hours=1)
     )
-    """A broker that is silent for twice this long counts as lost."""
+    """The time between pings; a message left unacknowledged for half of it ends a connection."""
     max_payload_bytes: int = Field(1_048_576, ge=64, le=67_108_864)
     """Larger messages are dropped."""
     max_messages_per_second: int = Field(200, ge=1)

@@ -42,7 +42,7 @@ async def test_subscriptions_outlive_a_broker_restart(broker):
 
 
 async def test_nothing_published_before_or_during_an_outage_is_sent_after_it(broker):
-    async with client(broker.port, keepalive="1s") as connection:
+    async with client(broker.port, keepalive="4s") as connection:
         heard = await listen(connection, "setpoint")
         broker.process.send_signal(signal.SIGSTOP)
         assert connection.publish("setpoint", "never acknowledged")

@@ -6,6 +6,7 @@ from pydantic import ValidationError
 
 from tests.support.broker import client, listen, mosquitto, until
 from tests.support.needs import tool
+from tieline.config.load import load_config
 from tieline.config.mqtt import Broker
 from tieline.config.secrets import Secret
 from tieline.drivers.mqtt import broker_problems
@@ -133,3 +134,11 @@ def test_a_secret_in_the_site_file_is_refused_without_repeating_it(value):
     with pytest.raises(ValidationError, match="never written in the site file") as caught:
         Secret.model_validate(value)
     assert PASSWORD not in str(caught.value)
+
+
+@pytest.mark.parametrize("keys", ["password: %s", "pasword: %s", "host: 'mqtt://me:%s@broker'"])
+def test_the_site_files_errors_do_not_repeat_a_password(keys, tmp_path):
+    (path := tmp_path / "site.yaml").write_text(f"mqtt: {{username: me, {keys % PASSWORD}}}")
+    with pytest.raises(InputError, match="mqtt") as caught:
+        load_config(path)
+    assert "horse" not in str(caught.value)

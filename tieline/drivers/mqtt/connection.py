@@ -111,7 +111,7 @@ class Connection:
             try:
                 await self._stay()
                 self._report("the connection was lost")
-            except (OSError, ValueError) as error:
+            except Exception as error:
                 self._report(getattr(error, "strerror", None) or str(error))
             if self._clock.monotonic() - began > 2 * _LAST_RETRY_SECONDS:
                 delay = _FIRST_RETRY_SECONDS

@@ -25,6 +25,8 @@ from tieline.config.mqtt import Broker
 from tieline.drivers.mqtt.login import Login
 
 _CONNECT_SECONDS = 5.0
+_TURN_SECONDS = 0.25
+_FEWEST_TURNS = 8
 _MAX_UNACKNOWLEDGED = 5000
 _HEADER_BYTES = 2048
 
@@ -74,6 +76,7 @@ class Session:
         self._socket: socket.socket | None = None
         self._answer: ReasonCode | None = None
         self._awaited: dict[int, str] = {}
+        self._unanswered_turns = 0
         self._changed = asyncio.Event()
 
     @property
@@ -96,9 +99,15 @@ class Session:
         raise Refused(f"it refused the login ({self._answer}): check username and password")
 
     async def keep_alive(self) -> None:
-        """Returns when the connection is lost."""
-        while self._socket is not None:
-            await asyncio.sleep(0.25)
+        """Returns when the connection is lost, or acknowledgements have stopped coming.
+
+        Waiting longer for them would only pile up old setpoints. It counts its own turns, so that
+        a stall of this process is not blamed on the broker.
+        """
+        patience = self._broker.keepalive.total_seconds() / 2 / _TURN_SECONDS
+        while self._socket is not None and self._unanswered_turns <= max(patience, _FEWEST_TURNS):
+            await asyncio.sleep(_TURN_SECONDS)
+            self._unanswered_turns = self._unanswered_turns + 1 if self._awaited else 0
             self._client.loop_misc()
 
     def subscribe(self, topic: str) -> None:
@@ -216,6 +225,7 @@ class Session:
         self._on_message(Message(message.topic, bytes(message.payload), bool(message.retain)))
 
     def _judged(self, number: int, code: ReasonCode) -> None:
+        self._unanswered_turns = 0
         if (topic := self._awaited.pop(number, None)) is not None:
             self._on_verdict(topic, str(code) if code.is_failure else None)
         self._changed.set()
