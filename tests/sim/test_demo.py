@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from tests.support.needs import tool
+from tests.support.plant import logging_kept
 from tieline.config.load import load_config
 from tieline.daemon.inputs import Inputs
 from tieline.optimizer.document import plan_document
@@ -68,7 +69,8 @@ def test_without_a_broker_it_runs_on_modbus_and_says_how_to_add_mqtt(
     cli, monkeypatch, usual_port_taken
 ):
     monkeypatch.setattr(broker, "_find", lambda program: None)
-    outcome = cli("demo", "--duration", "3s")
+    with logging_kept():
+        outcome = cli("demo", "--duration", "3s")
     assert outcome.status == 0
     assert "21 simulated devices on Modbus. To add MQTT, install Mosquitto" in outcome.out
     assert "Everything has stopped" in outcome.out

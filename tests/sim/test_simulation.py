@@ -8,7 +8,8 @@ import yaml
 from pytest import approx
 
 from tests.support.broker import client, mosquitto, settle, until
-from tests.support.plant import GRID, START, site, store
+from tests.support.needs import free_port, tool
+from tests.support.plant import GRID, START, logging_kept, site, store
 from tieline.clock import Clock
 from tieline.config.equipment import Key, list_equipment
 from tieline.config.load import load_config
@@ -16,6 +17,7 @@ from tieline.daemon import simulated_clock
 from tieline.drivers.modbus import ModbusBus
 from tieline.drivers.mqtt import MqttBus
 from tieline.errors import InputError
+from tieline.sim.loopback import is_free
 from tieline.sim.simulation import Simulation
 from tieline.sim.wiring import wire
 
@@ -30,7 +32,8 @@ def bare(tmp_path):
     (path := tmp_path / "bare.yaml").write_text(
         yaml.safe_dump({"tariff": {"buy": 0.3}, "sites": {"a": one}})
     )
-    return path
+    with logging_kept():
+        yield path
 
 
 @asynccontextmanager
@@ -160,6 +163,19 @@ def test_simulate_on_the_real_clock_saves_none_and_names_broken_limits(bare, cli
     assert outcome.status == 0
     assert outcome.out.splitlines()[-1].split() == ["import", "a/grid", "1", "0.10", "9.00", "kW"]
     assert not (bare.parent / "state").exists()
+
+
+def test_simulate_can_bring_its_own_broker_and_takes_it_away_again(bare, cli):
+    tool("mosquitto")
+    path = wire(bare, bare.parent, broker_port=(port := free_port()))
+    outcome = cli("simulate", path, "--broker", "--duration", "1s")
+    assert (outcome.status, "no broker" in outcome.err, is_free(port)) == (0, False, True)
+
+
+def test_simulate_leaves_a_broker_that_is_already_there_alone(bare, cli):
+    with mosquitto(bare.parent) as broker:
+        outcome = cli("simulate", wire(bare, bare.parent, broker_port=broker.port), "--broker")
+    assert (outcome.status, f"port {broker.port} is taken" in outcome.err) == (1, True)
 
 
 @pytest.mark.parametrize(

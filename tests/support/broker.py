@@ -1,7 +1,6 @@
 """A real Mosquitto on loopback, and ways to talk through it."""
 
 import asyncio
-import getpass
 import time
 from contextlib import asynccontextmanager
 
@@ -15,9 +14,7 @@ from tieline.sim import broker
 def mosquitto(folder, *settings):
     """Use it in `with`. It has `port`, `stop()`, `start()` and `process`."""
     tool("mosquitto")
-    # Started by root, Mosquitto would become a user who cannot read the test's files.
-    user = f"user {getpass.getuser()}"
-    return broker.mosquitto(folder, free_port(), [user, *(settings or ["allow_anonymous true"])])
+    return broker.mosquitto(folder, free_port(), settings or ["allow_anonymous true"])
 
 
 async def until(condition, seconds=30):

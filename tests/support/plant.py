@@ -1,5 +1,7 @@
 """Small plants whose behaviour can be worked out by hand."""
 
+import logging
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -61,3 +63,15 @@ def episodes(plant):
         )
         for each in plant.record.violations()
     ]
+
+
+@contextmanager
+def logging_kept():
+    """Commands set logging up for their whole process, which here is that of other tests too."""
+    root = logging.getLogger()
+    level, handlers = root.level, list(root.handlers)
+    try:
+        yield
+    finally:
+        root.setLevel(level)
+        root.handlers[:] = handlers

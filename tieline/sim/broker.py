@@ -1,5 +1,6 @@
 """A real MQTT broker on loopback, as a child process."""
 
+import os
 import shutil
 import socket
 import subprocess
@@ -68,6 +69,9 @@ def mosquitto(
     if (program := _find("mosquitto")) is None:
         return None
     lines = [f"listener {port} {LOOPBACK}", "set_tcp_nodelay true", *settings]
+    if os.geteuid() == 0:
+        # As another user it could not read this folder, and would outlive a killed parent.
+        lines.append("user root")
     (path := folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
     return LocalBroker("Mosquitto", [program, "-c", str(path)], port, folder / "broker.log")
 
