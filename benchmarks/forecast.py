@@ -29,7 +29,7 @@ EVERY = timedelta(hours=5)
 def earlier(edges: Floats, days: int, config: Config) -> Floats:
     """The same steps at the same local time, some days before."""
     start = datetime.fromtimestamp(edges[0], config.timezone)
-    return edges - edges[0] + (start - timedelta(days=days)).timestamp()
+    return edges - float(edges[0]) + (start - timedelta(days=days)).timestamp()
 
 
 def misses(inputs: Inputs, problem: Problem) -> dict[tuple[str, str], Floats]:

@@ -24,18 +24,19 @@ def trailing_mean(values: Floats, count: int) -> Floats:
     return ratio(sums, counts)
 
 
-def fit(clues: Floats, targets: Floats, prior: Floats, trust: float) -> Floats:
+def fit(clues: Floats, targets: Floats, present: Floats, prior: Floats, trust: float) -> Floats:
     """Weights [lead, clue] that best give the targets [lead, case] from clues [lead, clue, case].
 
     It is ridge regression towards the prior, which counts as much as `trust` cases, so that a
     short history gives cautious weights and none gives the prior. It does not depend on units.
+    A clue that is far larger in the `present` than it ever was before also keeps near its prior.
     """
     known = ~np.isnan(targets)
     if not known.all():
         clues = clues * known[:, None, :]
     gram = clues @ clues.transpose(0, 2, 1)
     cases = np.maximum(known.sum(axis=1), 1)[:, None]
-    penalty = trust * np.diagonal(gram, axis1=1, axis2=2) / cases + 1e-12
+    penalty = trust * np.diagonal(gram, axis1=1, axis2=2) / cases + present**2 + 1e-12
     moments = clues @ np.where(known, targets, 0.0)[..., None] + (penalty * prior)[..., None]
     weights = np.linalg.solve(gram + penalty[..., None] * np.eye(prior.shape[1]), moments)
     return np.asarray(weights[..., 0], dtype=np.float64)

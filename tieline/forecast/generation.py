@@ -80,7 +80,7 @@ def forecast_generation(
     prior[:, 0] = np.exp(-hours / 4) * (last_given >= 0)
     prior[:, 4] = 0.5 if solar else np.exp(-hours_beyond / 16)
     misses = free[slots] - base
-    learned = np.einsum("lc,lcd->ld", fit(clues, misses, prior, _TRUST), clues)
+    learned = np.einsum("lc,lcd->ld", fit(clues, misses, clues[..., -1], prior, _TRUST), clues)
     expected = np.maximum(otherwise(base[:, -1], 0.0) + learned[:, -1], 0.0)
     errors = np.clip(ratio(misses - learned, scale), -1.0, 1.0)[:, :-1].T * scale[:, -1]
     return Outlook(expected, errors, scale[:, -1])

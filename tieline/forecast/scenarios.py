@@ -35,15 +35,17 @@ def make_scenarios(outlooks: Sequence[Outlook], count: int, most_days: int) -> S
     if days == 0 or count == 1:
         return Scenarios(np.zeros((len(outlooks), 1, errors.shape[2])), np.ones(1), days)
     chosen, probabilities = reduce_days(errors.transpose(1, 0, 2).reshape(days, -1), count)
-    kept = errors[:, chosen]
+    # In order of energy a scenario resembles last hour's, whose solution the planner starts from.
+    order = np.argsort(errors[:, chosen].sum(axis=(0, 2)), kind="stable")
+    kept, probabilities = errors[:, chosen][:, order], probabilities[order]
     return Scenarios(kept - (probabilities @ kept)[:, None, :], probabilities, days)
 
 
 def reduce_days(days: Floats, count: int) -> tuple[list[int], Floats]:
     """The rows that best stand for all, and the share of rows that is nearest to each.
 
-    This is fast forward selection. With too few distinct rows some
-    are repeated and split their share, so that the planner's model keeps its size.
+    This is fast forward selection. With too few distinct rows some are repeated and split their
+    share, so that the planner's model keeps its size.
     """
     squares = (days**2).sum(axis=1)
     distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * days @ days.T, 0.0))

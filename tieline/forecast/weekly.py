@@ -55,7 +55,10 @@ def forecast_weekly(
     weather = []
     if temperature_c is not None:
         weather = _unusual_degrees(timeline, temperature_c, past, holidays)
-        slopes = fit(np.array([weather]), (past - same_kind)[None], np.zeros((1, 2)), _TRUST)
+        extremes = abs(np.array(weather)[:, timeline.now :]).max(axis=1)
+        slopes = fit(
+            np.array([weather]), (past - same_kind)[None], extremes, np.zeros((1, 2)), _TRUST
+        )
         base = base + slopes[0] @ weather
     # The first day of each kind has no proper base, so its errors are no examples to learn from.
     error = np.where(np.isnan(same_kind), np.nan, past - base)
@@ -144,7 +147,7 @@ def _correction(timeline: Timeline, error: Floats, clues: list[_Clue]) -> Floats
         else:
             cases[:, index], present[:, index] = values[starts - 1], values[now - 1]
             prior[:, index] = clue.prior * np.exp(-timeline.lead_hours / clue.fades_hours)
-    weights = fit(cases, error[slots], prior[: len(leads)], _TRUST)
+    weights = fit(cases, error[slots], abs(present).max(axis=0), prior[: len(leads)], _TRUST)
     # Leads of more than a day take the weights of the longest one fitted.
     weights = weights[np.minimum(np.arange(timeline.ahead), leads[-1])]
     return np.asarray((weights * present).sum(axis=1))

@@ -98,6 +98,14 @@ def test_a_changed_file_is_picked_up_and_a_broken_one_is_not(tmp_path, caplog):
         assert "Keeping the last good values" in caplog.text
 
 
+def test_unwatched_inputs_keep_their_values_also_when_pickled(tmp_path):
+    path = tmp_path / "prices.csv"
+    config = load_inputs(tmp_path, buy=write_table(path, START, price=[0.3] * 24)["price"]).config
+    sent = pickle.dumps(Inputs.load(config, watch=False))
+    write_table(path, START, price=[12.5] * 24)
+    assert plant(pickle.loads(sent), START, Known()).buy == approx(0.3)
+
+
 def test_the_truth_is_the_history_or_else_the_forecast(tmp_path):
     history = write_table(tmp_path / "past.csv", START, kw=[50] * 24)["kw"]
     inputs = load_inputs(

@@ -10,7 +10,7 @@ from tests.support.inputs import LOAD, ROOF, load_inputs, local, series, write_t
 from tests.support.needs import shared
 from tieline.config.load import load_config
 from tieline.daemon.inputs import Inputs, Known, Scorecard, expected_kw
-from tieline.daemon.inputs.variants import deterministic, with_errors_scaled, with_foresight
+from tieline.daemon.inputs.variants import deterministic, with_errors_scaled
 
 START = local("2026-05-12")
 
@@ -34,12 +34,11 @@ def test_the_score_forgets_plans_older_than_a_day():
 
 @pytest.fixture
 def inputs(tmp_path):
-    true = write_table(tmp_path / "t.csv", START, kw=[50] * 48, price=[0.1] * 24 + [0.7] * 24)
+    true = write_table(tmp_path / "t.csv", START, kw=[50] * 48)
     write_table(tmp_path / "s.csv", START, low=[30] * 48, high=[60] * 48)
     roof = {"type": "pv", "rated_kw": 75, "scenarios": {"file": "s.csv"}, "history": true["kw"]}
-    buy = {**true["price"], "published_at": "13:00"}
     load = {"forecast": 55, "history": true["kw"]}
-    return load_inputs(tmp_path, buy, load=load, devices={"roof": roof}, horizon={"length": "30h"})
+    return load_inputs(tmp_path, load=load, devices={"roof": roof}, horizon={"length": "30h"})
 
 
 def test_the_deterministic_variant_is_the_mean_with_no_radii(inputs):
@@ -52,13 +51,6 @@ def test_errors_are_scaled_around_the_truth_within_the_rating(inputs):
     site = with_errors_scaled(inputs.problem(START), inputs, 3).sites["plant"]
     assert site.loads_kw["electric"] == approx(65)
     assert site.available_kw["roof"][:, 0] == approx([0, 75])
-
-
-def test_foresight_is_the_truth_and_the_unpublished_prices(inputs):
-    assert inputs.problem(START).sites["plant"].buy[-1] == approx(0.1)
-    problem = with_foresight(inputs.problem(START), inputs)
-    assert np.array(list(expected_kw(problem).values())) == approx(50)
-    assert (problem.sites["plant"].buy[-1], problem.estimated_steps) == (0.7, ())
 
 
 def test_each_measured_load_is_forecast_better_than_by_the_same_hour_last_week():

@@ -97,3 +97,13 @@ def test_last_years_history_is_used_for_the_same_season(tmp_path):
     history = write_table(tmp_path / "load.csv", start, kw=past)["kw"]
     inputs, at = load_inputs(tmp_path, load={"history": history}), local("2026-07-15")
     assert forecast(inputs, at) == approx(2 * hourly(at, 24, office), abs=5)
+
+
+def test_the_first_warm_day_does_not_magnify_a_chance_error(tmp_path, metered):
+    degrees = np.full(HOURS, 16.0)
+    degrees[24 * 40 + 12], degrees[24 * 50 :] = 16.1, 25
+    past = np.full(HOURS, 100.0)
+    past[24 * 40 + 12] = 130
+    source = write_table(tmp_path / "air.csv", START, air=degrees)["air"]
+    at = START + timedelta(days=50)
+    assert forecast(metered(temperature=source), at, past) == approx(100, abs=10)

@@ -47,6 +47,7 @@ def test_scenarios_spread_like_past_errors_and_keep_the_night_dark(tmp_path, roo
     scenarios = site.available_kw["roof"]
     assert scenarios.shape == (10, 24)
     assert site.probabilities.sum() == approx(1)
+    assert (np.diff(scenarios.sum(axis=1)) >= 0).all()
     assert scenarios[:, CLEAR[:24] == 0] == approx(0, abs=1e-9)
     spread = np.sqrt(site.probabilities @ (scenarios[:, 13] - mean(site)[13]) ** 2)
     assert spread == approx(100 * CLOUDS.std(), rel=0.25)
@@ -141,3 +142,14 @@ def test_ready_made_scenarios_are_used_as_they_stand_and_continued_when_rolling(
     assert rolling[:, 0] == approx(90)
     assert rolling[0, 1] == approx(rolling[1, 1] / 2)
     assert rolling[:, 23] == approx(0.9 * CLEAR[12], rel=0.1)
+
+
+def test_what_cannot_be_true_in_a_feed_is_left_out_with_one_warning(tmp_path, caplog):
+    roof = {"type": "pv", "rated_kw": 150, "forecast": {"url": "http://127.0.0.1:1/"}}
+    inputs = load_inputs(tmp_path, devices={"roof": roof})
+    in_watts = CLEAR * np.repeat([1] * 50 + [1000] * 10, 24)
+    source = inputs.config.sites["plant"].devices["roof"].forecast
+    for _ in range(2):
+        site = plant(inputs, day(50), Known(feeds={source: series(START, in_watts)}))
+        assert mean(site) == approx(CLEAR[:24], abs=1)
+    assert caplog.text.count("too much to be true") == 1

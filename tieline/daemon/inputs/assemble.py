@@ -40,9 +40,12 @@ class Inputs:
     _warned: set[KeyPath] = field(default_factory=set)
 
     @classmethod
-    def load(cls, config: Config) -> "Inputs":
-        """Read all files, and raise one error with all their problems. Nothing is fetched."""
-        library = Library(config)
+    def load(cls, config: Config, *, watch: bool = True) -> "Inputs":
+        """Read all files, and raise one error with all their problems. Nothing is fetched.
+
+        With `watch`, rolling plans pick up files that have changed since.
+        """
+        library = Library(config, watch=watch)
         for side in ("buy", "sell"):
             if isinstance(price := getattr(config.tariff, side), Rate):
                 _check_holidays(library, ("tariff", side), price.holidays)

@@ -61,18 +61,19 @@ class Use:
 class Library:
     """Reads every file at once. Live sources are fetched only when asked for without `Feeds`."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, *, watch: bool) -> None:
         self.config = config
         self.problems: list[str] = []
         self._series: dict[Source | ScenarioFile, list[Series]] = {}
         self._files: dict[Path, list[Use]] = {}
+        self._doubted: set[KeyPath] = set()
         self.uses = list(_uses(config))
         self._live: dict[object, Use] = {}
         for use in self.uses:
             if isinstance(use.spec, Source | ScenarioFile):
                 if use.spec.file is None:
                     self._live[use.spec] = use
-                else:
+                elif watch:
                     self._files.setdefault(use.spec.file, []).append(use)
         self._versions = {path: _version(path) for path in self._files}
         for use in self.uses:
@@ -88,7 +89,7 @@ class Library:
             return EMPTY if spec is None else _constant(spec)
         if spec in self._live:
             if feeds is not None:
-                return feeds.get(spec, EMPTY)
+                return self._credible(self._live[spec], feeds.get(spec, EMPTY))
             if spec not in self._series:
                 self._read(self._live[spec])
         return self._series[spec][0]
@@ -117,6 +118,16 @@ class Library:
 
     def object_to(self, place: KeyPath, text: str) -> None:
         self.problems.append(self.config.problem(place, text))
+
+    def _credible(self, use: Use, series: Series) -> Series:
+        objection = use.role.objection(series)
+        if objection is None:
+            self._doubted.discard(use.place)
+            return series
+        if use.place not in self._doubted:
+            self._doubted.add(use.place)
+            log.warning("Doubting a feed: %s", self.config.problem(use.place, objection))
+        return use.role.credible(series)
 
     def _read(self, use: Use) -> None:
         spec = use.spec

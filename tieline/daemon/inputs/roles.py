@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 
 from tieline.config.devices import Renewable
-from tieline.series import Series
+from tieline.series import EMPTY, Series
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Role:
 
     def objection(self, series: Series) -> str | None:
         """Why a series does not fit, and what to do about it."""
-        if series.unit is not None and not series.unit.endswith(self.unit):
+        if not self._has_unit(series):
             return f"it is in {series.unit}, but must be in {self.unit}: choose another column"
         if not len(series.values):
             return None
@@ -33,6 +33,16 @@ class Role:
                 f"check the column and scale{self.also_check}"
             )
         return None
+
+    def credible(self, series: Series) -> Series:
+        """The values that fit."""
+        if not self._has_unit(series):
+            return EMPTY
+        kept = (self.low <= series.values) & (series.values <= self.high)
+        return Series(series.starts[kept], series.ends[kept], series.values[kept], series.unit)
+
+    def _has_unit(self, series: Series) -> bool:
+        return series.unit is None or series.unit.endswith(self.unit)
 
 
 PRICE = Role("/kWh")

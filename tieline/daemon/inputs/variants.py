@@ -7,7 +7,6 @@ import numpy as np
 from tieline.config.equipment import Key, load_key
 from tieline.config.site import PriceUncertainty
 from tieline.daemon.inputs.assemble import Inputs
-from tieline.daemon.inputs.known import Known
 from tieline.forecast.fitting import otherwise
 from tieline.optimizer.problem import Problem, SiteProblem
 from tieline.series import Floats, Series
@@ -50,15 +49,3 @@ def with_errors_scaled(problem: Problem, inputs: Inputs, factor: float) -> Probl
         for name, site in problem.sites.items()
     }
     return replace(problem, sites=sites)
-
-
-def with_foresight(problem: Problem, inputs: Inputs, known: Known | None = None) -> Problem:
-    """The true loads, generation and prices, as far as the series reach."""
-    problem = with_errors_scaled(deterministic(problem), inputs, 0.0)
-    buy, sell = inputs.prices(problem.steps.edges, known)
-    sites = {
-        name: replace(site, buy=otherwise(buy, site.buy), sell=otherwise(sell, site.sell))
-        for name, site in problem.sites.items()
-    }
-    unknown = tuple(np.flatnonzero(np.isnan(buy + sell)).tolist())
-    return replace(problem, sites=sites, estimated_steps=unknown)
