@@ -101,6 +101,28 @@ def test_the_csv_balances_in_every_step_and_holds_no_formula(cli, tmp_path):
     assert {row["site"] for row in rows} == {"farm", f"'{MARKUP}"}
 
 
+def test_a_feeder_is_reported_by_bus_and_line_and_its_loss_closes_the_balance(cli, tmp_path):
+    def with_feeder(site):
+        line = {"between": ["gate", "hall"], "resistance_ohm": 0.02, "limit_a": 400}
+        site["sites"]["mill"]["feeder"] = {
+            "voltage_kv": 0.4,
+            "grid_bus": "gate",
+            "buses": {"gate": {}, "hall": {"load_share": 1}},
+            "lines": [line],
+        }
+
+    site = write_site(tmp_path, with_feeder)
+    feeder = planned(cli, site, "--at", AT)["sites"]["mill"]["feeder"]
+    volts = 200 + (200**2 - 150_000 * 0.02) ** 0.5
+    assert feeder["buses"]["hall"]["voltage_pu"] == [approx([volts / 400] * 3)]
+    assert feeder["lines"][0]["current_a"] == [approx([150_000 / volts / 3**0.5] * 3)]
+
+    text = cli("plan", site, "--at", AT, "--csv", tmp_path / "plan.csv").out
+    assert "0.981 pu (bus hall) to 1.000 pu. The line from gate to hall reaches 55%" in text
+    rows = csv.DictReader((tmp_path / "plan.csv").read_text().splitlines())
+    assert sum(float(r["power_kw"]) for r in rows if r["site"] == "mill") == approx(0, abs=0.1)
+
+
 def test_a_browser_draws_every_chart_and_shows_names_as_text(cli, tmp_path):
     report = tmp_path / "plan.html"
     cli("plan", write_site(tmp_path, name_the_mill_in_markup), "--at", AT, "--html", report)

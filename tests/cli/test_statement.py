@@ -35,7 +35,7 @@ def test_a_site_sees_its_latest_month_with_corrections_as_lines_of_their_own(cli
     assert lines[0] == "Statement for mill, 2025-03, EUR"
     assert lines[3:6] == [
         "2025-03-01 100 0 500.00 470.00 20.00 estimated",
-        "2025-03-01 100 0 500.00 473.66 -1.83 correction of 2025-04-02",
+        "2025-03-01 100 0 500.00 473.66 -1.83 correction",
         "2025-03-31 100 0 500.00 494.00 8.00 no gain",
     ]
     assert lines[7] == "Month 200 0 1,000.00 967.66 26.17"

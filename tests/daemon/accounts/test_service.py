@@ -186,6 +186,13 @@ async def test_a_new_tariff_rewrites_no_earlier_day(office):
     assert (await office.settle())[-1].account.payments["mill"] == 4000
 
 
+async def test_readings_that_the_store_has_lost_take_back_no_payment(office, quarters):
+    office.meter(lost=[FARM])
+    booked = await office.settle()
+    office.intervals = {at: part for at, part in office.intervals.items() if at[0] >= quarters[48]}
+    assert await office.settle() == booked
+
+
 async def test_a_missing_price_is_estimated_until_the_real_one_arrives(office):
     def publish(days):
         rows = [f"2025-03-{d:02}T{h:02}:00+01:00,{p}" for d, p in days.items() for h in range(24)]

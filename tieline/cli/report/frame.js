@@ -28,6 +28,11 @@ function dataset(trace, index, colourOf) {
   };
 }
 
+function preferWholeHours(axis) {
+  const hours = axis.ticks.filter((tick) => axis.getLabelForValue(tick.value).endsWith(":00"));
+  if (hours.length > 3) axis.ticks = hours;
+}
+
 function draw(figure, colourOf) {
   const { unit, labels, stacked, span, traces } = JSON.parse(figure.querySelector("script").text);
   return new Chart(figure.querySelector("canvas"), {
@@ -38,7 +43,12 @@ function draw(figure, colourOf) {
       maintainAspectRatio: false,
       interaction: { mode: "index", intersect: false },
       scales: {
-        x: { stacked, grid: { display: false }, ticks: { maxRotation: 0, autoSkipPadding: 16 } },
+        x: {
+          stacked,
+          grid: { display: false },
+          ticks: { maxRotation: 0, autoSkipPadding: 16 },
+          afterBuildTicks: preferWholeHours,
+        },
         y: {
           stacked,
           suggestedMin: span?.[0],

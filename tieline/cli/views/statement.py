@@ -56,7 +56,7 @@ def _figures(site: str, account: DayAccount) -> list[float]:
 def _row(site: str, revision: Revision) -> list[Cell]:
     account = revision.account
     notes = [
-        f"correction of {revision.recorded_at:%Y-%m-%d}" if revision.number else None,
+        "correction" if revision.number else None,
         "estimated" if account.estimated else None,
         _NOTES.get(account.rule),
     ]

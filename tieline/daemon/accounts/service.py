@@ -144,8 +144,9 @@ class Accounts:
         try:
             revisions = await asyncio.to_thread(self._ledger.revisions, day, day)
             booked = revisions[-1].account if revisions else None
-            if booked is None or self._has_present_terms(booked):
-                await self.settle(day, Readings.trimmed(edges, intervals), booked)
+            readings = Readings.trimmed(edges, intervals)
+            if booked is None or self._may_correct(booked, readings):
+                await self.settle(day, readings, booked)
         except TielineError as error:
             return f"{day} is not settled: {error}"
         except Exception:
@@ -154,15 +155,13 @@ class Accounts:
             return f"{day} is not settled: see the log"
         return None
 
-    def _has_present_terms(self, booked: DayAccount) -> bool:
-        """A day that was settled over other ties, or in another currency or zone, stays."""
-        edges = day_edges(booked.day, self._config.timezone)
-        start = booked.evidence.start
+    def _may_correct(self, booked: DayAccount, readings: Readings) -> bool:
+        """Not if readings have been lost since, or the ties or the currency have changed."""
+        evidence, config = booked.evidence, self._config
         return (
-            booked.currency == self._config.currency
-            and {tuple(t.between) for t in booked.evidence.ties}
-            == {tie.between for tie in self._config.ties}
-            and edges[0] <= start <= edges[-1] - QUARTER * len(booked.evidence.buy)
+            readings.edges[0] <= evidence.start <= readings.edges[-1] - QUARTER * len(evidence.buy)
+            and {tuple(tie.between) for tie in evidence.ties} == {t.between for t in config.ties}
+            and booked.currency == config.currency
         )
 
     def _summarise(self) -> Summary:
