@@ -37,9 +37,7 @@ class Document:
 
 def read_document(path: Path) -> Document:
     """Parse a YAML file within the limits of size, nesting and aliases."""
-    text = decode(read_file(path, MAX_MB)).rstrip("\x1a\0")
-    # Word processors and web pages indent with no-break spaces.
-    text = re.sub(r"(?m)^[ \xa0]+", lambda indent: " " * len(indent[0]), text)
+    text = _with_plain_spaces(decode(read_file(path, MAX_MB)).rstrip("\x1a\0"))
     if control := _UNPRINTABLE.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{path}:{line}: this is not plain text: save the file as UTF-8 text")
@@ -47,6 +45,13 @@ def read_document(path: Path) -> Document:
         return _Builder(str(path), text).build()
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_problem(path, text, error)) from None
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Text from web pages has no-break spaces. Tabs are clear if no line is indented by spaces."""
+    if not re.search(r"(?m)^\t* +[^\s#]", text):
+        text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
+    return re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda spaces: " " * len(spaces[0]), text)
 
 
 def _syntax_problem(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:

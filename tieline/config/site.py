@@ -12,6 +12,7 @@ from tieline.config.federation import Federation
 from tieline.config.feeder import Feeder
 from tieline.config.fields import (
     Carrier,
+    Currency,
     Duration,
     FilePath,
     Fraction,
@@ -141,7 +142,7 @@ class Tie(Linked):
 class Config(Section):
     """A site file."""
 
-    currency: Name = "EUR"
+    currency: Currency = "EUR"
     """The currency of all money."""
     timezone: Zone = ZoneInfo("UTC")
     """The zone of local times and days, such as Europe/Berlin."""

@@ -17,7 +17,7 @@ from tieline.errors import InputError
 MAX_MB = 64
 """For JSON and XML, which take many times their size in memory."""
 
-_JSON = re.compile(r'\s*(\{|\[\s*[\[\]{"\d])')
+_JSON = re.compile(r'\s*(\{|/[/*]|```json|\[\s*[\[\]{"\d])')
 _BY_KEYS: list[tuple[set[str], Callable[[Any, Reading], Dataset]]] = [
     ({"multiAreaEntries"}, prices.nord_pool),
     ({"multiIndexEntries"}, prices.nord_pool),
@@ -59,7 +59,9 @@ def _json_reader(text: str, reading: Reading) -> Callable[[Reading], Dataset]:
         document = json.loads(text)
     except json.JSONDecodeError as error:
         cause = f"this is not valid JSON ({error.msg})"
-        raise InputError(f"{reading.origin}:{error.lineno}: {cause}: is it cut short?") from None
+        raise InputError(
+            f"{reading.origin}:{error.lineno}: {cause}: mend it, or get it again"
+        ) from None
     except (RecursionError, ValueError):
         cause = "is nested too deeply, or holds an endless number"
         raise InputError(f"{reading.origin} {cause}: simplify it") from None

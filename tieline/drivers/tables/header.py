@@ -39,7 +39,7 @@ def split_header(rows: Iterator[Row], origin: str) -> tuple[list[str], int, Iter
         )
     first, column = found
     # Rows that lack a value, or have a bad time, are data too.
-    while first > 0 and _is_data(cells[first - 1], cells[first], column):
+    while first > 0 and _is_data(cells[: first + 1], column):
         first -= 1
     return _names(cells[:first], cells[first:]), column, chain(head[first:], rows)
 
@@ -58,15 +58,20 @@ def _first_stamp(rows: list[list[str]], serials: bool) -> tuple[int, int] | None
         if serials and not any(_TIME_WORD.search("".join(r[column:][:1])) for r in rows[:index]):
             continue
         has_value = any(is_number(cell) for n, cell in enumerate(row) if n != column)
-        if has_value and (index + 1 == len(rows) or has_stamp(index + 1, column)):
-            return index, column
         candidates.append((not has_value, index, column))
+        if has_value and (index + 1 == len(rows) or has_stamp(index + 1, column)):
+            # A title may hold a date and a number too, but not where the data has its times.
+            return min(one for one in candidates if one[2] == column)[1:]
     return min(candidates)[1:] if candidates else None
 
 
-def _is_data(row: list[str], below: list[str], column: int) -> bool:
+def _is_data(rows: list[list[str]], column: int) -> bool:
+    """Whether the last row but one is data like the last, and not its header."""
+    *above, row, below = rows
     cell = row[column] if column < len(row) else ""
-    return begins(cell, True) or (cell[:1].isdecimal() and len(row) == len(below))
+    has_header = bool(above) and len(above[-1]) == len(row) and not _TIME_WORD.search(cell)
+    is_alike = cell[:1].isdecimal() or (has_header and any(map(is_number, row)))
+    return begins(cell, True) or (is_alike and len(row) == len(below))
 
 
 def _names(above: list[list[str]], data: list[list[str]]) -> list[str]:

@@ -61,6 +61,8 @@ def _separator(text: str) -> str:
     lines = islice((line for line in _lines(text) if line.strip()), 300)
     unquoted = [re.sub(r'"[^"]*"', "", line[:100_000]) for line in lines]
     split = Counter({mark: sum(mark in line for line in unquoted) for mark in "\t;|,"})
+    if split["|"] < split[","]:
+        del split["|"]  # It is part of names such as BZN|DE-LU.
     most = max(split.values())
     return next((mark for mark, count in split.items() if count > most * 0.6), " ")
 
