@@ -11,7 +11,7 @@ from tieline.clock import Clock
 _LATE_SECONDS = 0.002
 
 
-class _Every(BaseTrigger):  # type: ignore[misc]
+class Every(BaseTrigger):  # type: ignore[misc]
     """Counts from now, not from the last run, so a clock that leaps ahead has nothing to replay."""
 
     def __init__(self, period: timedelta, clock: Clock) -> None:
@@ -29,7 +29,7 @@ class Alarm:
         async def job() -> None:
             ring()
 
-        self._trigger = _Every(period, clock)
+        self._trigger = Every(period, clock)
         self._scheduler = AsyncIOScheduler(timezone=UTC)
         self._job = self._scheduler.add_job(
             job, self._trigger, coalesce=True, misfire_grace_time=None

@@ -92,6 +92,14 @@ def test_engine_that_trips_rests_before_it_is_started_again():
     assert rig.run(30).setpoint(ENGINE) == Setpoint(0, Cause.MIN_REST)
 
 
+def test_engine_that_ran_on_through_an_outage_is_taken_as_it_is_found():
+    rig = engine_rig(300, ramp_kw_per_min=3000, min_rest="1h").run(8)
+    rig.wires[ENGINE].cut = True
+    assert rig.run(20).setpoint(ENGINE).power_kw == 0
+    rig.wires[ENGINE].cut = False
+    assert rig.trace(ENGINE, 3) == approx([300] * 3)
+
+
 def test_running_engine_is_adopted_until_the_first_plan_is_overdue():
     config = configure(
         site(engine=engine(min_load_kw=100, initial_kw=250)), solver={"time_limit": "20s"}

@@ -130,11 +130,12 @@ def test_device_that_ignores_its_setpoint_is_reported_worked_around_and_taken_ba
     assert rig.events() == ["a/battery is back"]
 
 
-def test_stuck_device_is_not_trusted_again_just_because_the_plan_agrees_with_it():
+def test_stuck_device_is_asked_again_then_left_on_its_fallback_then_given_another_chance():
     rig = firm()
     rig.wires[BATTERY].deaf = True
     rig.run(35).follow(target(310, power_kw={"battery": -10}))
-    assert rig.run(60).controller.state.watch.things[BATTERY].mode is Mode.ON_ITS_OWN
+    assert rig.run(60).setpoint(BATTERY) == Setpoint(200, Cause.STUCK)
+    assert rig.run(900).setpoint(BATTERY) == Setpoint(-10, Cause.STUCK)
     assert rig.run(900).controller.state.watch.things[BATTERY].mode is Mode.FOLLOWING
 
 

@@ -1,6 +1,6 @@
 """What one control cycle knows, and what it decides."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf
@@ -15,7 +15,9 @@ class Mode(StrEnum):
     FOLLOWING = "following"
     """It is read, and does what it is told."""
     ON_ITS_OWN = "on_its_own"
-    """It gets its planned setpoint but is not counted on: it has no link or does not follow."""
+    """It gets its planned setpoint but is not counted on: it has no link, or is starting."""
+    STUCK = "stuck"
+    """It does not follow its setpoint, and the others make up for it."""
     SILENT = "silent"
     """It has just stopped answering, and keeps its setpoint."""
     LOST = "lost"
@@ -49,6 +51,8 @@ class Present:
     setpoint_kw: float | None = None
     """The previous cycle's."""
     engine: Engine | None = None
+    refused_kw: float | None = None
+    """What a stuck device is asked for again."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,8 @@ class Snapshot:
     overrides: Mapping[Key, Hold] = field(default_factory=dict)
     """A device's or converter's manual setpoint, and a grid operator's limit on a meter."""
     peak_kw: Mapping[str, float] = field(default_factory=dict)
+    shortfalls: Collection[str] = ()
+    """The sites that could not keep a limit or supply a load in the previous cycle."""
     keep_engines: bool = False
     """The first plan is still to come, so a running engine is not stopped for the lack of one."""
 
@@ -89,6 +95,7 @@ class Cause(StrEnum):
     MIN_REST = "min_rest"
     OVERRIDE = "override"
     SILENT = "silent"
+    STUCK = "stuck"
     NO_PLAN = "no_plan"
     DEVICE_LOST = "device_lost"
     METER_LOST = "meter_lost"

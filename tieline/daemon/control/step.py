@@ -27,7 +27,11 @@ def control_step(
     balancer: Balancer,
 ) -> Decision:
     """Follow the plan as closely as the measured loads and the plant's limits allow."""
-    items = [i for i in equipment.values() if i.fallback_kw is not None or i.kind == "tie"]
+    items = [
+        item
+        for item in equipment.values()
+        if item.fallback_kw is not None or (item.kind == "tie" and not item.spec.is_linked)
+    ]
     wishes = {i.key: w for i in items if (w := wish(config, i, snapshot, target)) is not None}
 
     def settle(wishes: Wishes) -> tuple[Balance, Outcome | None]:

@@ -74,6 +74,12 @@ def _wanted(item: Equipment, snapshot: Snapshot, target: Target) -> Setpoint:
         return Setpoint(override.high_kw, Cause.OVERRIDE)
     if present.mode is Mode.SILENT and present.setpoint_kw is not None:
         return Setpoint(present.setpoint_kw, Cause.SILENT)
+    if present.mode is Mode.STUCK:
+        # A device that merely falls short may be the one that can end a shortfall.
+        asks_again = present.refused_kw is not None and item.key.site not in snapshot.shortfalls
+        safe_kw = 0.0 if isinstance(item.spec, Renewable) else item.fallback_kw
+        power_kw = present.refused_kw if asks_again else safe_kw
+        return Setpoint(power_kw or 0.0, Cause.STUCK)
     if (planned := _planned(item, target)) is not None:
         return Setpoint(planned, Cause.PLAN)
     if snapshot.keep_engines and present.engine is not None and present.engine.running:

@@ -88,6 +88,7 @@ class Controller:
             hold,
             state.overrides,
             {key.site: p.in_month_of(now, self.config.timezone) for key, p in state.peaks.items()},
+            self.decision.shortfalls,
             keep_engines=waiting,
         )
         decision = control_step(

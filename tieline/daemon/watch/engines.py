@@ -16,7 +16,7 @@ class EngineLog:
     engine: Engine
     seen_running: bool
     recalled: bool = False
-    """It comes from before a restart, and has not been compared with the unit yet."""
+    """It comes from before a restart or an outage, and has not been compared with the unit yet."""
 
     @property
     def starting(self) -> bool:

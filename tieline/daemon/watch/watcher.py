@@ -1,7 +1,7 @@
 """What is known of one meter, load, device or converter."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from tieline.config.devices import Chp, Renewable, Storage
@@ -66,6 +66,8 @@ class Watcher:
         self.takes_setpoints = link.controllable
         if isinstance(self.item.spec, Chp) and (power := self.values.get("power")) is not None:
             self.log = observed(self.log, self.item.spec, power, self.values.get("running"))
+        elif self.log is not None and "power" in link.points:
+            self.log = replace(self.log, recalled=True)
         if in_charge and link.controllable and link.follows_power:
             self._judge(control, moment)
         self.mode, self.trouble = self._mode(link, health, control, moment)
@@ -80,6 +82,7 @@ class Watcher:
             (moment.monotonic - soc.at) * moment.speed if soc else 0.0,
             self.setpoint_kw,
             self.log.engine if self.log else None,
+            self.obedience.refused_kw,
         )
 
     def commanded(self, power_kw: float) -> None:
@@ -114,7 +117,7 @@ class Watcher:
         if self.item.fallback_kw is None:
             return Mode.FOLLOWING, None
         if self.obedience.stuck_kw is not None:
-            return Mode.ON_ITS_OWN, health.write_error or "it does not follow its setpoint"
+            return Mode.STUCK, health.write_error or "it does not follow its setpoint"
         if error:
             return Mode.SILENT, error
         if health.write_error:
@@ -161,4 +164,5 @@ class Watcher:
             patience = max(patience, _ENGINE_START_SECONDS)
         tolerance = _TOLERANCE_SHARE * (rating_kw(self.item) or self.points.power_range[1] / 30)
         seconds, self._unjudged_seconds = self._unjudged_seconds, 0.0
-        self.obedience = judge(self.obedience, Response(power, miss, tolerance, seconds, patience))
+        response = Response(setpoint, power, miss <= tolerance, tolerance, seconds)
+        self.obedience = judge(self.obedience, response, patience)
