@@ -1,0 +1,167 @@
+"""One site's side of distributed planning. It is given nothing of any other site."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from time import monotonic
+
+import numpy as np
+
+from tieline.config.fields import Carrier
+from tieline.optimizer.distributed.consensus import Flows, Quote, moved_on, whole_watts
+from tieline.optimizer.distributed.market import Market
+from tieline.optimizer.job import Memory, PlanningError
+from tieline.optimizer.model.algebra import Answer
+from tieline.optimizer.model.assembly import Assembly
+from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.outcomes import checked, like_for_like
+from tieline.optimizer.plan import Method, Plan, inflow_kw
+from tieline.optimizer.problem import Problem, Steps
+from tieline.optimizer.rounds import Outcome, solve
+from tieline.optimizer.settlement import Settlement
+from tieline.optimizer.size import refuse_if_too_large
+from tieline.optimizer.solving.program import Program, Solution
+from tieline.series import Floats
+
+
+@dataclass
+class Recollection:
+    """What a site keeps between negotiations: its models, and each tie's last quote."""
+
+    memory: Memory
+    quotes: dict[str, tuple[Steps, Quote]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Pinned(Assembly):
+    """One site whose ties carry given flows."""
+
+    flows_kw: Floats = field(compare=False)
+
+    def program(self, situations: Sequence[Situation]) -> Program:
+        program, now = super().program(situations), situations[0]
+        metered = inflow_kw(now.problem, self.flows_kw, now.name, metered=True)
+        inflows = [metered, inflow_kw(now.problem, self.flows_kw, now.name) - metered]
+        columns = self.sites[0].inflow_columns
+        program.lower[columns] = program.upper[columns] = inflows
+        return program
+
+    def split(self, solution: Solution) -> tuple[list[Answer], Floats]:
+        return super().split(solution)[0], self.flows_kw
+
+
+class Agent:
+    """The problem holds one site, and ties that lead from it to its neighbours.
+
+    Making an agent plans the site alone. The solver's time limit applies to each plan.
+    """
+
+    def __init__(self, problem: Problem, recollection: Recollection) -> None:
+        refuse_if_too_large(problem)
+        (self.name,) = problem.sites
+        self.problem, self._began = problem, monotonic()
+        self._quotes, memory = recollection.quotes, recollection.memory
+        self._neighbours = [tie.between[1] for tie in problem.ties]
+        self._now = Situation(problem, self.name, Penalties.of(problem))
+        apart = problem.alone(self.name)
+        self._assembly = memory.library.assembly([replace(self._now, problem=apart)], Method.DUAL)
+        self._basis = memory.recall(apart, self._assembly)
+        alone = self._solve(self._table({}))
+        if alone is None or self._basis is None:
+            raise PlanningError(f"the solver found no valid plan for site {self.name}")
+        memory.keep(apart, self._assembly, self._basis)
+        self.alone = self._latest = alone
+
+    def opening(self) -> dict[str, Quote]:
+        """Where each tie stood last time, and beyond that no flow at the site's marginal price."""
+        steps, unit = self.problem.steps, self._now.penalties.unit
+        marginal = self.alone.sites[self.name].plan.marginal_prices[Carrier.ELECTRIC]
+        quotes = {}
+        for name, tie in zip(self._neighbours, self.problem.ties, strict=True):
+            flow_kw, price = np.zeros(steps.count), marginal.clip(-unit, unit)
+            if name in self._quotes:
+                then, last = self._quotes[name]
+                passed = round((steps.start - then.start).total_seconds() / steps.seconds)
+                flow_kw, kept, known = (
+                    moved_on(values, passed, steps.count)
+                    for values in (last.flow_kw, last.price, np.ones(then.count))
+                )
+                price = np.where(known, kept, price)
+            quotes[name] = Quote.first(flow_kw, price, tie.limit_kw)
+        return quotes
+
+    def offer(self, quotes: Mapping[str, Quote]) -> Flows:
+        """What the site would send at these prices, drawn towards the quoted flows."""
+        self._quotes |= {name: (self.problem.steps, quote) for name, quote in quotes.items()}
+        return self._named(self._market.offer([quotes[name] for name in self._neighbours]))
+
+    def accept(self, flows: Flows) -> Flows:
+        """The flows, cut where the site cannot carry them."""
+        if self.outcome(flows) is not None:
+            return flows
+        return self._named(self._market.most_of(self._table(flows), self._deadline))
+
+    def outcome(self, flows: Flows) -> Outcome | None:
+        """The dispatch for these flows, unless they leave more unmet than planning alone."""
+        flows_kw = self._table(flows)
+        if not flows_kw.any():
+            return self.alone
+        if np.array_equal(flows_kw, self._latest.flows_kw):
+            return self._latest
+        limits_kw = [[tie.limit_kw] for tie in self.problem.ties]
+        if (np.abs(flows_kw) > limits_kw).any() or (outcome := self._solve(flows_kw)) is None:
+            return None
+        unmet = self.alone.sites[self.name].penalty
+        noise = self.problem.solver.gap * unmet + self._now.penalties.unit / 10
+        if outcome.sites[self.name].penalty > unmet + noise:
+            return None
+        self._latest = outcome
+        return outcome
+
+    def plan(self, outcome: Outcome) -> Plan:
+        """The site's own checked plan, before any payment."""
+        problem, penalties, own = self.problem, self._now.penalties, outcome.sites[self.name].plan
+        plan = Plan(
+            problem=problem,
+            sites={self.name: own},
+            flows_kw=outcome.flows_kw,
+            standalone_costs={self.name: own.cost},
+            settlement=Settlement({self.name: 0.0}),
+            lower_bound=outcome.lower_bound(problem.alone(self.name), penalties),
+            solve_seconds=0.0,
+        )
+        return replace(
+            checked(plan, self._began),
+            standalone_costs=like_for_like(problem, penalties, outcome, self.alone),
+            standalone={self.name: self.alone.sites[self.name].plan},
+        )
+
+    def dual_value(self, quotes: Mapping[str, Quote]) -> float:
+        return self._market.dual_value(np.array([quotes[n].price for n in self._neighbours]))
+
+    @cached_property
+    def _market(self) -> Market:
+        assert self._basis is not None
+        now = replace(self._now, last=self.alone.sites[self.name].plan)
+        return Market(self._assembly.sites[0], now, self._basis)
+
+    @property
+    def _deadline(self) -> float:
+        return monotonic() + self.problem.solver.time_limit.total_seconds()
+
+    def _solve(self, flows_kw: Floats) -> Outcome | None:
+        pinned = _Pinned(self._assembly.sites, None, flows_kw)
+        solved = solve(pinned, [self._now], self._basis, self._deadline, must_finish=True)
+        if solved is None:
+            return None
+        self._basis = solved[1].basis
+        return solved[0]
+
+    def _table(self, flows: Flows) -> Floats:
+        table = np.zeros((len(self._neighbours), self.problem.steps.count))
+        for name, flow_kw in flows.items():
+            table[self._neighbours.index(name)] = flow_kw
+        return table
+
+    def _named(self, flows_kw: Floats) -> Flows:
+        return dict(zip(self._neighbours, whole_watts(flows_kw), strict=True))
