@@ -16,7 +16,7 @@ from tieline.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class Papers:
-    """For each own site with a tie what its position depends on, and what the ledger keeps of it."""
+    """What each own site's position depends on, and what the ledger keeps of it."""
 
     sites: list[Hindsight]
     estimated: set[str]
