@@ -49,6 +49,8 @@ def warnings(parts: Parts) -> Iterator[str]:
     if parts.connection is not None and parts.connection.error:
         yield parts.connection.error
     yield from (f"feed {feed.name}: {feed.error}" for feed in parts.feeds.health() if feed.error)
+    if parts.neighbours is not None:
+        yield from parts.neighbours.warnings()
     if parts.accounts.error:
         yield f"accounts: {parts.accounts.error}"
     if store.error:

@@ -8,6 +8,7 @@ from tieline.clock import Clock
 from tieline.config.site import Config
 from tieline.daemon.accounts.service import Accounts
 from tieline.daemon.controller.controller import Controller
+from tieline.daemon.federation.neighbours import Neighbours
 from tieline.daemon.planning import Planning, Plans
 from tieline.daemon.store.store import Store
 from tieline.daemon.wiring import Wiring
@@ -52,6 +53,8 @@ class Parts:
     feeds: Feeds
     planning: Planning
     accounts: Accounts
+    neighbours: Neighbours | None
+    """None without `federation`, and in a dry run, which must promise nothing."""
 
     @property
     def now(self) -> float:

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from tieline.config.equipment import Key
 from tieline.config.sources import Source
 from tieline.daemon.alarm import Alarm
 from tieline.daemon.control.schedule import Schedule
+from tieline.daemon.controller.briefing import Briefing
 from tieline.daemon.controller.controller import Controller
 from tieline.daemon.inputs.scorecard import Scorecard
 from tieline.daemon.store.store import Store
@@ -62,6 +63,10 @@ class Planning:
     clock: Clock
     plans: Plans
     feeds: Callable[[], Mapping[Source, Series]]
+    on_plan: Callable[[Briefing, Planned], Awaitable[None]] | None = None
+    """Takes each new plan in control's stead, and decides what control is to follow."""
+    briefing: Briefing | None = None
+    """The latest."""
     _reason: str | None = "the daemon has started"
     _wanted: asyncio.Event = field(default_factory=asyncio.Event)
     _alarm: Alarm | None = None
@@ -86,6 +91,16 @@ class Planning:
         elif reason := self._reason or self.controller.reason_to_plan(now):
             self.request(reason)
 
+    def brief(self, time: float) -> Briefing:
+        briefing = self.controller.brief(time)
+        self.briefing = replace(briefing, known=replace(briefing.known, feeds=self.feeds()))
+        return self.briefing
+
+    def follow(self, planned: Planned) -> None:
+        if self.controller.schedule is not planned.schedule:
+            self.controller.schedule = planned.schedule
+            self.plans.text, self.plans.document = planned.document, json.loads(planned.document)
+
     async def run(self) -> None:
         period = self.controller.config.control.replan
         self._alarm = Alarm(period, self.clock, lambda: self.request("it is due"))
@@ -105,8 +120,7 @@ class Planning:
             self._alarm.stop()
 
     async def _plan(self, reason: str) -> bool:
-        briefing = self.controller.brief(self.clock.now().timestamp())
-        briefing = replace(briefing, known=replace(briefing.known, feeds=self.feeds()))
+        briefing = self.brief(self.clock.now().timestamp())
         try:
             planned = await self.worker.call(make_plan, briefing)
         except TielineError as error:
@@ -117,13 +131,16 @@ class Planning:
             return False
         known = briefing.known
         self.plans.forecast_errors_kw = self.plans.scorecard.errors(known.measured, known.curtailed)
-        await self._adopt(planned, reason)
+        self._keep(planned, reason)
+        if self.on_plan is None:
+            self.follow(planned)
+        else:
+            await self.on_plan(briefing, planned)
         return True
 
-    async def _adopt(self, planned: Planned, reason: str) -> None:
+    def _keep(self, planned: Planned, reason: str) -> None:
         plans, document = self.plans, json.loads(planned.document)
-        self.controller.schedule = planned.schedule
-        plans.text, plans.document, plans.error = planned.document, document, None
+        plans.error = None
         plans.made += 1
         plans.scorecard.add(planned.edges, planned.expected_kw)
         log.info(

@@ -18,6 +18,8 @@ from tieline.daemon import vetting
 from tieline.daemon.accounts.service import Accounts
 from tieline.daemon.controller.controller import Controller
 from tieline.daemon.controller.state import NOWHERE
+from tieline.daemon.federation.bookkeeper import Bookkeeper
+from tieline.daemon.federation.neighbours import Neighbours
 from tieline.daemon.metering.interval import Intervals
 from tieline.daemon.parts import Parts, Vitals
 from tieline.daemon.planning import Planning
@@ -127,6 +129,9 @@ class Daemon:
         feeds = Feeds(config, clock, connection, lambda: planning.request("new data has arrived"))
         planning: Planning = Planning(controller, worker, store, clock, vitals.plans, feeds.latest)
         wiring = Wiring(config, connection, clock, self._driver_memory, self._dry_run)
+        books = (config, clock, worker, partial(_read_intervals, store), feeds.latest)
+        shares = config.federation is not None and not self._dry_run
+        neighbours = Neighbours(planning, Bookkeeper(*books)) if shares else None
         if connection is not None:
             connection.start()
         return Parts(
@@ -141,7 +146,8 @@ class Daemon:
             wiring,
             feeds,
             planning,
-            Accounts(config, clock, worker, partial(_read_intervals, store), feeds.latest),
+            neighbours.keeper if neighbours else Accounts(*books),
+            neighbours,
         )
 
     def _start_services(self) -> None:

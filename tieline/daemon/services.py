@@ -8,5 +8,9 @@ from tieline.daemon.parts import Parts
 
 def services(parts: Parts) -> list[Callable[[], Coroutine[Any, Any, None]]]:
     """Each runs until the daemon stops or reloads, and is started again if it fails."""
-    always = [parts.planning.run, parts.feeds.run]
-    return always if parts.dry_run else [*always, parts.accounts.run]
+    running = [parts.planning.run, parts.feeds.run]
+    if not parts.dry_run:
+        running.append(parts.accounts.run)
+    if parts.neighbours is not None:
+        running.append(parts.neighbours.run)
+    return running

@@ -10,6 +10,9 @@ def demo(
         str | None,
         typer.Option(metavar="D", help="Stop this long after the first plan, such as 20s."),
     ] = None,
+    separate: Annotated[
+        bool, typer.Option("--separate", help="Give each site an owner with a daemon of its own.")
+    ] = False,
 ) -> None:
     """Run three simulated microgrids, a broker and the daemon, all on this machine."""
     import asyncio
@@ -21,4 +24,4 @@ def demo(
 
     length = duration_option(duration)
     logs.start(logging.WARNING)
-    asyncio.run(narrate(length))
+    asyncio.run(narrate(length, separate))

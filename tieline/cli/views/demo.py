@@ -13,6 +13,7 @@ from tieline.config.equipment import grid_key
 from tieline.errors import TielineError
 from tieline.sim.broker import HOW_TO_GET_ONE
 from tieline.sim.demo import SPEED, Demo, staged
+from tieline.sim.owners import SHARED_PREFIX
 from tieline.sim.plant.network import route
 from tieline.sim.simulation import Simulation
 from tieline.sim.stopping import Stop
@@ -23,31 +24,39 @@ _FIRST_PLAN_SECONDS = 300.0
 _WIDTH = 9
 
 
-async def narrate(duration: timedelta | None) -> None:
+async def narrate(duration: timedelta | None, separate: bool) -> None:
     """Run the demo until it is stopped, or for a real time from its first plan."""
     stop = Stop()
-    _say("Starting three made-up microgrids, a broker and the daemon...")
-    async with staged() as demo:
+    daemons = "a daemon for each" if separate else "the daemon"
+    _say(f"Starting three made-up microgrids, a broker and {daemons}...")
+    async with staged(separate) as demo:
         if (plan := await _first_plan(demo, stop)) is None:
             return
         _say("", *_directions(demo), "")
         show(_plan_table(plan))
         deadline = time.monotonic() + (inf if duration is None else duration.total_seconds())
         plans = await _follow(demo, stop, deadline)
-    _say("", _closing_words(demo.simulation, plans))
+    _say("", _closing_words(demo.simulation, "each daemon" if separate else "the daemon", plans))
 
 
 async def _first_plan(demo: Demo, stop: Stop) -> Any:
+    """Separate daemons each know one site's part of it, once they have agreed."""
     deadline = time.monotonic() + _FIRST_PLAN_SECONDS
     while not stop.requested:
-        if plan := await demo.daemons[0].get("/api/plan"):
-            return plan
+        plans = [await daemon.get("/api/plan") for daemon in demo.daemons]
+        if all(plans) and (len(plans) == 1 or _have_agreed(plans)):
+            return plans[0] | {"sites": {n: s for plan in plans for n, s in plan["sites"].items()}}
         if time.monotonic() > deadline:
             raise TielineError(
                 f"the daemon made no plan:\n{demo.daemons[0].log.read_text()[-2000:]}"
             )
         await asyncio.sleep(0.1)
     return None
+
+
+def _have_agreed(plans: list[Any]) -> bool:
+    payments = [site["payment"] for plan in plans for site in plan["sites"].values()]
+    return all(payments) and round(sum(payments), 2) == 0
 
 
 async def _follow(demo: Demo, stop: Stop, deadline: float) -> int:
@@ -99,6 +108,8 @@ def _directions(demo: Demo) -> list[str]:
             f"{on_modbus} simulated devices on Modbus and {on_mqtt} on MQTT ({demo.broker.name})"
         )
         setpoints = [f"  Setpoints  mosquitto_sub -p {demo.broker.port} -v -t 'tieline/#'"]
+        if len(demo.daemons) > 1:
+            setpoints = [f"  Talks      mosquitto_sub -p {demo.broker.port} -t '{SHARED_PREFIX}/#'"]
     return [
         f"Tieline is controlling {devices}.",
         f"An hour passes in {3600 // SPEED} seconds. Ctrl-C ends the demo.",
@@ -106,7 +117,7 @@ def _directions(demo: Demo) -> list[str]:
         *(f"  Live page  {daemon.url}/" for daemon in demo.daemons),
         *(f"  Metrics    {daemon.url}/metrics" for daemon in demo.daemons),
         *setpoints,
-        f"  Site file  {demo.site_file}",
+        *(f"  Site file  {daemon.log.with_suffix('.yaml')}" for daemon in demo.daemons),
         *(f"  Log        {daemon.log}" for daemon in demo.daemons),
     ]
 
@@ -130,10 +141,10 @@ def _plan_table(plan: dict[str, Any]) -> Table:
     )
 
 
-def _closing_words(simulation: Simulation, plans: int) -> str:
+def _closing_words(simulation: Simulation, who: str, plans: int) -> str:
     totals, bill = simulation.plant.record.totals(), simulation.bill
     hours = (totals.end - totals.start) / timedelta(hours=1)
-    made = f"In {hours:.1f} simulated hours the daemon made {plans} plan{'s' * (plans != 1)}"
+    made = f"In {hours:.1f} simulated hours {who} made {plans} plan{'s' * (plans != 1)}"
     shared = f", and the sites shared {bill.shared_kwh:,.0f} kWh" if bill else ""
     return f"{made}{shared}. Everything has stopped."
 

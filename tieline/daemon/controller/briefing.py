@@ -1,12 +1,12 @@
 """What the planner is told about the present, and when it should be asked again."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from tieline.config.devices import Renewable, Storage
 from tieline.config.equipment import Key, grid_key, tie_key
-from tieline.config.site import Config
+from tieline.config.site import Config, Tie
 from tieline.daemon.control.limits import soc_after
 from tieline.daemon.control.schedule import Schedule
 from tieline.daemon.control.snapshot import Mode
@@ -30,11 +30,14 @@ class Briefing:
 
     def problem(self, inputs: Inputs) -> Problem:
         problem = inputs.problem(datetime.fromtimestamp(self.time, UTC), self.known)
-        ties = (
+        return replace(problem, ties=self.usable(problem.ties))
+
+    def usable(self, ties: Iterable[Tie]) -> tuple[Tie, ...]:
+        """The ties, with a limit of 0 where they are shut."""
+        return tuple(
             tie.model_copy(update={"limit_kw": 0.0}) if tie_key(tie) in self.shut_ties else tie
-            for tie in problem.ties
+            for tie in ties
         )
-        return replace(problem, ties=tuple(ties))
 
 
 def site_state(

@@ -13,10 +13,12 @@ from tieline.config.live import Http
 from tieline.config.load import load_config
 from tieline.daemon import simulated_clock
 from tieline.daemon.inputs import Inputs
-from tieline.sim.broker import LocalBroker, any_broker
+from tieline.errors import TielineError
+from tieline.sim.broker import HOW_TO_GET_ONE, LocalBroker, any_broker
 from tieline.sim.demo.daemon import DaemonProcess, running_daemon
 from tieline.sim.demo.data import write_data
 from tieline.sim.loopback import free_ports, is_free
+from tieline.sim.owners import split
 from tieline.sim.simulation import Simulation
 from tieline.sim.wiring import wire
 
@@ -25,6 +27,7 @@ SPEED = 360
 
 _MORNING = timedelta(hours=9)
 _LONGEST = timedelta(days=30)
+_FEDERATION_TIMEOUT = "10s"
 _CONTROL = {"period": "100ms", "stale_after": "3s", "follow_within": "5s"}
 
 
@@ -37,24 +40,31 @@ class Demo:
 
 
 @asynccontextmanager
-async def staged() -> AsyncIterator[Demo]:
-    """The demo, running from this morning. Nothing of it is left afterwards."""
+async def staged(separate: bool = False) -> AsyncIterator[Demo]:
+    """The demo, running from this morning. Nothing of it is left afterwards.
+
+    With `separate`, each site has a daemon of its own.
+    """
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="tieline-demo-")))
         midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
         (scratch := folder / "broker").mkdir()
         if broker := any_broker(scratch, *free_ports(1)):
             stack.enter_context(broker)
+        elif separate:
+            raise TielineError(f"separate daemons talk through a broker: {HOW_TO_GET_ONE}")
         site_file = write_site(folder, midnight, broker.port if broker else None)
+        paths = [*split(site_file, _FEDERATION_TIMEOUT).values()] if separate else [site_file]
         config = load_config(site_file)
         inputs = Inputs.load(config)
         start = midnight + _MORNING
         clock = Clock.simulated(start, SPEED)
         simulation = Simulation(config, clock, inputs, start=start, until=start + _LONGEST)
         await stack.enter_async_context(simulation)
-        simulated_clock.save(config.state_dir, clock)
-        daemon = await stack.enter_async_context(running_daemon(site_file))
-        yield Demo(site_file, simulation, broker, [daemon])
+        for path in paths:
+            simulated_clock.save(load_config(path).state_dir, clock)
+        daemons = [await stack.enter_async_context(running_daemon(path)) for path in paths]
+        yield Demo(site_file, simulation, broker, daemons)
 
 
 def write_site(folder: Path, midnight: datetime, broker_port: int | None) -> Path:

@@ -1,0 +1,1 @@
+"""Planning and settling with neighbours that run daemons of their own."""
