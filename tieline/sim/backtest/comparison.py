@@ -1,0 +1,106 @@
+"""All strategies side by side, and what each site gains."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import reduce
+
+from tieline.config.site import Config
+from tieline.daemon.inputs import Inputs
+from tieline.optimizer.settlement import Position, Settlement, settle_delivered
+from tieline.optimizer.settlement.rounding import currency_decimals
+from tieline.sim.backtest.books import Run
+from tieline.sim.backtest.jobs import Terms, split
+from tieline.sim.backtest.period import Period
+from tieline.sim.backtest.strategy import Strategy
+from tieline.sim.backtest.truth import refuse_live_series, require_coverage
+from tieline.sim.backtest.workers import Processes, Workers
+
+_IN_THIS_PROCESS = Processes(1)
+_LEAST_ATTAINABLE = 0.01
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A finished back-test."""
+
+    config: Config
+    period: Period
+    terms: Terms
+    runs: Mapping[Strategy, Run]
+
+    def saving(self, strategy: Strategy) -> float | None:
+        """Against passive operation."""
+        passive = self.runs.get(Strategy.PASSIVE)
+        return None if passive is None else passive.cost - self.runs[strategy].cost
+
+    def captured(self, strategy: Strategy) -> float | None:
+        """Its saving as a share of what perfect foresight saves, if that saves anything."""
+        saving = self.saving(strategy)
+        most = self.saving(Strategy.PERFECT) if Strategy.PERFECT in self.runs else None
+        if saving is None or most is None or most < _LEAST_ATTAINABLE:
+            return None
+        return saving / most
+
+    def site_cost(self, strategy: Strategy, name: str) -> float | None:
+        """Before payments between sites."""
+        run = self.runs.get(strategy)
+        return None if run is None else sum(day.cost for day in run.site_days(name))
+
+    @property
+    def settlement(self) -> Settlement | None:
+        """Of the whole period at once. With ties it needs the run without sharing."""
+        if not self.config.ties:
+            return Settlement(dict.fromkeys(self.config.sites, 0.0))
+        positions = {}
+        for name in self.config.sites:
+            if (alone := self.site_cost(Strategy.NO_SHARING, name)) is None:
+                return None
+            days = self.runs[Strategy.TIELINE].site_days(name)
+            positions[name] = Position(
+                alone,
+                sum(day.cost for day in days),
+                sum(day.received_kwh for day in days),
+                sum(day.sent_kwh for day in days),
+            )
+        return settle_delivered(positions, currency_decimals(self.config.currency))
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """A site file whose series cover a period."""
+
+    inputs: Inputs
+    period: Period
+    terms: Terms
+
+    @classmethod
+    def prepare(cls, config: Config, first: date, after: date, terms: Terms) -> "Backtest":
+        refuse_live_series(config)
+        inputs, period = Inputs.load(config, watch=False), Period(first, after, config.timezone)
+        require_coverage(inputs, period)
+        return cls(inputs, period, terms)
+
+    def run(
+        self,
+        others: Iterable[Strategy] = Strategy,
+        workers: Workers = _IN_THIS_PROCESS,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> Comparison:
+        """Run Tieline and the others. `progress` is told the days done and the days in all."""
+        config, strategies = self.inputs.config, {Strategy.TIELINE, *others}
+        if not config.ties:
+            strategies.discard(Strategy.NO_SHARING)
+        jobs = split(strategies, self.period, self.terms)
+        total = len(strategies) * len(self.period.days)
+        progress(0, total)
+        parts = workers.run(self.inputs, jobs, lambda done: progress(done, total))
+        runs = {
+            strategy: reduce(
+                Run.then,
+                (part for job, part in zip(jobs, parts, strict=True) if job.strategy is strategy),
+            )
+            for strategy in Strategy
+            if strategy in strategies
+        }
+        return Comparison(config, self.period, self.terms, runs)

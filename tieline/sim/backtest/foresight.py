@@ -1,0 +1,164 @@
+"""The best dispatch for a future that is known, carried out by the plant as it stands."""
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from tieline.config.devices import Chp, Storage
+from tieline.config.equipment import Key, load_key, tie_key
+from tieline.config.site import Config, Solver
+from tieline.daemon.inputs import Inputs
+from tieline.daemon.inputs.library import generators
+from tieline.optimizer.plan import Plan
+from tieline.optimizer.planner import Planner
+from tieline.optimizer.problem import EngineState, Problem, Rolling, SiteProblem, SiteState, Steps
+from tieline.optimizer.size import MOST_DECISIONS, MOST_STEPS
+from tieline.series import Floats, Series
+from tieline.sim.backtest.books import Books, Run
+from tieline.sim.backtest.period import Period, instant
+from tieline.sim.backtest.rig import stepping_plant
+from tieline.sim.backtest.truth import truths
+
+_SOLVER = Solver(time_limit=timedelta(seconds=20), gap=1e-5)
+_RUNNING_KW = 1e-3
+
+
+def foresee(config: Config, inputs: Inputs, period: Period, day_done: Callable[[], None]) -> Run:
+    """Some days at a time. Each plan sees one day further, and the last may empty the stores."""
+    seer = _Seer(config, inputs, period)
+    books = Books(config, seer.plant, seer.prices)
+    for days in _stretches(config, period, seer.seconds):
+        plan = seer.plan(Period(days[0], min(days[-1] + timedelta(2), period.after), period.zone))
+        for day in days:
+            seer.carry_out(plan, day)
+            books.charge({})
+            books.close_day(day)
+            day_done()
+    return books.close()
+
+
+class _Seer:
+    """Its plant plays the means over each step, so that a plan fits it exactly."""
+
+    def __init__(self, config: Config, inputs: Inputs, period: Period) -> None:
+        self.seconds = _step_seconds(inputs, period)
+        edges = np.arange(period.start, period.end + 1, self.seconds)
+        self._kw = {key: _stepped(kw, edges) for key, kw in truths(inputs).items()}
+        self._tariff = [Series.from_edges(edges, price) for price in inputs.prices(edges)]
+        self.plant = stepping_plant(config, self._kw.__getitem__, period.start)
+        self._config, self._period, self._planner = config, period, Planner()
+        self._set_kw = {key: self.plant.read(key)["power"] for key in self.plant.record.power}
+        self._switched_at: dict[Key, float] = {}
+        self._peak_kw: dict[tuple[str, date], float] = {}
+        """By site and month."""
+
+    def prices(self, edges: Floats) -> tuple[Floats, Floats]:
+        buy, sell = self._tariff
+        return buy.means(edges), sell.means(edges)
+
+    def plan(self, window: Period) -> Plan:
+        config, seconds = self._config, self.seconds
+        steps = Steps(instant(window.start), seconds, round((window.end - window.start) / seconds))
+        edges = steps.edges
+        buy, sell = self.prices(edges)
+
+        def kw(key: Key) -> Floats:
+            return np.maximum(self._kw[key].means(edges), 0.0)
+
+        sites = {
+            name: SiteProblem(
+                site,
+                buy,
+                sell,
+                loads_kw={carrier: kw(load_key(name, carrier)) for carrier in site.loads},
+                available_kw={
+                    label: np.minimum(kw(Key(name, label)), generator.range_kw[1])[None]
+                    for label, generator in generators(site).items()
+                },
+                probabilities=np.ones(1),
+                state=self._state(name, window),
+            )
+            for name, site in config.sites.items()
+        }
+        day_ends = (round((window.midnight(d) - window.start) / seconds) - 1 for d in window.days)
+        problem = Problem(
+            steps,
+            sites,
+            config.ties,
+            config.currency,
+            config.gas.price_per_kwh if config.gas else 0.0,
+            config.tariff.demand_charge_per_kw,
+            solver=_SOLVER,
+            rolling=Rolling(0, tuple(day_ends), values_leftovers=window.end < self._period.end),
+        )
+        return self._planner.dispatch(problem)
+
+    def carry_out(self, plan: Plan, day: date) -> None:
+        powers, edges = _powers_kw(plan), plan.problem.steps.edges
+        start, end = self._period.midnight(day), self._period.midnight(day + timedelta(1))
+        steps = np.flatnonzero((start <= edges[:-1]) & (edges[:-1] < end))
+        for step in steps:
+            for key, power_kw in powers.items():
+                self._command(key, float(power_kw[step]), edges[step])
+            self.plant.advance(instant(edges[step + 1]))
+        for name, site in plan.sites.items():
+            month = name, day.replace(day=1)
+            self._peak_kw[month] = max(self._peak_kw.get(month, 0.0), *site.grid_kw[0, steps])
+
+    def _command(self, key: Key, power_kw: float, now: float) -> None:
+        if (self._set_kw.get(key, 0.0) > _RUNNING_KW) != (power_kw > _RUNNING_KW):
+            self._switched_at[key] = now
+        self._set_kw[key] = power_kw
+        self.plant.command(key, power_kw)
+
+    def _state(self, name: str, window: Period) -> SiteState:
+        soc, engines = {}, {}
+        for label, device in self._config.sites[name].devices.items():
+            points = self.plant.read(key := Key(name, label))
+            if isinstance(device, Storage):
+                soc[label] = points["soc"]
+            elif isinstance(device, Chp):
+                since = window.start - self._switched_at.get(key, -np.inf)
+                engines[label] = EngineState(points["power"], since)
+        peak_kw = self._peak_kw.get((name, window.first.replace(day=1)), 0.0)
+        return SiteState(soc, engines, peak_kw=peak_kw)
+
+
+def _powers_kw(plan: Plan) -> Mapping[Key, Floats]:
+    flows = zip(plan.problem.ties, plan.flows_kw, strict=True)
+    return {
+        Key(name, label): device.power_kw[0]
+        for name, site in plan.sites.items()
+        for label, device in site.devices.items()
+    } | {tie_key(tie): flow for tie, flow in flows if tie.is_linked}
+
+
+def _stepped(kw: Series | float, edges: Floats) -> Series:
+    means = kw.means(edges) if isinstance(kw, Series) else np.full(len(edges) - 1, kw)
+    return Series.from_edges(edges, means)
+
+
+def _step_seconds(inputs: Inputs, period: Period) -> int:
+    """An hour where no series is finer, or else a quarter of one, as the bill has it."""
+    edges = np.arange(period.start, period.end + 1, 900.0)
+    if (len(edges) - 1) % 4:
+        return 900
+    rows = [*inputs.prices(edges), *(_stepped(kw, edges).values for kw in truths(inputs).values())]
+    return 900 if np.ptp(np.reshape(rows, (len(rows), -1, 4)), axis=2).max() > 1e-9 else 3600
+
+
+def _stretches(config: Config, period: Period, seconds: int) -> Iterator[list[date]]:
+    """Weeks, or calendar months under a demand charge, cut where the problem would be too large."""
+    per_step = len(config.ties) + sum(
+        len(site.devices) + len(site.feeder.buses if site.feeder else ()) + 1
+        for site in config.sites.values()
+    )
+    most = max(min(MOST_DECISIONS // per_step, MOST_STEPS) * seconds // (25 * 3600) - 1, 1)
+    has_peak = config.tariff.demand_charge_per_kw > 0
+    for _, stretch in groupby(
+        period.days, lambda day: day.month if has_peak else (day - period.first).days // 7
+    ):
+        days = list(stretch)
+        yield from (days[first : first + most] for first in range(0, len(days), most))

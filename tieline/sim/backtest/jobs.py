@@ -1,0 +1,94 @@
+"""A back-test cut into pieces that share nothing, and so can run anywhere in any order."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+from tieline.config.devices import Device, ShiftableLoad, Storage
+from tieline.config.site import Config
+from tieline.daemon.inputs import Inputs
+from tieline.daemon.inputs.variants import deterministic, with_errors_scaled
+from tieline.optimizer.problem import Problem
+from tieline.sim.backtest.books import Run
+from tieline.sim.backtest.foresight import foresee
+from tieline.sim.backtest.period import Period
+from tieline.sim.backtest.planned import Planned, ending_at
+from tieline.sim.backtest.replay import Pilot, replay
+from tieline.sim.backtest.rig import with_devices, with_grids, without_ties
+from tieline.sim.backtest.rules import Rules
+from tieline.sim.backtest.strategy import Strategy
+
+WARM_UP = timedelta(days=1)
+
+_SLOWEST_FIRST = (
+    Strategy.TIELINE,
+    Strategy.NO_SHARING,
+    Strategy.PERFECT,
+    Strategy.DETERMINISTIC,
+    Strategy.RULES,
+    Strategy.PASSIVE,
+)
+_FORESEEING = (Strategy.PASSIVE, Strategy.PERFECT)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the strategies that forecast and plan are up against."""
+
+    error_scale: float = 1.0
+    """Multiplies each error of a load's or a generator's forecast."""
+    open_end: bool = False
+    """Plans are not told where the period ends, and store for the day after it."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One strategy over one part of the period."""
+
+    strategy: Strategy
+    part: Period
+    whole: Period
+    terms: Terms
+
+
+def split(strategies: Iterable[Strategy], period: Period, terms: Terms) -> list[Job]:
+    """The pieces depend on the period alone, so the result does not depend on who runs them."""
+    return [
+        Job(strategy, part, period, terms)
+        for strategy in sorted(strategies, key=_SLOWEST_FIRST.index)
+        for part in ([period] if strategy in _FORESEEING else period.parts())
+    ]
+
+
+def run_job(inputs: Inputs, job: Job, day_done: Callable[[], None] = lambda: None) -> Run:
+    config = _plant_for(job.strategy, inputs.config)
+    if job.strategy in _FORESEEING:
+        return foresee(config, inputs, job.part, day_done)
+
+    def vary(problem: Problem) -> Problem:
+        if job.terms.error_scale != 1:
+            problem = with_errors_scaled(problem, inputs, job.terms.error_scale)
+        if job.strategy is Strategy.DETERMINISTIC:
+            problem = deterministic(problem)
+        if not job.terms.open_end:
+            problem = ending_at(problem, job.whole.end)
+        return problem if config.ties else replace(problem, ties=())
+
+    pilot: Pilot = Rules(inputs) if job.strategy is Strategy.RULES else Planned(inputs, vary)
+    warm_up_from = max(job.part.first - WARM_UP, job.whole.first)
+    return replay(config, inputs, pilot, job.part, warm_up_from, day_done)
+
+
+def _plant_for(strategy: Strategy, config: Config) -> Config:
+    """Those that know the future or declare no schedule pay for no imbalance."""
+    flexible = with_grids(config, exchange="flexible")
+    return {
+        Strategy.PASSIVE: with_devices(without_ties(flexible), _unless_flexible),
+        Strategy.RULES: without_ties(flexible),
+        Strategy.NO_SHARING: without_ties(config),
+        Strategy.PERFECT: flexible,
+    }.get(strategy, config)
+
+
+def _unless_flexible(device: Device) -> Device | None:
+    return None if isinstance(device, Storage | ShiftableLoad) else device

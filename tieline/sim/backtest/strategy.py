@@ -1,0 +1,19 @@
+"""The ways to run a plant that a back-test compares. Importing this loads no solver."""
+
+from enum import StrEnum
+
+
+class Strategy(StrEnum):
+    """In the order of a report."""
+
+    PASSIVE = "passive"
+    RULES = "rules"
+    NO_SHARING = "no_sharing"
+    DETERMINISTIC = "deterministic"
+    TIELINE = "tieline"
+    PERFECT = "perfect"
+
+    @property
+    def label(self) -> str:
+        others = {"rules": "Simple rules", "perfect": "Perfect foresight"}
+        return others.get(self, self.replace("_", " ").capitalize())

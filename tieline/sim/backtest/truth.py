@@ -1,0 +1,70 @@
+"""What really happened, and whether the site file can tell."""
+
+import numpy as np
+
+from tieline.config.equipment import Key, load_key
+from tieline.config.site import Config
+from tieline.config.sources import Source
+from tieline.config.walk import find
+from tieline.daemon.inputs import Inputs
+from tieline.daemon.inputs.library import generators
+from tieline.errors import InputError
+from tieline.series import Series
+from tieline.sim.backtest.period import Period, instant
+
+
+def truths(inputs: Inputs) -> dict[Key, Series | float]:
+    """The kW of each load and generator. Through a gap it keeps the value from before."""
+    return {key: _bridged(inputs.truth(key)) for key in _histories(inputs.config)}
+
+
+def without_history(config: Config) -> list[Key]:
+    """The loads and generators whose forecast is played as the truth, and so is never wrong."""
+    return [key for key, has_history in _histories(config).items() if not has_history]
+
+
+def refuse_live_series(config: Config) -> None:
+    text = "a back-test reads the past from files: save this series, and name it with file"
+    live = [path for path, source in find(config, Source) if source.file is None]
+    if live:
+        raise InputError(*(config.problem(path, text) for path in live))
+
+
+def require_coverage(inputs: Inputs, period: Period) -> None:
+    """Refuse a period that the series do not cover, before any work is done."""
+
+    def local(seconds: float) -> str:
+        return f"{instant(seconds).astimezone(period.zone):%Y-%m-%d %H:%M}"
+
+    fix = "choose --from and --to within it, or extend the series"
+    problems = []
+    for key, kw in truths(inputs).items():
+        if not isinstance(kw, Series):
+            continue
+        if not len(kw.starts):
+            problems.append(f"{key}: there is nothing to replay: give it a history")
+        elif kw.starts[0] > period.start or kw.ends[-1] < period.end:
+            span = f"from {local(kw.starts[0])} to {local(kw.ends[-1])}"
+            problems.append(f"{key}: its series runs {span}: {fix}")
+    if problems:
+        raise InputError(*problems)
+    edges = np.arange(period.start, period.end + 1, 900.0)
+    if (unknown := np.isnan(np.add(*inputs.prices(edges)))).any():
+        text = f"it has no price for {local(edges[unknown.argmax()])}: choose other days, or add it"
+        raise InputError(inputs.config.problem(("tariff",), text))
+
+
+def _histories(config: Config) -> dict[Key, bool]:
+    found = {}
+    for name, site in config.sites.items():
+        found |= {load_key(name, c): load.history is not None for c, load in site.loads.items()}
+        found |= {Key(name, n): each.history is not None for n, each in generators(site).items()}
+    return found
+
+
+def _bridged(kw: Series | float) -> Series | float:
+    if not isinstance(kw, Series):
+        return kw
+    known = np.isfinite(kw.values)
+    starts = kw.starts[known]
+    return Series(starts, np.append(starts[1:], kw.ends[known][-1:]), kw.values[known])
