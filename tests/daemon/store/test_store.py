@@ -85,7 +85,7 @@ def test_growth_is_bounded_and_a_leap_of_the_clock_deletes_nothing_else(tmp_path
         tables.write(
             database, Batch(None, part(start).intervals, [Event(0, "", "")], [StoredPlan("", "")])
         )
-    tables.prune_intervals(database)
+        tables.prune_intervals(database)
     for table in ("plans", "events", "intervals"):
         assert database.execute(f"SELECT count(*) FROM {table}").fetchone() == (5,)
 

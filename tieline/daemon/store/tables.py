@@ -111,12 +111,13 @@ def write(database: sqlite3.Connection, batch: Batch) -> None:
 
 
 def prune_intervals(database: sqlite3.Connection) -> None:
+    # Not a subquery: there, SQLite 3.40 gives the last row for an offset past the end.
+    newest_to_go = database.execute(
+        "SELECT DISTINCT start FROM intervals ORDER BY start DESC LIMIT 1 OFFSET ?",
+        (KEPT_QUARTERS,),
+    ).fetchall()
     with database:
-        database.execute(
-            "DELETE FROM intervals WHERE start <= "
-            "(SELECT DISTINCT start FROM intervals ORDER BY start DESC LIMIT 1 OFFSET ?)",
-            (KEPT_QUARTERS,),
-        )
+        database.executemany("DELETE FROM intervals WHERE start <= ?", newest_to_go)
 
 
 def read_memory(database: sqlite3.Connection) -> Memory:
