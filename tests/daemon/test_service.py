@@ -15,8 +15,11 @@ from tests.support.needs import tool
 from tests.support.running import daemon, edit, eventually
 from tests.support.yard import GRID, MAIN, write_yard, yard
 from tieline.clock import Clock
+from tieline.daemon import health
 from tieline.daemon.alarm import Every
 from tieline.daemon.logs import JournalFormatter
+from tieline.daemon.service import Daemon
+from tieline.daemon.systemd import Notifier
 
 
 async def test_systemd_hears_of_readiness_each_cycle_and_the_stop_that_writes_fallbacks(tmp_path):
@@ -41,6 +44,34 @@ async def test_systemd_hears_of_readiness_each_cycle_and_the_stop_that_writes_fa
     line.close()
     assert heard[0] == "READY=1"
     assert 0 < len(plant.polls) <= heard.count("WATCHDOG=1") + 1 <= len(plant.polls) + 10
+
+
+async def test_stalled_loop_fails_the_health_check_and_starves_the_watchdog(tmp_path, monkeypatch):
+    fed, site_file = [], write_yard(tmp_path)
+    monkeypatch.setattr(Notifier, "feed_watchdog", lambda _: fed.append(True))
+    async with yard(site_file):
+        tieline, free = Daemon(site_file, Clock()), asyncio.Event()
+        running = asyncio.create_task(tieline.run())
+        await eventually(lambda: fed)
+        monkeypatch.setattr(tieline.parts.wiring, "read", lambda _: free.wait())
+        feedings = len(fed)
+        await eventually(lambda: "has stalled" in "".join(health.problems(tieline.parts)))
+        assert len(fed) <= feedings + 1
+        tieline.stop()
+        free.set()
+        await running
+
+
+async def test_fault_in_the_control_loop_leaves_the_fallbacks_behind(tmp_path, monkeypatch):
+    site_file = write_yard(tmp_path)
+    async with yard(site_file) as plant:
+        tieline = Daemon(site_file, Clock())
+        running = asyncio.create_task(tieline.run())
+        await eventually(lambda: plant.kw(MAIN) == 0)
+        monkeypatch.setattr(tieline.parts.controller, "cycle", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            await running
+        assert plant.kw(MAIN) == approx(-20)
 
 
 async def test_mosquitto_sub_sees_setpoints_and_the_last_will(tmp_path):

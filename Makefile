@@ -1,0 +1,42 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint bench bench-control bench-neighbours soak generated
+
+demo: .venv/.demo
+	$(BIN)/tieline demo $(ARGS)
+
+test: lint
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks.planning $(ARGS)
+
+bench-control: .venv/.dev
+	$(BIN)/python -m benchmarks.control $(ARGS)
+
+bench-neighbours: .venv/.dev
+	$(BIN)/python -m benchmarks.neighbours $(ARGS)
+
+soak: .venv/.dev
+	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+# The reference pages and dashboards that are made from the code.
+generated: .venv/.dev
+	$(BIN)/python -m docs.device_list
+	$(BIN)/python -m monitoring.generate
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+# Installs the package with the extra of that name.
+.venv/.%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable '.[$*]'
+	touch $@
