@@ -6,6 +6,16 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from tieline.config.fields import Duration, Section
+from tieline.config.secrets import Secret
+
+_OWN_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+class MqttCommands(Section):
+    """Overrides, limits and requests to plan, taken from the broker."""
+
+    token: Secret
+    """Where the token is kept that each of these commands must carry."""
 
 
 class Control(Section):
@@ -21,6 +31,8 @@ class Control(Section):
     """A device that stays away from its setpoint for this long is reported and worked around."""
     lag_cycles: int = Field(3, ge=0, le=120)
     """How many cycles a new setpoint may take to show in all readings; too few, and power hunts."""
+    mqtt_commands: MqttCommands | None = None
+    """Take commands over MQTT, which is off without this block."""
 
     @model_validator(mode="after")
     def _readings_outlast_a_cycle(self) -> Self:
@@ -34,11 +46,31 @@ class Http(Section):
 
     listen: str = "127.0.0.1:9470"
     """Address and port."""
+    token: Secret | None = None
+    """Where the token for commands is kept; by default one is made, as `token` in `state_dir`."""
+    open_reading: bool = False
+    """Let other machines read the page, the API and the metrics without the token."""
+    hosts: tuple[str, ...] = ()
+    """The names under which the daemon may be asked for, beside `localhost` and any address."""
 
     @property
     def address(self) -> tuple[str, int]:
         host, _, port = self.listen.rpartition(":")
         return host.strip("[]"), int(port)
+
+    @property
+    def url(self) -> str:
+        """Where a program on the same machine finds the daemon."""
+        host, port = self.address
+        host = _OWN_ADDRESS.get(host, host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+    @field_validator("hosts")
+    @classmethod
+    def _bare_names(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        if any(mark in host for host in hosts for mark in ":/* "):
+            raise ValueError("write each name alone and in full, like controller.example.org")
+        return tuple(host.lower().rstrip(".") for host in hosts)
 
     @field_validator("listen")
     @classmethod

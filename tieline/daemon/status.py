@@ -1,25 +1,184 @@
-"""The daemon's present as plain data: what `/api/status` serves."""
+"""The daemon's present and recent past as plain data, for the API."""
 
-from typing import Any
+import sqlite3
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from math import isfinite
+from typing import Any, TypeAlias
 
+from tieline.config.devices import Device
+from tieline.config.equipment import (
+    Equipment,
+    Key,
+    grid_key,
+    inflow_kw,
+    list_equipment,
+    load_key,
+    tie_key,
+)
+from tieline.config.fields import Carrier
+from tieline.config.site import Config, Tie
 from tieline.daemon import health
+from tieline.daemon.control.schedule import SiteTarget, Target
+from tieline.daemon.metering.interval import Interval
 from tieline.daemon.parts import Parts
+from tieline.daemon.store.tables import Event, read_intervals
+from tieline.daemon.why import why
+
+Document: TypeAlias = dict[str, Any]
+
+_DECIMALS = 6
 
 
-def status_document(parts: Parts) -> dict[str, Any]:
+def status_document(parts: Parts) -> Document:
+    config, controller, now = parts.config, parts.controller, parts.now
     problems, monotonic = list(health.problems(parts)), parts.clock.monotonic()
-    readings: dict[str, dict[str, Any]] = {name: {} for name in parts.config.sites}
+    readings: dict[str, Document] = {name: {} for name in config.sites}
     for key, link in parts.wiring.links.items():
         readings[key.site][key.name] = {
             point: {"value": reading.value, "age_seconds": monotonic - reading.at}
             for point, reading in link.readings().items()
         }
+    target, schedule = controller.target(now), controller.schedule
+    planned = _as_metered(controller.planned_kw(now), config.ties)
     return {
-        "time": parts.clock.now().isoformat(),
+        "time": _iso(now),
+        "timezone": config.timezone.key,
+        "currency": config.currency,
         "dry_run": parts.dry_run,
         "healthy": not problems,
         "problems": problems,
         "warnings": list(health.warnings(parts)),
         "plans": parts.vitals.plans.made,
+        "planned_at": _iso(schedule.made_at) if schedule else None,
+        "sites": {name: _prices(target.get(name)) for name in config.sites},
+        "equipment": [
+            _nameplate(item)
+            | _present(parts, item, monotonic)
+            | _orders(parts, item, target)
+            | {"planned_kw": _number(planned.get(key))}
+            for key, item in controller.equipment.items()
+        ],
+        "accounts": _accounts(parts),
+        "neighbours": asdict(parts.neighbours.summary())["neighbours"] if parts.neighbours else {},
         "readings": readings,
     }
+
+
+def events_document(events: Iterable[Event]) -> Document:
+    return {"events": [asdict(event) | {"time": _iso(event.time)} for event in events]}
+
+
+def history_document(
+    database: sqlite3.Connection, config: Config, site: str, starts: range
+) -> Document:
+    """A site's equipment and its ties, by quarter-hour."""
+    ties = [tie for tie in config.ties if site in tie.between]
+    own = [key for key in list_equipment(config) if key.site == site]
+    keys = list(dict.fromkeys([*own, *map(tie_key, ties)]))
+    intervals = read_intervals(database, starts.start, starts.stop, keys)
+    quarters = [{key: intervals.get((start, key), Interval()) for key in keys} for start in starts]
+    planned = [
+        _as_metered({k: kw for k, i in quarter.items() if (kw := i.planned_kw) is not None}, ties)
+        for quarter in quarters
+    ]
+    return {
+        "start": _iso(starts.start),
+        "step_seconds": starts.step,
+        "equipment": [
+            {
+                **key._asdict(),
+                "power_kw": [_number(quarter[key].mean_kw) for quarter in quarters],
+                "planned_kw": [_number(quarter.get(key)) for quarter in planned],
+                "soc": [_number(quarter[key].soc) for quarter in quarters],
+            }
+            for key in keys
+        ],
+    }
+
+
+def _as_metered(planned_kw: Mapping[Key, float], ties: Iterable[Tie]) -> dict[Key, float]:
+    """A grid meter also sees the virtual ties, so its plan must include them to be compared."""
+    metered = dict(planned_kw)
+    for tie in ties:
+        for site in tie.between:
+            if not tie.is_linked and grid_key(site) in metered:
+                metered[grid_key(site)] += inflow_kw(tie, site, planned_kw.get(tie_key(tie), 0.0))
+    return metered
+
+
+def _prices(site: SiteTarget | None) -> Document:
+    return {
+        "buy_per_kwh": site and _number(site.buy),
+        "sell_per_kwh": site and _number(site.sell),
+        "marginal_per_kwh": _numbers(site.marginal_prices) if site else {},
+    }
+
+
+def _nameplate(item: Equipment) -> Document:
+    spec = item.spec
+    loads = (carrier for carrier in Carrier if item.key == load_key(item.key.site, carrier))
+    return {
+        **item.key._asdict(),
+        "kind": item.kind,
+        "carrier": spec.carrier if isinstance(spec, Device) else next(loads, Carrier.ELECTRIC),
+        "yields": _numbers(spec.yields) if isinstance(spec, Device) else {},
+        "between": spec.between if isinstance(spec, Tie) else None,
+        "range_kw": [_number(end) for end in item.range_kw],
+        "linked": spec.is_linked,
+        "takes_setpoint": item.fallback_kw is not None,
+    }
+
+
+def _present(parts: Parts, item: Equipment, monotonic: float) -> Document:
+    key, watch = item.key, parts.controller.state.watch
+    watcher, thing = watch.watchers[key], watch.things.get(key)
+    power = watch.values.get(key, {}).get("power", parts.controller.decision.virtual_kw.get(key))
+    newest = max((reading.at for reading in watcher.points.latest.values()), default=None)
+    return {
+        "state": watcher.mode,
+        "trouble": watcher.trouble,
+        "age_seconds": None if newest is None else _number(monotonic - newest),
+        "power_kw": _number(power),
+        "soc": thing and _number(thing.soc),
+    }
+
+
+def _orders(parts: Parts, item: Equipment, target: Target) -> Document:
+    setpoint = parts.controller.decision.setpoints.get(item.key)
+    hold = parts.controller.state.overrides.get(item.key)
+    return {
+        "setpoint": setpoint
+        and {
+            "power_kw": _number(setpoint.power_kw),
+            "cause": setpoint.cause,
+            "why": why(parts.config, item.key, item.spec, setpoint, target),
+        },
+        "override": hold
+        and {
+            "low_kw": _number(hold.low_kw),
+            "high_kw": _number(hold.high_kw),
+            "remaining_seconds": _number(hold.seconds),
+        },
+    }
+
+
+def _accounts(parts: Parts) -> Document | None:
+    summary = parts.accounts.summary
+    if summary.last_day is None:
+        return None
+    return asdict(summary) | {"last_day": summary.last_day.isoformat()}
+
+
+def _number(value: float | None) -> float | None:
+    """JSON has no infinity, so an open end is null."""
+    return round(value, _DECIMALS) + 0.0 if value is not None and isfinite(value) else None
+
+
+def _numbers(values: Mapping[Carrier, float]) -> Document:
+    return {carrier: _number(value) for carrier, value in values.items()}
+
+
+def _iso(unix_seconds: float) -> str:
+    return datetime.fromtimestamp(unix_seconds, UTC).isoformat()

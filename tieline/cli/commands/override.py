@@ -1,0 +1,61 @@
+"""`tieline override`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tieline.cli.options import SiteFile
+from tieline.errors import InputError
+
+if TYPE_CHECKING:
+    from tieline.config.equipment import Key
+
+
+def override(
+    site_file: SiteFile,
+    device: Annotated[
+        str, typer.Argument(metavar="DEVICE", help="Such as farm/battery, or farm/grid for limits.")
+    ],
+    kw: Annotated[
+        float | None, typer.Option(help="A device's power, positive when it supplies the site.")
+    ] = None,
+    import_kw: Annotated[float | None, typer.Option(help="The most to import.")] = None,
+    export_kw: Annotated[float | None, typer.Option(help="The most to export.")] = None,
+    duration: Annotated[
+        str, typer.Option("--for", metavar="DURATION", help="Until it expires, at most 7d.")
+    ] = "1h",
+    end: Annotated[bool, typer.Option("--end", help="End the override or the limit now.")] = False,
+) -> None:
+    """Set a device by hand, or limit the exchange with the grid, for a while."""
+    from tieline.cli import remote
+    from tieline.config.equipment import grid_key, list_equipment
+    from tieline.config.load import load_config
+
+    config = load_config(site_file)
+    key = _find(device, list(list_equipment(config)))
+    limits = import_kw is not None or export_kw is not None
+    is_grid = key == grid_key(key.site)
+    if (kw is not None, limits) != (not end and not is_grid, not end and is_grid):
+        wanted = "--import-kw, --export-kw or both" if is_grid else "--kw"
+        raise InputError(f"for {key} give {wanted}, or else --end alone")
+    named = {"site": key.site, "device": key.name}
+    if end:
+        done = remote.command(config, "release", named)
+    elif is_grid:
+        ends = {"import_kw": import_kw, "export_kw": export_kw}
+        done = remote.command(config, "limit", {"site": key.site, **ends, "duration": duration})
+    else:
+        done = remote.command(config, "override", {**named, "power_kw": kw, "duration": duration})
+    print(done)
+
+
+def _find(text: str, keys: "list[Key]") -> "Key":
+    """The site may be left out where the name alone is clear."""
+    from tieline.config.text import listed, shown, suggest
+
+    found = [key for key in keys if str(key) == text] or [key for key in keys if key.name == text]
+    if len(found) > 1:
+        raise InputError(f"{shown(text)} may be {listed(map(str, found))}: name the site too")
+    if not found:
+        raise InputError(f"there is no {shown(text)}: {suggest(text, map(str, keys))}")
+    return found[0]

@@ -1,0 +1,60 @@
+"""`tieline status`."""
+
+from typing import Any
+
+import typer
+
+from tieline.cli.options import Json, SiteFile
+
+
+def status(site_file: SiteFile, as_json: Json = False) -> None:
+    """Show what the running daemon is doing, and why. Exits with 1 unless it is healthy."""
+    from tieline.cli import remote
+    from tieline.cli.output import Table, print_json, show
+    from tieline.config.load import load_config
+
+    document = remote.get(load_config(site_file), "/api/status", "equipment")
+    if as_json:
+        print_json(document)
+    else:
+        equipment = document["equipment"]
+        columns = ["device", "state", "power kW", "plan kW", "setpoint kW", "level %"]
+        reasons = "\n".join(filter(None, map(_reason, equipment)))
+        table = Table("Now", columns, [_row(item) for item in equipment], decimals=1)
+        show(_verdict(document), table, *filter(None, [reasons]))
+    if not document["healthy"]:
+        raise typer.Exit(1)
+
+
+def _verdict(document: dict[str, Any]) -> str:
+    from tieline.config.text import shown
+
+    lines = [f"Problem: {shown(text, 500)}" for text in document["problems"]]
+    lines += [f"Warning: {shown(text, 500)}" for text in document["warnings"]]
+    dry_run = ["This is a dry run: no setpoint is written."] * document["dry_run"]
+    return "\n".join((lines or ["All is well."]) + dry_run)
+
+
+def _row(item: dict[str, Any]) -> list[str | float | None]:
+    state = {"following": "ok"}.get(item["state"], item["state"].replace("_", " "))
+    return [
+        f"{item['site']}/{item['name']}",
+        state if item["linked"] else "no link",
+        item["power_kw"],
+        item["planned_kw"],
+        item["setpoint"] and item["setpoint"]["power_kw"],
+        None if item["soc"] is None else 100 * item["soc"],
+    ]
+
+
+def _reason(item: dict[str, Any]) -> str | None:
+    sentences = [item["setpoint"]["why"]] if item["setpoint"] else []
+    if hold := item["override"]:
+        low, high = hold["low_kw"], hold["high_kw"]
+        if item["kind"] == "grid":
+            sentences += [f"Import is limited to {high:g} kW."] if high is not None else []
+            sentences += [f"Export is limited to {abs(low):g} kW."] if low is not None else []
+        else:
+            sentences.append(f"The override asks for {high:g} kW.")
+        sentences.append(f"It expires in {hold['remaining_seconds'] / 60:.1f} min.")
+    return f"{item['site']}/{item['name']}: {' '.join(sentences)}" if sentences else None
