@@ -26,7 +26,7 @@ def _options(
     """Robust planning, control and fair settlement for microgrids."""
 
 
-def _build_app(chosen: str | None) -> typer.Typer:
+def build_app(chosen: str | None) -> typer.Typer:
     """Load only the chosen command, so that the daemon does not carry the others in memory."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
@@ -40,7 +40,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 if it is done, 2 on bad input and 1 otherwise."""
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        _build_app(arguments[0] if arguments else None)(arguments, prog_name="tieline")
+        build_app(arguments[0] if arguments else None)(arguments, prog_name="tieline")
     except TielineError as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
