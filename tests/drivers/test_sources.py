@@ -56,6 +56,14 @@ def test_units_are_converted_unless_a_scale_does_it(tmp_path, content, keys, val
     assert (series.values[0], series.unit) == (approx(value), unit)
 
 
+def test_a_load_in_kwh_per_quarter_hour_is_not_taken_for_kw(tmp_path):
+    (tmp_path / "in").write_text(f"time,use_kWh\n{stamp(0)},5\n{stamp(0.25)},5\n")
+    config = config_with(tmp_path, {"file": "in"}, {"loads": {"electric": {"file": "in"}}})
+    with pytest.raises(InputError, match="set `unit: kWh`"):
+        read_source(config.sites["a"].loads["electric"].forecast, config)
+    assert read_source(config.tariff.buy, config).values.tolist() == [5, 5]
+
+
 def test_prices_in_another_currency_are_refused(tmp_path):
     assert values_of(tmp_path, octopus([21]), {"currency": "gbp"}).values[0] == approx(0.21)
     with pytest.raises(InputError, match="in SEK/MWh, but the site file's currency is EUR"):

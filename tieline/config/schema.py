@@ -42,7 +42,8 @@ def site_schema() -> Schema:
     load = blocks["Load"]
     bare = {**load, "properties": blocks["Source"]["properties"] | load["properties"]}
     blocks["Load"] = {"anyOf": [load, bare, {"type": "number"}]}
-    blocks["Broker"]["properties"]["tls"]["anyOf"].insert(0, {"type": "boolean"})
+    for switch in ("tls", "home_assistant"):
+        blocks["Broker"]["properties"][switch]["anyOf"].insert(0, {"type": "boolean"})
     draft = {"$schema": _AsWritten.schema_dialect}
     return draft | schema | {"title": "Tieline site file"}
 

@@ -187,7 +187,7 @@ def test_placeholders_take_the_form_that_each_provider_wants():
     url = "a={start}&b={end:%Y%m%d%H%M}&c={start:ms}&d={start:s}"
     start = int(T0) - 86400
     assert http.addresses(url, "", MIDNIGHT, ZoneInfo("Asia/Tokyo")) == [
-        f"a=2025-05-31T00:00Z&b=202506040000&c={start}000&d={start}"
+        f"a=2025-05-31T00:00:00Z&b=202506040000&c={start}000&d={start}"
     ]
 
 
@@ -259,6 +259,17 @@ async def test_forecasts_arrive_over_mqtt(tmp_path, monkeypatch):
     assert feeds.health()[0].error is None
     restarted = Feeds(config, Clock(), None, print)
     assert spans(restarted.latest()[config.tariff.buy]) == [(0, 1, 0.1), (1, 2, 0.3)]
+
+
+async def test_a_large_file_is_watched_by_its_bytes_and_a_history_not_at_all(tmp_path, monkeypatch):
+    monkeypatch.setattr(live, "FILE_POLL_SECONDS", 0.01)
+    (path := tmp_path / "p.csv").write_bytes(b"x" * 2**21)
+    site = {"loads": {"electric": {"history": {"file": "meter.csv"}}}}
+    async with running(config_with(tmp_path, {"file": "p.csv"}, site)) as (feeds, changes):
+        await until(lambda: feeds.health()[0].age is not None)
+        path.write_bytes(b"y" * 2**21)
+        await until(lambda: changes)
+    assert [(one.name, one.error) for one in feeds.health()] == [("p.csv", None)]
 
 
 async def test_a_file_is_announced_only_when_its_values_change(tmp_path, monkeypatch):

@@ -53,7 +53,7 @@ def addresses(url: str, key: str, now: datetime, zone: tzinfo) -> list[str]:
                 return day.strftime(form or "%Y-%m-%d")
             if form in _PER_SECOND:
                 return str(int(instants[name].timestamp()) * _PER_SECOND[form])
-            return instants[name].strftime(form or "%Y-%m-%dT%H:%MZ")
+            return instants[name].strftime(form or "%Y-%m-%dT%H:%M:%SZ")
 
         return _PLACEHOLDER.sub(value, url)
 
@@ -92,7 +92,7 @@ async def get(url: str, token: str | None, now: float) -> Answer:
 
 
 def _retry_at(headers: Mapping[str, str], now: float) -> float | None:
-    """From the standard header, or from Solcast's, which holds Unix seconds."""
+    """From the standard header or a common other one: a wait, Unix seconds or a date."""
     text = headers.get("Retry-After") or headers.get("X-Rate-Limit-Reset") or ""
     if re.fullmatch(r"[0-9]{1,10}", text):
         return float(text) if float(text) > 1e9 else now + float(text)

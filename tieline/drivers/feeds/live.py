@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 FILE_POLL_SECONDS = 2.0
 MESSAGE_PAUSE_SECONDS = 1.0
 """Of the messages that come faster than this, only the latest is read."""
+_PARSED_BYTES = 2**20
+"""A larger file is compared byte by byte, since parsing it would slow the control cycle."""
 
 
 class Feeds:
@@ -43,8 +45,9 @@ class Feeds:
         self._connection, self._on_change = connection, on_change
         self._feeds = feeds_of(config, clock)
         specs: dict[Path, list[Source | ScenarioFile]] = {}
-        for _, spec in find(config, Layout):
-            if isinstance(spec, Source | ScenarioFile) and spec.file is not None:
+        for place, spec in find(config, Layout):
+            # A meter's log grows all the time, and that is no reason to plan again.
+            if isinstance(spec, Source | ScenarioFile) and spec.file and place[-1] != "history":
                 specs.setdefault(spec.file, []).append(spec)
         self._files = [_WatchedFile(path, users, config) for path, users in specs.items()]
 
@@ -145,6 +148,9 @@ class _WatchedFile:
         return changed
 
     def _values_digest(self) -> bytes:
+        if self._path.exists() and self._path.stat().st_size > _PARSED_BYTES:
+            with self._path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").digest()
         digest = hashlib.sha256()
         for spec in self._specs:
             if isinstance(spec, Source):

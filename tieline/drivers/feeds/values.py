@@ -1,5 +1,6 @@
 """From a document's column to the values that a site file asks for."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,15 @@ import numpy as np
 from tieline.config.consistency import LARGEST
 from tieline.config.site import Config
 from tieline.config.sources import Layout, Source
+from tieline.config.text import shown
 from tieline.drivers.tables import units
 from tieline.drivers.tables.dataset import Dataset
 from tieline.drivers.tables.intervals import Reading
 from tieline.drivers.tables.stamps import format_time
 from tieline.errors import InputError
 from tieline.series import Series
+
+_ENERGY_IN_NAME = re.compile(r"(?:^|[ _])([kmg]?wh)$", re.IGNORECASE)
 
 
 def reading_of(spec: Layout, origin: str, config: Config) -> Reading:
@@ -34,7 +38,18 @@ def unscaled(dataset: Dataset, source: Source, config: Config) -> Series:
     unit = (column.means and series.unit) or source.unit or series.unit
     if source.scale is not None:
         return replace(units.convert(series, str(unit), None), unit=None)
-    return units.convert(series, unit, config.currency) if unit else series
+    if unit:
+        return units.convert(series, unit, config.currency)
+    if (series.ends - series.starts != 3600).any():
+        _refuse_energy(dataset.name(source.column), source, config)
+    return series
+
+
+def _refuse_energy(name: str, source: Source, config: Config) -> None:
+    """Only in steps of an hour are kWh and kW the same number."""
+    if (energy := _ENERGY_IN_NAME.search(name)) and config.key_path(source)[:1] != ("tariff",):
+        fix = f"set `unit: {energy[1]}` if it does, or `unit: kW` if it holds power"
+        raise InputError(f"column {shown(name)} may hold energy per interval: {fix}")
 
 
 def scaled(series: Series, source: Source, config: Config) -> Series:

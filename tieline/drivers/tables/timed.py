@@ -111,7 +111,7 @@ def _has_values(table: Table, name: str) -> bool:
     filled = [cell for cell in cells[cells != ""][:50] if cell.lower() not in MISSING]
     if not filled:
         return not name.startswith("(column")
-    if _COUNTER.fullmatch(name.lower()):
+    if _COUNTER.fullmatch(name.lower()) and name == next(iter(table.columns)):
         return False
     return any(is_number(cell) or (cell[0].isdecimal() and not begins(cell)) for cell in filled)
 
