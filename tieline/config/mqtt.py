@@ -17,7 +17,14 @@ def _one_topic(topic: str) -> str:
     return topic
 
 
+def _no_empty_level(prefix: str) -> str:
+    if prefix.endswith("/") or prefix.startswith("$"):
+        raise ValueError("a prefix neither starts with $ nor ends with /")
+    return prefix
+
+
 Topic = Annotated[str, Field(min_length=1, max_length=1024), AfterValidator(_one_topic)]
+Prefix = Annotated[Topic, AfterValidator(_no_empty_level)]
 PointName = Literal[
     "power", "soc", "energy", "import_energy", "export_energy", "running", "fault", "setpoint"
 ]
@@ -42,6 +49,19 @@ class Tls(Section):
         return self
 
 
+class HomeAssistant(Section):
+    """Entities that Home Assistant finds by itself."""
+
+    discovery_prefix: Prefix = "homeassistant"
+    """The discovery prefix that is set in Home Assistant."""
+    birth_topic: Topic = "homeassistant/status"
+    """Where Home Assistant says `online` when it has started."""
+    interval: Duration = Field(
+        timedelta(seconds=10), ge=timedelta(seconds=1), le=timedelta(hours=1)
+    )
+    """The time between updates."""
+
+
 class Broker(Section):
     """The MQTT broker."""
 
@@ -49,7 +69,7 @@ class Broker(Section):
     """Its name or address."""
     port: int = Field(1883, ge=1, le=65535)
     """Its port: by default 1883, and 8883 with `tls`."""
-    prefix: Topic = "tieline"
+    prefix: Prefix = "tieline"
     """The first level of every topic that Tieline publishes."""
     username: str | None = Field(None, min_length=1, max_length=1024)
     """The user to log in as."""
@@ -65,6 +85,8 @@ class Broker(Section):
     """Larger messages are dropped."""
     max_messages_per_second: int = Field(200, ge=1)
     """Messages on one topic beyond this rate are dropped."""
+    home_assistant: HomeAssistant | None = None
+    """Announces power, levels, setpoints and health to Home Assistant; `true` is enough."""
 
     @model_validator(mode="before")
     @classmethod
@@ -83,12 +105,10 @@ class Broker(Section):
             raise ValueError("write the name or address alone, and use port, username and tls")
         return host
 
-    @field_validator("prefix")
+    @field_validator("home_assistant", mode="before")
     @classmethod
-    def _no_empty_level(cls, prefix: str) -> str:
-        if prefix.endswith("/") or prefix.startswith("$"):
-            raise ValueError("a prefix neither starts with $ nor ends with /")
-        return prefix
+    def _on_or_off(cls, value: Any) -> Any:
+        return ({} if value else None) if isinstance(value, bool) else value
 
     @model_validator(mode="after")
     def _password_has_a_user(self) -> Self:

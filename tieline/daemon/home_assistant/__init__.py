@@ -1,0 +1,1 @@
+"""Power, levels, setpoints and health as Home Assistant entities, by MQTT discovery."""

@@ -1,0 +1,151 @@
+"""Metrics of meters, loads, devices and ties."""
+
+from collections.abc import Callable, Mapping
+
+from tieline.config.devices import Device
+from tieline.config.equipment import Equipment, Key, load_key, tie_key
+from tieline.config.fields import Carrier
+from tieline.daemon.control.snapshot import Mode
+from tieline.daemon.metrics.definition import WATTS_PER_KW, Definition, Samples
+from tieline.daemon.parts import Parts
+from tieline.daemon.watch.watcher import Watcher
+
+LABELS = ("site", "device", "kind", "carrier")
+
+
+def _labels(item: Equipment) -> tuple[str, ...]:
+    return (*item.key, item.kind, _carrier(item))
+
+
+def _carrier(item: Equipment) -> Carrier:
+    if isinstance(item.spec, Device):
+        return item.spec.carrier
+    loads = (carrier for carrier in Carrier if item.key == load_key(item.key.site, carrier))
+    return next(loads, Carrier.ELECTRIC)
+
+
+def _each(
+    name: str, text: str, read: Callable[[Parts], Mapping[Key, float | None]], scale: float = 1
+) -> Definition:
+    def samples(parts: Parts) -> Samples:
+        # What outlasts a reload may name things that have left the site file.
+        equipment = parts.controller.equipment
+        return {
+            _labels(equipment[key]): value * scale
+            for key, value in read(parts).items()
+            if value is not None and key in equipment
+        }
+
+    return Definition(name, text, LABELS, samples)
+
+
+def _watts(name: str, text: str, read_kw: Callable[[Parts], Mapping[Key, float]]) -> Definition:
+    return _each(name, text, read_kw, WATTS_PER_KW)
+
+
+def _linked(parts: Parts) -> dict[Key, Watcher]:
+    return {key: parts.controller.state.watch.watchers[key] for key in parts.wiring.links}
+
+
+def _power_kw(parts: Parts) -> dict[Key, float]:
+    values = parts.controller.state.watch.values
+    measured = {key: points["power"] for key, points in values.items() if "power" in points}
+    return {**parts.controller.decision.virtual_kw, **measured}
+
+
+def _planned_levels(parts: Parts) -> dict[Key, float]:
+    target = parts.controller.target(parts.now)
+    return {Key(name, store): soc for name in target for store, soc in target[name].soc.items()}
+
+
+def _override_seconds(parts: Parts) -> dict[Key, float]:
+    holds = parts.controller.state.overrides
+    return {
+        key: holds[key].seconds if key in holds else 0
+        for key, item in parts.controller.equipment.items()
+        if item.fallback_kw is not None or item.kind == "grid"
+    }
+
+
+def _reading_ages(parts: Parts) -> Samples:
+    monotonic = parts.clock.monotonic()
+    return {
+        (*_labels(watcher.item), point): monotonic - reading.at
+        for watcher in _linked(parts).values()
+        for point, reading in watcher.points.latest.items()
+    }
+
+
+DEFINITIONS = (
+    _watts("power_watts", "Measured power, or what a virtual tie is taken to carry.", _power_kw),
+    _watts(
+        "setpoint_watts",
+        "The power asked for. For PV and wind it is a ceiling, and absent if there is none.",
+        lambda parts: {key: s.power_kw for key, s in parts.controller.decision.setpoints.items()},
+    ),
+    _watts(
+        "planned_power_watts",
+        "What the plan wants or expects now. For the grid it leaves out shared power.",
+        lambda parts: parts.controller.planned_kw(parts.now),
+    ),
+    _watts(
+        "forecast_error_watts",
+        "The mean absolute error of the last day's forecasts.",
+        lambda parts: parts.vitals.plans.forecast_errors_kw,
+    ),
+    _watts(
+        "tie_limit_watts",
+        "The most that a tie carries either way.",
+        lambda parts: {tie_key(tie): tie.limit_kw for tie in parts.config.ties},
+    ),
+    _each(
+        "state_of_charge_ratio",
+        "A store's level.",
+        lambda parts: {
+            key: thing.soc for key, thing in parts.controller.state.watch.things.items()
+        },
+    ),
+    _each(
+        "planned_state_of_charge_ratio",
+        "A store's planned level at the end of the present step.",
+        _planned_levels,
+    ),
+    _each(
+        "device_up",
+        "1 while its readings are fresh and it reports no fault.",
+        lambda parts: {
+            key: watcher.mode not in (Mode.LOST, Mode.AWAITED)
+            for key, watcher in _linked(parts).items()
+        },
+    ),
+    _each(
+        "device_following",
+        "0 while it does not follow its setpoint.",
+        lambda parts: {
+            key: watcher.obedience.stuck_kw is None
+            for key, watcher in _linked(parts).items()
+            if watcher.item.fallback_kw is not None
+        },
+    ),
+    _each(
+        "device_on_fallback",
+        "1 while it is given its fallback.",
+        lambda parts: {k: s.is_fallback for k, s in parts.controller.decision.setpoints.items()},
+    ),
+    _each(
+        "override_remaining_seconds",
+        "The time left of an override or a grid operator's limit, and 0 without one.",
+        _override_seconds,
+    ),
+    Definition(
+        "reading_age_seconds",
+        "The time since the last plausible reading of a point.",
+        (*LABELS, "point"),
+        _reading_ages,
+    ),
+    _each(
+        "readings_rejected_total",
+        "Readings that could not be true.",
+        lambda parts: {key: watcher.points.rejected for key, watcher in _linked(parts).items()},
+    ),
+)
