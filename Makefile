@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench bench-control bench-neighbours soak generated
+.PHONY: demo test lint bench soak generated
 
 demo: .venv/.demo
 	$(BIN)/tieline demo $(ARGS)
@@ -19,11 +19,9 @@ lint: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.planning $(ARGS)
 
-bench-control: .venv/.dev
-	$(BIN)/python -m benchmarks.control $(ARGS)
-
-bench-neighbours: .venv/.dev
-	$(BIN)/python -m benchmarks.neighbours $(ARGS)
+# bench-control, bench-neighbours and so on: any script in benchmarks/.
+bench-%: .venv/.dev
+	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)
@@ -31,7 +29,10 @@ soak: .venv/.dev
 # The reference pages and dashboards that are made from the code.
 generated: .venv/.dev
 	$(BIN)/python -m docs.device_list
+	$(BIN)/python -m docs.site_reference
 	$(BIN)/python -m monitoring.generate
+
+.PRECIOUS: .venv/.%
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

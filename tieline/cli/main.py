@@ -4,6 +4,7 @@ import pkgutil
 import sys
 from importlib import import_module
 from importlib.metadata import version
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -39,6 +40,9 @@ def build_app(chosen: str | None) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 if it is done, 2 on bad input and 1 otherwise."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, TextIOWrapper):
+        # A name must not end the program on a terminal that cannot show it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="tieline")
     except TielineError as error:
