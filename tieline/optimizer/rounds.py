@@ -117,7 +117,7 @@ def goal_of(now: Situation, deadline: float) -> Goal:
 
 
 def _energy_at_stake_kwh(problem: Problem) -> float:
-    """All load, all that the weather offers, and stores and engines at a quarter of their power."""
+    """All load and renewable energy, and stores and engines at a quarter of their power."""
     total_kw = np.zeros(problem.steps.count)
     for site in problem.sites.values():
         total_kw += sum(np.abs(load) for load in site.loads_kw.values())

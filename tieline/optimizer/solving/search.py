@@ -10,6 +10,8 @@ from tieline.optimizer.solving.simplex import Simplex
 
 FEW_PAIRS = 50
 """Branch and bound is quick on this many either-or choices. On more it rarely beats the repair."""
+FEW_COLUMNS = 2000
+"""And it is quick on the binaries of a program of this size."""
 FAILED = 0.005
 """A repair has failed if it ends further from the bound than this share of the turnover."""
 GRACE_SECONDS = 1.0
@@ -78,7 +80,8 @@ class _Search:
             self.best = found
 
     def goes_on(self) -> bool:
-        is_worth_it = self._goal.is_thorough or self._has_failed or len(self._repair.binaries) > 0
+        is_quick = len(self._repair.binaries) > 0 and len(self._program.cost) <= FEW_COLUMNS
+        is_worth_it = self._goal.is_thorough or self._has_failed or is_quick
         return is_worth_it and self._gap > self._tolerance and monotonic() < self._goal.deadline
 
     def polish(self, found: Solution | None) -> Solution | None:

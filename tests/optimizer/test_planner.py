@@ -1,0 +1,156 @@
+"""Known answers, both methods, what is kept between plans, and the limits of time and size."""
+
+import json
+from dataclasses import replace
+from datetime import datetime, timedelta
+from math import inf
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks.planning import cases
+from tests.support.needs import shared
+from tests.support.problems import problem, random_problem, site, store, troubled
+from tieline.config.load import load_config
+from tieline.config.site import Solver
+from tieline.daemon.inputs import Inputs
+from tieline.errors import InputError
+from tieline.optimizer.check import check_plan
+from tieline.optimizer.model.assembly import Library
+from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.plan import Method
+from tieline.optimizer.planner import Planner, PlanningError
+from tieline.optimizer.solving.simplex import Simplex
+
+NO_TIME = Solver(time_limit="0s")
+
+
+@pytest.fixture(scope="module")
+def three():
+    return cases.load("three-microgrids")
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("three-microgrids", "dual"),
+        ("negative-prices", "dual"),
+        ("surplus-heat", "dual"),
+        ("feed-in-above-retail", "dual"),
+        ("campus-january", "dual"),
+        ("campus-july", "dual"),
+        ("quarter-hours", "dual"),
+        ("negative-prices", "ccg"),
+        ("campus-july", "ccg"),
+    ],
+)
+def test_the_reference_cases(name, method):
+    known = json.loads(shared("cases/expected.json").read_text())[name]
+    inputs = Inputs.load(load_config(shared(f"cases/{name}/site.yaml")))
+    plan = Planner().plan(inputs.problem(datetime.fromisoformat(known["at"])), method)
+    best = known["best_known"]
+    assert known["lower_bound"] <= plan.total_cost <= best + 0.001 * abs(best)
+    assert plan.lower_bound <= best
+    for site_name, cost in known.get("standalone_cost", {}).items():
+        assert plan.standalone_costs[site_name] == approx(cost, rel=0.002)
+
+
+@pytest.mark.parametrize("method", ["dual", "ccg"])
+def test_three_microgrids_cost_what_an_independent_model_found(planner, three, method):
+    plan = planner.plan(three, method)
+    assert plan.total_cost == approx(30916.48, rel=1e-4)
+    assert list(plan.standalone_costs.values()) == approx([15899.31, 7882.84, 7308.47], rel=1e-4)
+    assert 0 <= plan.gap <= three.solver.gap
+
+
+def test_the_bounds_of_column_and_constraint_generation_close_in(planner, three):
+    plan = planner.plan(three, "ccg")
+    lower, upper = np.array(plan.rounds).T
+    assert upper[0] - lower[0] > 100 * (upper[-1] - lower[-1]) >= 0
+    assert (np.diff(lower) >= 0).all() and (np.diff(upper) <= 0).all()
+    assert plan.rounds[-1] == approx((plan.lower_bound, plan.total_cost))
+
+
+def test_a_new_hour_with_new_levels_holds_and_prices_compiles_nothing():
+    planner, calm = Planner(), random_problem(4)
+    planner.plan(troubled(calm, 0))
+    library = planner.memory.library
+    compiled = library.site.cache_info().misses, library.ties.cache_info().misses
+    for hour in range(1, 6):
+        later = troubled(calm, hour)
+        sites = {
+            name: replace(part, buy=part.buy + hour / 50) for name, part in later.sites.items()
+        }
+        steps = replace(later.steps, start=later.steps.start + timedelta(hours=hour))
+        planner.plan(replace(later, sites=sites, steps=steps))
+    assert (library.site.cache_info().misses, library.ties.cache_info().misses) == compiled
+
+
+def test_out_of_time_the_plan_is_valid_and_its_bound_is_true(three):
+    plan = Planner().plan(replace(three, solver=NO_TIME))
+    assert check_plan(plan) == []
+    assert plan.total_cost == approx(sum(plan.standalone_costs.values()))
+    assert -inf < plan.lower_bound <= 30915.66
+
+
+def test_out_of_time_a_warm_dispatch_with_engines_is_still_valid(three):
+    planner, hard = Planner(), cases.with_commitment(three)
+    planner.dispatch(replace(hard, solver=Solver(gap=0.05)))
+    plan = planner.dispatch(replace(hard, solver=NO_TIME, gas_price_per_kwh=0.3))
+    assert check_plan(plan) == []
+    assert not any(kw.any() for part in plan.sites.values() for kw in part.unserved_kw.values())
+
+
+def test_branch_and_bound_that_is_out_of_time_gives_no_point_rather_than_zeros(three):
+    alone = cases.with_commitment(three).alone("mg3")
+    situations = [Situation(alone, "mg3", Penalties.of(alone))]
+    program = Library().assembly(situations, Method.DUAL).program(situations)
+    assert Simplex(program).branch(program.pairs[:, :0], None, 0, 10, deadline=0) == (None, -inf)
+
+
+def test_a_solver_that_answers_with_zeros_is_caught(monkeypatch):
+    solve = Simplex.solve
+
+    def zeros(self, deadline):
+        found = solve(self, deadline)
+        return replace(found, values=0 * found.values)
+
+    monkeypatch.setattr(Simplex, "solve", zeros)
+    with pytest.raises(PlanningError, match="the electric balance is -10"):
+        Planner().plan(problem(site([0.1], electric=10)))
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e4])
+def test_the_size_of_the_currency_does_not_change_the_plan(three, scale):
+    def rescaled(device):
+        keys = {"upkeep_per_kwh", "compensation_per_kwh"} & set(type(device).model_fields)
+        return device.model_copy(update={key: scale * getattr(device, key) for key in keys})
+
+    sites = {}
+    for name, part in three.sites.items():
+        devices = {label: rescaled(device) for label, device in part.site.devices.items()}
+        plant = part.site.model_copy(update={"devices": devices})
+        sites[name] = replace(part, site=plant, buy=scale * part.buy, sell=scale * part.sell)
+    risk = three.price_uncertainty.model_copy(update={"deviation_per_kwh": 0.1 * scale})
+    gas = scale * three.gas_price_per_kwh
+    plan = Planner().plan(
+        replace(three, sites=sites, price_uncertainty=risk, gas_price_per_kwh=gas)
+    )
+    usual = Planner().plan(three)
+    assert plan.total_cost == approx(scale * usual.total_cost, rel=1e-5)
+    assert np.abs(plan.flows_kw).sum() == approx(np.abs(usual.flows_kw).sum(), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("steps", "scenarios", "message"),
+    [(2017, 1, "2,017 steps, and at most 2,016"), (1000, 100, "300,000 decisions")],
+)
+def test_a_problem_past_the_stated_size_is_refused_before_anything_is_built(
+    steps, scenarios, message
+):
+    weather = {"available": {"roof": np.ones((scenarios, steps))}, "roof": {"type": "pv"}}
+    planner = Planner()
+    with pytest.raises(InputError, match=message):
+        planner.plan(problem(site(np.ones(steps), battery=store(), **weather)))
+    assert planner.memory.library.site.cache_info().misses == 0
