@@ -125,6 +125,7 @@ def _nameplate(item: Equipment) -> Document:
         "carrier": spec.carrier if isinstance(spec, Device) else next(loads, Carrier.ELECTRIC),
         "yields": _numbers(spec.yields) if isinstance(spec, Device) else {},
         "between": spec.between if isinstance(spec, Tie) else None,
+        "loss_fraction": spec.loss_fraction if isinstance(spec, Tie) else None,
         "range_kw": [_number(end) for end in item.range_kw],
         "linked": spec.is_linked,
         "takes_setpoint": item.fallback_kw is not None,

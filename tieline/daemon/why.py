@@ -93,7 +93,7 @@ def _(device: Device, step: _Step) -> str:
     own += " net of its heat" if others > 0 and device.gas_per_kwh else ""
     if isclose(cost, worth, abs_tol=_SAME_PRICE):
         return (
-            f"Runs as needed: {own}, and no more is to be had for less."
+            f"Runs as needed: {own}, and nothing cheaper is left."
             if runs
             else (f"Off, as it is not needed: {own}.")
         )

@@ -1,0 +1,141 @@
+// Keeps the page up to date, and says so when it cannot.
+
+import * as api from "./api.js";
+import { showPlan, showRecord } from "./charts.js";
+import { COMMANDS, openDialog } from "./commands.js";
+import { byId, h, show } from "./dom.js";
+import { clockOf, duration } from "./format.js";
+import { badge, showOverview, verdict } from "./overview.js";
+import { showDevices, showEvents, showMoney } from "./tables.js";
+
+const STATUS_MS = 1000;
+const RECORD_MS = 5000;
+const PLAN_MS = 60_000;
+const STALE_MS = 5000;
+
+const known = { status: null, plan: null, history: null, clock: null };
+const chosen = { carrier: "electric", compared: null };
+let heardAt = Date.now();
+let isLocked = false;
+
+/** The site is part of the address, so that it can be bookmarked. */
+function site() {
+  const wanted = new URLSearchParams(location.hash.slice(1)).get("site");
+  return Object.hasOwn(known.status.sites, wanted) ? wanted : Object.keys(known.status.sites)[0];
+}
+
+async function loadStatus() {
+  const before = known.status;
+  try {
+    known.status = await api.read("status");
+    [heardAt, isLocked] = [Date.now(), false];
+  } catch (error) {
+    isLocked = error.status === 401;
+    if (isLocked) api.forgetToken();
+    throw error;
+  }
+  const { timezone, plans, planned_at } = known.status;
+  if (known.clock?.timeZone !== timezone) known.clock = clockOf(timezone);
+  showPresent();
+  if (before?.plans !== plans || before?.planned_at !== planned_at) {
+    attempt(loadPlan);
+    attempt(loadRecord);
+  }
+}
+
+async function loadPlan() {
+  if (!known.status) return;
+  if (known.status.planned_at) known.plan = await api.read("plan");
+  showPresent();
+  showCharts();
+}
+
+async function loadRecord() {
+  if (!known.status) return;
+  const asked = site();
+  showEvents((await api.read("events")).events, known.clock);
+  known.history = { site: asked, ...(await api.read("history", { site: asked })) };
+  showHistory();
+}
+
+function showPresent() {
+  const { status, plan } = known;
+  document.querySelector("main").hidden = false;
+  showOverview(status, plan, site());
+  showDevices(status, site());
+  showMoney(status, plan);
+  showContact();
+}
+
+function showCharts() {
+  if (!known.status) return;
+  showPlan(known.status, known.plan, site(), chosen.carrier, known.clock);
+  showHistory();
+}
+
+function showHistory() {
+  const { history, clock } = known;
+  if (history?.site === site()) showRecord(history, site(), chosen.compared, clock);
+  else byId("record").hidden = true;
+}
+
+function showContact() {
+  const { status, clock } = known;
+  const silence = Date.now() - heardAt;
+  const isStale = isLocked || silence > STALE_MS;
+  let state = status ? verdict(status) : ["Connecting", "quiet"];
+  if (isStale) state = isLocked ? ["Locked", "warning"] : ["No contact", "bad"];
+  show(byId("verdict"), badge(state));
+  show(byId("clock"), status && clock.full(status.time), status && h("small", ` ${clock.timeZone}`));
+  document.title = `${state[0]} · Tieline`;
+  document.body.classList.toggle("stale", isStale);
+  byId("stale").hidden = !isStale;
+  show(
+    byId("stale"),
+    isLocked
+      ? ["Reading needs the token. ", h("button", { "data-action": "unlock" }, "Enter the token")]
+      : `The daemon has not answered for ${duration(silence / 1000)}.`,
+    status && ` What you see is out of date: it is from ${clock.full(status.time)}.`,
+  );
+}
+
+/** A failed request shows as silence, and is made again on the next round. */
+const attempt = (load) => load().catch((error) => console.warn(error));
+
+async function repeat(load, milliseconds) {
+  await attempt(load);
+  setTimeout(repeat, milliseconds, load, milliseconds);
+}
+
+const CHOICES = {
+  choose: (data) => (location.hash = new URLSearchParams({ site: data.site })),
+  carrier(data) {
+    chosen.carrier = data.carrier;
+    showCharts();
+  },
+};
+
+document.addEventListener("click", ({ target }) => {
+  const data = target.closest("[data-action]")?.dataset;
+  if (!data) return;
+  if (data.action in CHOICES) return CHOICES[data.action](data);
+  const item = known.status?.equipment.find((i) => i.site === data.site && i.name === data.name);
+  openDialog(COMMANDS[data.action](item), () => attempt(loadStatus));
+});
+byId("compared").addEventListener("change", ({ target }) => {
+  chosen.compared = target.value;
+  showHistory();
+});
+addEventListener("hashchange", () => {
+  if (!known.status) return;
+  showPresent();
+  showCharts();
+  attempt(loadRecord);
+});
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showCharts);
+
+showContact();
+setInterval(showContact, STATUS_MS);
+repeat(loadStatus, STATUS_MS);
+repeat(loadRecord, RECORD_MS);
+repeat(loadPlan, PLAN_MS);

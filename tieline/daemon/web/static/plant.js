@@ -1,0 +1,63 @@
+// What the page knows about equipment, apart from how it is drawn.
+
+export const IDLE_KW = 0.05;
+export const CARRIERS = { electric: "Electricity", heat: "Heat", cooling: "Cooling" };
+
+const KINDS = {
+  grid: ["Grid meter", "slate"],
+  load: ["Load", "slate"],
+  tie: ["Tie", "violet"],
+  pv: ["Solar", "amber"],
+  wind: ["Wind", "sky"],
+  chp: ["CHP unit", "coral"],
+  boiler: ["Boiler", "brown"],
+  heat_pump: ["Heat pump", "rose"],
+  dump_cooler: ["Dump cooler", "slate"],
+  electric_chiller: ["Chiller", "blue"],
+  absorption_chiller: ["Absorption chiller", "lime"],
+  battery: ["Battery", "green"],
+  heat_store: ["Heat store", "amber"],
+  cold_store: ["Cold store", "sky"],
+  shiftable_load: ["Shiftable load", "lime"],
+};
+const STATES = {
+  following: ["OK", "good"],
+  on_its_own: ["On its own", "quiet"],
+  silent: ["Silent", "warning"],
+  awaited: ["Awaited", "warning"],
+  stuck: ["Not following", "bad"],
+  lost: ["Lost", "bad"],
+};
+
+export const kindName = (kind) => KINDS[kind]?.[0] ?? kind;
+export const hue = (kind) => KINDS[kind]?.[1] ?? "slate";
+export const isRenewable = (item) => item.kind === "pv" || item.kind === "wind";
+export const isStore = (item) => ["battery", "heat_store", "cold_store"].includes(item.kind);
+
+/** Words, and a tone of good, quiet, warning or bad. */
+export function health(item) {
+  if (!item.linked) return [item.between ? "Virtual" : "No link", "quiet"];
+  const [words, tone] = STATES[item.state] ?? [item.state, "warning"];
+  return [words, item.trouble && tone !== "bad" ? "warning" : tone];
+}
+
+export const equipmentOf = (status, site) =>
+  status.equipment.filter((item) => item.site === site || item.between?.includes(site));
+
+/** What a site gains from a flow over one of its ties. */
+export function inflow(tie, site, flowKw) {
+  const gain = tie.between[1] === site ? flowKw : -flowKw;
+  return gain > 0 ? gain * (1 - tie.loss_fraction) : gain;
+}
+
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+/** Null if any part is unknown, since a partial sum would mislead. */
+export const total = (values) => (values.includes(null) ? null : sum(values));
+
+/** A site's exchange with the public grid. Its meter also sees the virtual ties. */
+export function gridKw(items, site) {
+  const meter = items.find((item) => item.kind === "grid").power_kw;
+  const virtual = items.filter((item) => item.between && !item.linked);
+  return total([meter, ...virtual.map((tie) => -inflow(tie, site, tie.power_kw ?? 0))]);
+}
