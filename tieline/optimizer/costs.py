@@ -54,7 +54,7 @@ def worst_case(site: SiteProblem, costs: Floats, least: float = 0.0) -> Floats:
         budget -= moved
         cheap += int(can_give[giver] <= 0)
         dear -= int(can_take[taker] <= 0)
-    return np.maximum(weights, 0.0)
+    return weights.clip(min=0.0)
 
 
 def _grid_costs(problem: Problem, site: SiteProblem, plan: SitePlan) -> Floats:

@@ -15,4 +15,4 @@ def running(engine: Chp, power_kw: Floats) -> NDArray[np.bool_]:
 
 def starts(on: NDArray[np.bool_], state: EngineState) -> NDArray[np.bool_]:
     """Whether it starts in each step."""
-    return on & ~np.concatenate([[state.power_kw > 0], on[:-1]])
+    return np.diff(on.astype(int), prepend=int(state.power_kw > 0)) > 0

@@ -16,8 +16,10 @@ from tieline.optimizer.rounds import Outcome, solve
 from tieline.optimizer.size import refuse_if_too_large
 from tieline.optimizer.solving.program import Basis
 from tieline.optimizer.solving.search import Result
+from tieline.optimizer.solving.simplex import Simplex
 
 KEPT_BASES = 512
+GROUP_SIZE = 3
 
 
 class PlanningError(TielineError):
@@ -78,14 +80,25 @@ class Job:
         if not self.problem.ties:
             return self.apart()
         situations, assembly = self._assemble(self.problem)
-        start = self._memory.recall(self.problem, assembly)
-        start = start or assembly.basis([result.basis for _, result in self._alone])
+        start = self._memory.recall(self.problem, assembly) or self._first_basis(assembly)
         if solved := solve(assembly, situations, start, self._deadline, must_finish=False):
             self._memory.keep(self.problem, assembly, solved[1].basis)
             return solved[0]
         relaxed = [result.relaxed for _, result in self._alone]
         bound = sum(each.objective for each in relaxed) - assembly.most_gain(situations, relaxed)
         return replace(self.apart(), bound=bound, rounds=())
+
+    def _first_basis(self, assembly: Assembly) -> Basis:
+        """From the standalone plans, with the ties within small groups of sites opened.
+
+        Steps of the simplex method are cheap while few sites are coupled.
+        """
+        basis = assembly.basis([result.basis for _, result in self._alone])
+        if len(self.problem.sites) <= GROUP_SIZE:
+            return basis
+        situations, _ = self._assemble(_in_groups(self.problem))
+        simplex = Simplex(assembly.program(situations), basis)
+        return simplex.basis() if simplex.solve(self._deadline) else basis
 
     @cached_property
     def _alone(self) -> list[tuple[Outcome, Result]]:
@@ -109,3 +122,16 @@ class Job:
     def _assemble(self, problem: Problem) -> tuple[list[Situation], Assembly]:
         situations = [Situation(problem, name, self.penalties) for name in problem.sites]
         return situations, self._memory.library.assembly(situations, self._method)
+
+
+def _in_groups(problem: Problem) -> Problem:
+    """The problem with those ties shut that would join more than a few sites."""
+    groups, ties = {name: {name} for name in problem.sites}, []
+    for tie in problem.ties:
+        joined = groups[tie.between[0]] | groups[tie.between[1]]
+        if len(joined) <= GROUP_SIZE:
+            groups.update(dict.fromkeys(joined, joined))
+            ties.append(tie)
+        else:
+            ties.append(tie.model_copy(update={"limit_kw": 0.0}))
+    return replace(problem, ties=tuple(ties))

@@ -39,7 +39,8 @@ class Steps:
     @property
     def waits(self) -> Floats:
         """The seconds from now until each step begins: 0 for the first."""
-        return np.maximum(self.seconds * np.arange(self.count) - self.elapsed_seconds, 0.0)
+        starts = np.arange(self.count, dtype=np.float64) * self.seconds
+        return (starts - self.elapsed_seconds).clip(min=0.0)
 
     def index(self, time: datetime) -> int | None:
         """The step that holds an instant, if any does."""

@@ -111,9 +111,11 @@ def solve(
 
 
 def goal_of(now: Situation, deadline: float) -> Goal:
-    """A rolling plan is not polished, since only its first steps will be carried out."""
+    """A plan of which only the first steps will be carried out is not polished."""
     turnover = now.penalties.unit * _energy_at_stake_kwh(now.problem)
-    return Goal(now.problem.solver.gap, turnover, deadline, is_thorough=now.problem.rolling is None)
+    return Goal(
+        now.problem.solver.gap, turnover, deadline, is_thorough=not now.problem.committed_steps
+    )
 
 
 def _energy_at_stake_kwh(problem: Problem) -> float:

@@ -13,7 +13,6 @@ def power_flow(feeder: Feeder, demand: np.ndarray) -> FeederPlan:
     """Solve the feeder by Newton-Raphson for each [..., bus] of demand in kW + j kvar."""
     try:
         import power_grid_model as pgm
-        from power_grid_model.errors import PowerGridError
     except ImportError:
         raise InputError(
             "a site with a feeder needs power-grid-model: pip install 'tieline[feeder]'"
@@ -69,7 +68,7 @@ def power_flow(feeder: Feeder, demand: np.ndarray) -> FeederPlan:
     loads["p_specified"], loads["q_specified"] = watts.real, watts.imag
     try:
         solved = model.calculate_power_flow(update_data={kinds.sym_load: loads})
-    except PowerGridError as error:
+    except RuntimeError as error:
         raise TielineError(
             "the feeder cannot carry the plan: its AC power flow has no solution"
         ) from error

@@ -77,7 +77,7 @@ class Network:
     def demand(self, load_kw: Floats | float, sources_kw: Floats) -> np.ndarray:
         """[..., bus], in kW + j kvar, from the site's load and [..., source]."""
         drawn: np.ndarray = np.multiply.outer(load_kw, self._supplies[-1])
-        return drawn - sources_kw @ self._supplies
+        return np.asarray(drawn - sources_kw @ self._supplies)
 
     def solve(self, demand: np.ndarray) -> Flow:
         """The exact flow, by sweeping losses and voltages until they settle."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from tieline.optimizer.model.algebra import Answer, Sheet, each_scenario
 from tieline.optimizer.model.frame import Frame
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.situation import Situation, nearest_to_zero
 from tieline.series import Floats
 
 
@@ -102,7 +102,7 @@ class Connection:
         sheet.keep(self.meter, np.minimum(least, high), np.maximum(most, low))
         sheet.bound(self.bought, np.maximum(low, 0), np.maximum(high, 0))
         sheet.bound(self.sold, np.maximum(-high, 0), np.maximum(-low, 0))
-        return np.clip(np.clip(0.0, *nearest), low, high)
+        return nearest_to_zero(*nearest).clip(low, high)
 
     def read(self, answer: Answer, scenarios: int) -> tuple[Floats, Floats | None]:
         """The exchange in each scenario, and the schedule if there is one."""

@@ -58,7 +58,7 @@ class SiteForm:
         # Whole hours, so that a re-plan within the hour finds its model compiled.
         hour = ceil(3600 / steps.seconds)
         committable = min(ceil(now.problem.committed_steps / hour) * hour, steps.count)
-        effects = site.feeder and tuple(map(tuple, Network(site, site.feeder).effects))
+        effects = tuple(map(tuple, Network(site, site.feeder).effects)) if site.feeder else None
         return cls(
             method=method,
             scenarios=len(now.site.probabilities),

@@ -87,3 +87,7 @@ class Situation:
         """The part of a range of power that is nearest to a hold."""
         lowest, highest = self.site.hold(name).limits(self.steps)
         return np.clip(lowest, low, high), np.clip(highest, low, high)
+
+
+def nearest_to_zero(low: Floats, high: Floats) -> Floats:
+    return np.zeros(np.broadcast(low, high).shape).clip(low, high)

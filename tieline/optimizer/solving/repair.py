@@ -11,7 +11,6 @@ from tieline.series import Floats
 ZERO = 1e-6
 HASTY, CAREFUL = 1.0, 0.3
 """The share of the conflicts that a dive settles in each round."""
-SHARING_ROUNDS = 3
 SWAPPING_ROUNDS = 20
 
 
@@ -32,9 +31,9 @@ class Repair:
         """The pairs of which some solve has used both sides."""
         return self._pairs[:, self._contested]
 
-    def tighten(self, solution: Solution) -> Solution:
+    def tighten(self, solution: Solution, rounds: int) -> Solution:
         """Keep pairs to what a mix of their two choices can do, which raises the bound."""
-        for _ in range(SHARING_ROUNDS):
+        for _ in range(rounds):
             over = (solution.values[self._pairs] / self._limits).sum(axis=0) > 1 + ZERO
             if not over.any():
                 break

@@ -53,7 +53,7 @@ def search(program: Program, start: Basis | None, goal: Goal) -> Result | None:
         return None
     basis = simplex.basis()
     repair = Repair(program, simplex, first_by)
-    relaxed = repair.tighten(relaxed)
+    relaxed = repair.tighten(relaxed, rounds=3 if goal.is_thorough else 1)
     state = _Search(program, repair, goal, relaxed.objective)
     state.offer(repair.dive(relaxed, HASTY) or repair.follow(None))
     repair.deadline = goal.deadline

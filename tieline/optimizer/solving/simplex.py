@@ -28,7 +28,7 @@ class Simplex:
         self._rows = np.flatnonzero((program.row_lower > -inf) | (program.row_upper < inf))
         self._place = np.full(len(program.cost), -1, dtype=np.int32)
         self._place[self._columns] = np.arange(len(self._columns))
-        self._highs = highspy.Highs()
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._set(output_flag=False, presolve="off")
         # The usual perturbation drowns the smallest costs, and undoing it takes many steps.
         self._set(dual_simplex_cost_perturbation_multiplier=0.05)
@@ -75,7 +75,7 @@ class Simplex:
         rows = np.full(len(activities), Basis.BASIC, dtype=np.int8)
         nearer_upper = program.row_upper - activities < activities - program.row_lower
         rows[self._rows] = np.where(nearer_upper, Basis.AT_UPPER, Basis.AT_LOWER)[self._rows]
-        _, basic = self._highs.getBasicVariables()
+        _, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]
         columns[self._columns[basic[basic >= 0]]] = Basis.BASIC
         rows[self._rows[-1 - basic[basic < 0]]] = Basis.BASIC
         return Basis(columns, rows)

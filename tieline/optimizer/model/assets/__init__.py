@@ -9,7 +9,7 @@ from tieline.optimizer.model.assets.engine import Engine
 from tieline.optimizer.model.assets.shifting import Shifting
 from tieline.optimizer.model.assets.store import Store
 
-_KINDS: dict[type[devices.Device], type[Asset[Any]]] = {
+_KINDS: dict[type, type[Asset[Any]]] = {
     devices.Renewable: Generator,
     devices.Chp: Engine,
     devices.Storage: Store,

@@ -6,7 +6,7 @@ from tieline.config.devices import Device
 from tieline.optimizer.model.algebra import Answer, Sheet
 from tieline.optimizer.model.assets.asset import Asset
 from tieline.optimizer.model.frame import Frame
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.situation import Situation, nearest_to_zero
 from tieline.optimizer.plan import DevicePlan
 from tieline.series import Floats
 
@@ -28,7 +28,7 @@ class Converter(Asset[Device]):
         low, high = now.held(name, *self.range_kw(name, device, now))
         sheet.bound(self.power, low, high)
         sheet.set(self.price, np.sign(sum(device.range_kw)) * self.prices(device, now))
-        return np.clip(0.0, low, high)
+        return nearest_to_zero(low, high)
 
     def read(self, answer: Answer, device: Device, now: Situation) -> DevicePlan:
         return DevicePlan(answer.value(self.power))

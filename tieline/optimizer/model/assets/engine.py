@@ -71,7 +71,7 @@ class Engine(Asset[Chp]):
         reach = (device.ramp_kw_per_min or inf) * 60 * now.steps.hours
         before = np.clip(state.power_kw - least, 0, device.electric_kw - least)
         first = np.clip([before - reach[0], before + reach[0]], floor[0], ceiling[0])
-        extra = np.full(len(reach), first[0])
+        extra: Floats = np.full(len(reach), first[0])
         if self.change is None:
             extra = floor
         else:

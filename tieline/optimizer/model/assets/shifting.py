@@ -9,7 +9,7 @@ from tieline.config.fields import Carrier
 from tieline.optimizer.model.algebra import Answer, Sheet
 from tieline.optimizer.model.assets.asset import Asset
 from tieline.optimizer.model.frame import Frame
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.situation import Situation, nearest_to_zero
 from tieline.optimizer.plan import DevicePlan
 from tieline.series import Floats
 
@@ -53,12 +53,12 @@ class Shifting(Asset[ShiftableLoad]):
         sheet.bound(self.back, np.maximum(-high, 0), np.maximum(-low, 0))
         sheet.set(self.price, self.prices(device, now))
         sheet.set(self.penalty, now.penalties.missed_target)
-        rest, debt = np.clip(0.0, low, high), now.site.state.shifted_kwh.get(name, 0.0)
+        rest, debt = nearest_to_zero(low, high), now.site.state.shifted_kwh.get(name, 0.0)
         for slack in (*self.late, *self.early):
             sheet.bound(slack, 0, 0)
         for index, step in enumerate(now.problem.repayment_steps):
             hours = np.where(np.arange(len(load)) <= step, now.steps.hours, 0.0)
-            owed = debt + rest @ hours
+            owed = debt + float(rest @ hours)
             sheet.set(self.hours_so_far[index], hours)
             sheet.keep(self.repaid[index], -debt, -debt)
             sheet.bound(self.late[index], 0, max(owed, 0))

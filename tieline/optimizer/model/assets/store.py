@@ -7,7 +7,7 @@ from tieline.config.devices import Storage
 from tieline.optimizer.model.algebra import Answer, Sheet, previous
 from tieline.optimizer.model.assets.asset import Asset
 from tieline.optimizer.model.frame import Frame
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.situation import Situation, nearest_to_zero
 from tieline.optimizer.model.worth import stored_worth
 from tieline.optimizer.plan import DevicePlan
 from tieline.series import Floats
@@ -61,7 +61,7 @@ class Store(Asset[Storage]):
         sheet.keep(self.balance, brought, brought)
 
         low, high = now.held(name, *device.range_kw)
-        rest, levels = _at_rest(device, start, np.clip(0.0, low, high), kept, hours)
+        rest, levels = _at_rest(device, start, nearest_to_zero(low, high), kept, hours)
         low, high = np.minimum(low, rest), np.maximum(high, rest)
         sheet.bound(self.charge, np.maximum(-high, 0), np.maximum(-low, 0))
         sheet.bound(self.discharge, np.maximum(low, 0), np.maximum(high, 0))
