@@ -225,3 +225,24 @@ def test_trade_counts_both_kinds_of_tie_after_their_losses():
 def test_a_missing_price_is_not_taken_as_zero():
     with pytest.raises(InputError, match="tariff has no price for 2025-06-02T01:00Z"):
         billed({"a": site()}, {}, hours=2)
+
+
+def test_what_passes_a_grid_limit_is_bought_through_a_neighbour_and_pays_the_fee():
+    sites = {"a": site(grid=TIGHT), "b": site(grid=TIGHT)}
+    truth = {"a/electric_load": 130, "b/electric_load": 10}
+    bill = billed(sites, truth, ties=[tie("a", "b", 50, fee_per_kwh=0.01)])
+    assert bill.peak_kw == approx({"a": 100, "b": 40})
+    assert bill.total == approx(140 * 0.3 + 30 * 0.01)
+
+
+def test_a_neighbours_room_below_its_peak_spares_a_demand_charge():
+    truth = {"a/electric_load": steps(10, 70), "b/electric_load": steps(50, 10)}
+    bill = billed(
+        {"a": site(), "b": site()},
+        truth,
+        buy=(0.3, 0.3),
+        hours=2,
+        ties=[tie("a", "b", 25)],
+        tariff={"buy": 0, "demand_charge_per_kw": 2},
+    )
+    assert bill.peak_kw == approx({"a": 70 - 25, "b": 50})

@@ -1,5 +1,6 @@
 """What the plant's record cost in money."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from math import isnan
@@ -11,7 +12,7 @@ from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.site import Config
 from tieline.errors import InputError
 from tieline.series import Floats
-from tieline.sim.plant.network import route
+from tieline.sim.plant.network import Pool
 from tieline.sim.plant.record import Energy
 
 
@@ -38,7 +39,8 @@ class Bill:
     """Adds up intervals of the record at the true prices.
 
     Within an interval, one site's export covers another's import over each virtual tie on which
-    that pays. Unserved energy and what is left in the stores are not priced.
+    that pays. What would pass a site's grid limit, or the peak that it is charged for, is traded
+    through neighbours that have room. Unserved energy and what is left in stores are not priced.
     """
 
     def __init__(self, config: Config, prices: Callable[[Floats], tuple[Floats, Floats]]) -> None:
@@ -53,7 +55,7 @@ class Bill:
         self.sent_kwh = dict.fromkeys(config.sites, 0.0)
         """The same for its net outflow."""
         self._config, self._prices = config, prices
-        self._monthly_peak_kw: dict[tuple[str, int, int], float] = {}
+        self._monthly_peak_kw = defaultdict[tuple[str, int, int], float](float)
 
     @property
     def total(self) -> float:
@@ -78,29 +80,40 @@ class Bill:
                 self.sites[name].imbalance += missed_kwh * price
 
     def _add_exchange(self, energy: Energy, hours: float, buy: float, sell: float) -> None:
-        offers = {name: -energy.net_kwh(grid_key(name)) for name in self.sites}
-        paying = [
-            tie
-            for tie in self._config.inner_ties
-            if not tie.is_linked and buy * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell
-        ]
-        left, sent = route(offers, paying, hours)
-        converted = [
-            (tie, _both_ways(energy, tie_key(tie)))
-            for tie in self._config.inner_ties
-            if tie.is_linked
-        ]
-        for tie, kwh in (*zip(paying, sent, strict=True), *converted):
+        metered = {name: -energy.net_kwh(grid_key(name)) for name in self.sites}
+        pool = self._pooled(energy, metered, hours, buy, sell)
+        for tie in self._config.inner_ties:
+            kwh = _both_ways(energy, tie_key(tie)) if tie.is_linked else pool.sent[tie.between]
             self.shared_kwh += kwh
             for name in tie.between:
                 self.sites[name].tie_fees += kwh * tie.fee_per_kwh / 2
         for name, cost in self.sites.items():
-            received_kwh = left[name] - offers[name]
-            bought_kwh = energy.positive_kwh[grid_key(name)] - max(received_kwh, 0.0)
+            key, left_kwh = grid_key(name), pool.left[name]
+            to_and_fro_kwh = min(energy.positive_kwh[key], energy.negative_kwh[key])
+            bought_kwh = to_and_fro_kwh + max(-left_kwh, 0.0)
             cost.bought += bought_kwh * buy
-            cost.sold -= (energy.negative_kwh[grid_key(name)] + min(received_kwh, 0.0)) * sell
+            cost.sold -= (to_and_fro_kwh + max(left_kwh, 0.0)) * sell
             self._add_peak(name, energy, bought_kwh / max(hours, 0.25))
-        self._add_trade(energy, {name: left[name] - offers[name] for name in self.sites})
+        self._add_trade(energy, {name: pool.left[name] - metered[name] for name in self.sites})
+
+    def _pooled(
+        self, energy: Energy, metered: dict[str, float], hours: float, buy: float, sell: float
+    ) -> Pool:
+        ties = [tie for tie in self._config.inner_ties if not tie.is_linked]
+        grids = {name: site.grid for name, site in self._config.sites.items()}
+        pool = Pool(metered, ties, hours)
+        paying = [tie for tie in ties if buy * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell]
+        pool.level(dict.fromkeys(grids, 0.0), paying)
+        pool.level({name: grid.export_kw for name, grid in grids.items()}, ties)
+        pool.level({name: -grid.import_kw for name, grid in grids.items()}, ties)
+        if self._config.tariff.demand_charge_per_kw:
+            peaks = {name: self._monthly_peak_kw[self._month(name, energy)] for name in grids}
+            pool.level({name: -min(kw, grids[name].import_kw) for name, kw in peaks.items()}, ties)
+        return pool
+
+    def _month(self, name: str, energy: Energy) -> tuple[str, int, int]:
+        local = energy.start.astimezone(self._config.timezone)
+        return name, local.year, local.month
 
     def _add_trade(self, energy: Energy, inflow_kwh: dict[str, float]) -> None:
         for tie in self._config.inner_ties:
@@ -112,9 +125,8 @@ class Bill:
             (self.received_kwh if kwh > 0 else self.sent_kwh)[name] += abs(kwh)
 
     def _add_peak(self, name: str, energy: Energy, power_kw: float) -> None:
-        local = energy.start.astimezone(self._config.timezone)
-        month = name, local.year, local.month
-        if (rise_kw := power_kw - self._monthly_peak_kw.get(month, 0.0)) > 0:
+        month = self._month(name, energy)
+        if (rise_kw := power_kw - self._monthly_peak_kw[month]) > 0:
             self._monthly_peak_kw[month] = power_kw
             self.sites[name].demand_charge += rise_kw * self._config.tariff.demand_charge_per_kw
         self.peak_kw[name] = max(self.peak_kw[name], power_kw)

@@ -63,6 +63,30 @@ def route(offers: Mapping[str, float], ties: Sequence[Tie], hours: float = 1.0) 
     return Routing(left, [there.sent + back.sent for there, back in pairs])
 
 
+class Pool:
+    """The sites' net export in one interval, as virtual ties move it from one to another."""
+
+    def __init__(self, export_kwh: Mapping[str, float], ties: Sequence[Tie], hours: float) -> None:
+        self.left = dict(export_kwh)
+        self.sent = {tie.between: 0.0 for tie in ties}
+        self._hours = hours
+
+    def level(self, marks_kw: Mapping[str, float], ties: Sequence[Tie]) -> None:
+        """Move energy from sites above their marks to sites below, over what room the ties have."""
+        offers = {name: kwh - marks_kw[name] * self._hours for name, kwh in self.left.items()}
+        if min(offers.values()) >= 0 or max(offers.values()) <= 0:
+            return
+        rooms = (tie.limit_kw - self.sent[tie.between] / self._hours for tie in ties)
+        narrowed = [
+            tie.model_copy(update={"limit_kw": kw}) for tie, kw in zip(ties, rooms, strict=True)
+        ]
+        left, sent = route(offers, narrowed, self._hours)
+        for name in offers:
+            self.left[name] += left[name] - offers[name]
+        for tie, kwh in zip(ties, sent, strict=True):
+            self.sent[tie.between] += kwh
+
+
 def _hops(lanes: Sequence[_Lane]) -> Iterator[_Hop]:
     for lane in lanes:
         if lane.sent > _NOTHING:
