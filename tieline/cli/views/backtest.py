@@ -174,7 +174,7 @@ def energy_table(document: Document) -> Table:
         ]
         for strategy, run in strategies(document).items()
     ]
-    columns = ["Strategy", "Peak kW", "Curtailed", "Shared", "Stored", "Unserved", "Violations"]
+    columns = ["Strategy", "Peak kW", "Curtailed", "Shared", "Stored +/-", "Unserved", "Violations"]
     return Table("The highest peak of any site, and energy in kWh", columns, rows)
 
 

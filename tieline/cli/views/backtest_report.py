@@ -43,14 +43,14 @@ def _savings(document: Document) -> Section:
     def trace(strategy: Strategy) -> Trace:
         costs = (day["costs"] for day in days)
         daily = (c[base] - c[strategy] if base in runs else c[strategy] for c in costs)
-        style = "reference" if strategy is Strategy.TIELINE else "line"
-        return Trace(strategy.label, list(accumulate(daily)), style)
+        is_own = strategy is Strategy.TIELINE
+        return Trace(strategy.label, list(accumulate(daily)), "reference" if is_own else "line")
 
     chart = Chart(
         "Saving so far against passive operation" if base in runs else "Cost so far",
         document["currency"],
         [day["day"] for day in days],
-        [trace(strategy) for strategy in runs if strategy is not base],
+        [trace(each) for each in dict.fromkeys([Strategy.TIELINE, *runs]) if each is not base],
         stacked=False,
         wide=True,
     )

@@ -77,6 +77,8 @@ class Backtest:
     @classmethod
     def prepare(cls, config: Config, first: date, after: date, terms: Terms) -> "Backtest":
         refuse_live_series(config)
+        # Of neighbours with daemons of their own the file knows nothing, so its site runs alone.
+        config = config.model_copy(update={"ties": config.inner_ties})
         inputs, period = Inputs.load(config, watch=False), Period(first, after, config.timezone)
         require_coverage(inputs, period)
         return cls(inputs, period, terms)

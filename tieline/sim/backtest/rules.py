@@ -1,16 +1,18 @@
 """A controller of the usual kind, with no forecast and no plan."""
 
 from collections.abc import Mapping
+from math import inf
 
 import numpy as np
 
-from tieline.config.devices import Battery, Chp, Device, Renewable, Storage
+from tieline.config.devices import Battery, Chp, Device, Storage
 from tieline.config.equipment import Key, load_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Site
 from tieline.daemon.control.schedule import Schedule, SiteTarget
 from tieline.daemon.controller.controller import Controller
 from tieline.daemon.inputs import Inputs
+from tieline.daemon.inputs.library import generators
 from tieline.optimizer.costs import running_cost
 from tieline.series import Series
 from tieline.sim.backtest.truth import truths
@@ -37,59 +39,82 @@ class Rules:
         present = {
             key: kw.at(now) if isinstance(kw, Series) else kw for key, kw in self._truths.items()
         }
-        levels = {key: each.assumed_soc for key, each in controller.state.watch.watchers.items()}
-        target = {
-            name: _site_target(name, site, present, levels, (buy, sell, gas))
-            for name, site in config.sites.items()
-        }
+        target = {}
+        for name, site in config.sites.items():
+            loads_kw = {carrier: present.get(load_key(name, carrier), 0.0) for carrier in Carrier}
+            dispatch = _Dispatch(site, loads_kw, buy, gas)
+            dispatch.supply_cooling()
+            dispatch.supply_heat()
+            for label, generator in generators(site).items():
+                dispatch.run(label, float(np.clip(present[Key(name, label)], *generator.range_kw)))
+                dispatch.powers[label] = generator.range_kw[1]
+            for label, device in site.devices.items():
+                if isinstance(device, Battery):
+                    soc = controller.state.watch.watchers[Key(name, label)].assumed_soc or 0.0
+                    dispatch.run(label, _battery_kw(device, soc, dispatch.needs[Carrier.ELECTRIC]))
+            target[name] = SiteTarget(
+                dispatch.needs[Carrier.ELECTRIC],
+                buy,
+                sell,
+                marginal_prices={Carrier.ELECTRIC: buy},
+                power_kw=dispatch.powers,
+            )
         seconds = round(config.horizon.step.total_seconds())
         controller.schedule = Schedule(now, now, seconds, (target,))
 
 
-def _site_target(
-    name: str,
-    site: Site,
-    present_kw: Mapping[Key, float],
-    levels: Mapping[Key, float | None],
-    prices: tuple[float, float, float],
-) -> SiteTarget:
-    buy, sell, gas = prices
-    needs = {carrier: present_kw.get(load_key(name, carrier), 0.0) for carrier in Carrier}
-    powers = dict.fromkeys(site.devices, 0.0)
-
-    def run(label: str, power_kw: float) -> None:
-        powers[label] += power_kw
-        for carrier, gain in site.devices[label].yields.items():
-            needs[carrier] -= gain * power_kw
-
-    for carrier in (Carrier.COOLING, Carrier.HEAT):
-        for label, device in _merit_order(site, carrier, buy, gas):
-            power_kw = min(max(needs[carrier], 0.0) / device.yields[carrier], device.range_kw[1])
-            if not isinstance(device, Chp) or power_kw >= device.min_load_kw:
-                run(label, power_kw)
-    for label, device in site.devices.items():
-        if isinstance(device, Renewable):
-            run(label, min(max(present_kw[Key(name, label)], 0.0), device.range_kw[1]))
-            powers[label] = device.range_kw[1]
-    for label, device in site.devices.items():
-        if isinstance(device, Battery) and (soc := levels[Key(name, label)]) is not None:
-            low = -device.charge_kw * (soc < device.max_soc - _LEVEL_SLACK)
-            high = device.discharge_kw * (soc > device.min_soc + _LEVEL_SLACK)
-            run(label, min(max(needs[Carrier.ELECTRIC], low), high))
-    marginal = {Carrier.ELECTRIC: buy}
-    return SiteTarget(needs[Carrier.ELECTRIC], buy, sell, marginal_prices=marginal, power_kw=powers)
+def _battery_kw(battery: Battery, soc: float, need_kw: float) -> float:
+    low = -battery.charge_kw * (soc < battery.max_soc - _LEVEL_SLACK)
+    high = battery.discharge_kw * (soc > battery.min_soc + _LEVEL_SLACK)
+    return min(max(need_kw, low), high)
 
 
-def _merit_order(site: Site, carrier: Carrier, buy: float, gas: float) -> list[tuple[str, Device]]:
-    """The sources of heat or cooling, cheapest first, and last what draws heat."""
+class _Dispatch:
+    """One site's powers, raised one by one, and what is still needed of each carrier."""
 
-    def rank(device: Device) -> tuple[bool, float]:
-        cost = running_cost(device, gas) - buy * device.yields.get(Carrier.ELECTRIC, 0.0)
-        return device.yields.get(Carrier.HEAT, 0.0) < 0, cost / device.yields[carrier]
+    def __init__(
+        self, site: Site, loads_kw: Mapping[Carrier, float], buy: float, gas: float
+    ) -> None:
+        self.needs = dict(loads_kw)
+        self.powers = dict.fromkeys(site.devices, 0.0)
+        self._devices, self._buy, self._gas = site.devices, buy, gas
 
-    sources = [
-        (label, device)
-        for label, device in site.devices.items()
-        if device.yields.get(carrier, 0.0) > 0 and not isinstance(device, Storage)
-    ]
-    return sorted(sources, key=lambda source: rank(source[1]))
+    def run(self, label: str, power_kw: float) -> None:
+        self.powers[label] += power_kw
+        for carrier, gain in self._devices[label].yields.items():
+            self.needs[carrier] -= gain * power_kw
+
+    def supply_cooling(self) -> None:
+        """An absorber gets its turn by the price of the engines' heat, as far as they have any."""
+        engines = [device for device in self._devices.values() if isinstance(device, Chp)]
+        heat_kw = sum(engine.electric_kw * engine.yields[Carrier.HEAT] for engine in engines)
+        heat_price = min(
+            (self._cost(each, Carrier.HEAT) for each in engines if each.heat_efficiency), default=0
+        )
+        for most_heat_kw in (heat_kw, inf):
+            for label, device in self._sources(Carrier.COOLING, heat_price):
+                drawn = -device.yields.get(Carrier.HEAT, 0.0)
+                fed_kw = (most_heat_kw - self.needs[Carrier.HEAT]) / drawn if drawn else inf
+                spare_kw = device.range_kw[1] - self.powers[label]
+                self.run(label, max(min(self.needs[Carrier.COOLING], spare_kw, fed_kw), 0.0))
+
+    def supply_heat(self) -> None:
+        for label, device in self._sources(Carrier.HEAT):
+            wanted_kw = max(self.needs[Carrier.HEAT], 0.0) / device.yields[Carrier.HEAT]
+            if not isinstance(device, Chp) or wanted_kw >= device.min_load_kw:
+                self.run(label, min(wanted_kw, device.range_kw[1]))
+
+    def _sources(self, carrier: Carrier, heat_price: float = 0.0) -> list[tuple[str, Device]]:
+        """Cheapest first."""
+        sources = [
+            (label, device)
+            for label, device in self._devices.items()
+            if device.yields.get(carrier, 0.0) > 0 and not isinstance(device, Storage)
+        ]
+        return sorted(sources, key=lambda source: self._cost(source[1], carrier, heat_price))
+
+    def _cost(self, device: Device, carrier: Carrier, heat_price: float = 0.0) -> float:
+        yields = device.yields
+        others = self._buy * yields.get(Carrier.ELECTRIC, 0.0)
+        others += heat_price * yields.get(Carrier.HEAT, 0.0)
+        return (running_cost(device, self._gas) - others) / yields[carrier]

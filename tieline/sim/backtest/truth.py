@@ -55,7 +55,7 @@ def require_coverage(inputs: Inputs, period: Period) -> None:
 
 
 def _histories(config: Config) -> dict[Key, bool]:
-    found = {}
+    found: dict[Key, bool] = {}
     for name, site in config.sites.items():
         found |= {load_key(name, c): load.history is not None for c, load in site.loads.items()}
         found |= {Key(name, n): each.history is not None for n, each in generators(site).items()}

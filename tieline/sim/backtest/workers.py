@@ -115,7 +115,7 @@ class Cluster:
                 [shared] = client.scatter([inputs], broadcast=True, hash=False)
                 futures = {client.submit(run_job, shared, job, pure=False): job for job in jobs}
                 days = 0
-                for future in distributed.as_completed(futures):
+                for future in distributed.as_completed(futures, client.loop):
                     future.result()
                     days_done(days := days + len(futures[future].part.days))
                 return [future.result() for future in futures]
