@@ -122,7 +122,7 @@ DEFINITIONS = (
         "device_following",
         "0 while it does not follow its setpoint.",
         lambda parts: {
-            key: watcher.obedience.stuck_kw is None
+            key: not watcher.obedience.is_stuck
             for key, watcher in _linked(parts).items()
             if watcher.item.fallback_kw is not None
         },

@@ -48,8 +48,8 @@ ACCOUNTS = (
     _settled("settled_payment", "Paid to the other sites.", lambda t: t.payment),
     _settled("settled_bought_kwh", "Energy bought from the other sites.", lambda t: t.bought_kwh),
     _settled("settled_sold_kwh", "Energy sold to the other sites.", lambda t: t.sold_kwh),
-    _settled("settled_days", "Days that are booked.", lambda t: t.days),
-    _settled("settled_estimated_days", "Booked days with a gap.", lambda t: t.estimated_days),
+    _settled("settlements", "Days that are booked.", lambda t: t.days),
+    _settled("settlements_estimated", "Booked days with a gap.", lambda t: t.estimated_days),
     single(
         "accounts_up",
         "0 while a day cannot be settled.",
@@ -87,6 +87,6 @@ NEIGHBOURS = (
         lambda summary: summary.refused_notices,
     ),
     _of_federation(
-        "unsettled_days", "Days that wait to be settled with them.", lambda s: s.unsettled_days
+        "settlements_pending", "Days that wait to be settled with them.", lambda s: s.unsettled_days
     ),
 )

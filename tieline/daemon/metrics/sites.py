@@ -1,5 +1,7 @@
 """Metrics of each site's grid connection and prices."""
 
+from urllib.parse import quote
+
 from tieline.config.equipment import grid_key, inflow_kw, tie_key
 from tieline.daemon.metrics.definition import WATTS_PER_KW, Definition, Samples, each
 from tieline.daemon.parts import Parts
@@ -48,6 +50,12 @@ def _marginal_prices(parts: Parts) -> Samples:
 
 
 DEFINITIONS = (
+    Definition(
+        "site_info",
+        "Always 1. The percent-encoded name lets a dashboard select a site of any name.",
+        ("site", "encoded"),
+        lambda parts: {(site, quote(site, safe="")): 1 for site in parts.config.sites},
+    ),
     each(
         "site",
         "grid_exchange_watts",

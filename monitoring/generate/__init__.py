@@ -1,0 +1,1 @@
+"""Makes the dashboards and the list of metrics: `python -m monitoring.generate`."""
