@@ -73,6 +73,9 @@ def _neighbours(config: Config) -> Iterator[Conflict]:
                 text = "without `federation` this daemon commands every converter: remove it"
                 yield Conflict(("ties", index, "commanded_by"), text, ("federation",))
         return
+    if config.federation.mqtt.home_assistant:
+        text = "it belongs in the site's own broker: move it to the top-level mqtt block"
+        yield Conflict(("federation", "mqtt", "home_assistant"), text)
     own, *others = config.sites
     if others or not config.ties:
         fix = f"give {listed(others)} a file each" if others else "add a tie to a neighbour"

@@ -13,6 +13,7 @@ from tieline.config.places import KeyPath
 from tieline.config.site import Config
 from tieline.config.sources import Layout, ScenarioFile, Source
 from tieline.config.walk import find
+from tieline.daemon.commands.token import token_problems
 from tieline.daemon.inputs import Inputs
 from tieline.drivers import modbus, mqtt
 from tieline.drivers.feeds.once import fetched_feed
@@ -43,6 +44,11 @@ class Review:
         self.problems += [config.problem(*found) for found in _links(config) if is_sound(found[0])]
         if config.mqtt is not None and is_sound(("mqtt",)):
             self.problems += mqtt.broker_problems(config.mqtt)
+        if config.federation is not None and is_sound(("federation",)):
+            found = mqtt.broker_problems(config.federation.mqtt)
+            self.problems += [f"federation.{text}" for text in found]
+        if is_sound(("http",)) and is_sound(("control",)):
+            self.problems += token_problems(config)
         for place, spec in find(config, Layout):
             # A load's own keys and those of its forecast may share a block.
             block = place[:4] if place[2:3] == ("loads",) and place[4] == "forecast" else place

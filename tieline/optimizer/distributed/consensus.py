@@ -19,11 +19,15 @@ Flows: TypeAlias = Mapping[str, Floats]
 
 MOST_ROUNDS = 100
 MOST_TRIMS = 8
+FRICTION = 1e-3
+"""A site offers no trade that gains it less than this share of its highest price."""
 
 _RELAXATION = 1.5
-_TOLERANCE = 0.01
+_UNREST_SHARE = 0.01
+_EBBING_SHARE = 0.03
 _LOWEST_PRICE = 1e-3
-_TUNING_ROUNDS = 12
+_TUNING = 1.5
+_TUNING_ROUNDS = 30
 _PATIENT_ROUNDS = 40
 _STIFFENING = 1.08
 
@@ -35,15 +39,15 @@ class Quote:
     flow_kw: Floats
     price: Floats
     """[step], the multiplier: money per kWh sent."""
-    reach_kw: float
-    """The departure from the flow that costs a site as much again as the usual price."""
+    reach_kw: Floats
+    """[step], the departure from the flow that costs a site as much again as the usual price."""
 
     @classmethod
     def first(cls, flow_kw: Floats, price: Floats, limit_kw: float) -> Self:
-        return cls(flow_kw, price, max(limit_kw, 1.0))
+        return cls(flow_kw, price, np.full(len(flow_kw), max(limit_kw, 1.0)))
 
     @property
-    def stiffness(self) -> float:
+    def stiffness(self) -> Floats:
         """Rho, in money per kWh and kW."""
         return max(float(np.abs(self.price).mean()), _LOWEST_PRICE) / self.reach_kw
 
@@ -63,7 +67,7 @@ class Consensus:
 
         def between(own: Quote, other: Quote) -> Quote:
             flow_kw, price = (own.flow_kw - other.flow_kw) / 2, (own.price + other.price) / 2
-            return Quote(flow_kw, price, min(own.reach_kw, other.reach_kw))
+            return Quote(flow_kw, price, np.minimum(own.reach_kw, other.reach_kw))
 
         return cls(
             {
@@ -73,31 +77,44 @@ class Consensus:
         )
 
     def after(self, offers: Mapping[str, Flows]) -> Self:
-        """Move each flow towards the mean of its two offers, and its price against their excess."""
+        """Move each flow towards the mean of its two offers, and its price against their excess.
+
+        The rounds end when the offers match and rest, and no needless flow is still ebbing.
+        """
         quotes: dict[str, dict[str, Quote]] = {site: {} for site in self.quotes}
         largest_kw = max(_peak(flow) for flows in offers.values() for flow in flows.values())
-        unrest = volume = 0.0
+        unrest = ebbing = volume = 0.0
         for site, name in sorted((end, other) for end in quotes for other in self.quotes[end]):
             quote, own, other = self.quotes[site][name], offers[site][name], offers[name][site]
             excess, move = (own + other) / 2, (own - other) / 2 - quote.flow_kw
+            scale_kw = max(_peak(own), _peak(other), largest_kw / 8)
             quotes[site][name] = Quote(
                 quote.flow_kw + _RELAXATION * move,
                 quote.price - _RELAXATION * quote.stiffness * excess,
-                self._reach_kw(quote, max(_peak(own), _peak(other), largest_kw / 8)),
+                self._reach_kw(quote.reach_kw, abs(excess), abs(move), scale_kw),
             )
-            unrest += float(np.abs(excess).sum() + np.abs(move).sum())
-            volume += float(np.abs(own).sum())
+            is_ebbing = (move * own < 0) & (abs(move) > FRICTION / 2 * quote.reach_kw)
+            unrest += abs(excess).sum() + abs(move).sum()
+            ebbing += abs(own[is_ebbing]).sum()
+            volume += abs(own).sum()
         rounds = self.rounds + 1
-        return type(self)(quotes, rounds, unrest <= _TOLERANCE * volume or rounds >= MOST_ROUNDS)
+        has_ebbed = ebbing <= _EBBING_SHARE * volume or rounds > _PATIENT_ROUNDS
+        is_settled = (unrest <= _UNREST_SHARE * volume and has_ebbed) or rounds >= MOST_ROUNDS
+        return type(self)(quotes, rounds, bool(is_settled))
 
-    def _reach_kw(self, quote: Quote, offered_kw: float) -> float:
-        """A tie's limit says little about its flows, so the reach first follows the offers.
+    def _reach_kw(self, reach_kw: Floats, excess: Floats, move: Floats, scale_kw: float) -> Floats:
+        """The reach grows where both ends pull one way, and shrinks where they pull apart.
 
-        Rounds that drag on are then stiffened until they stand still.
+        It stays near the size of the offers, of which a tie's limit says little. Rounds that drag
+        on are stiffened until they stand still.
         """
-        if self.rounds < _TUNING_ROUNDS:
-            return float(np.clip(4 * offered_kw, quote.reach_kw / 4, quote.reach_kw * 2))
-        return quote.reach_kw / (1 if self.rounds < _PATIENT_ROUNDS else _STIFFENING)
+        if self.rounds >= _TUNING_ROUNDS:
+            return reach_kw / (_STIFFENING if self.rounds >= _PATIENT_ROUNDS else 1)
+        is_astir = np.maximum(excess, move) > 1e-4 * scale_kw
+        trend = (move > 5 * excess).astype(float) - (excess > 5 * move)
+        tuned_kw = reach_kw * np.where(is_astir, _TUNING**trend, 1)
+        low, high = np.minimum(scale_kw, 2 * tuned_kw), np.maximum(16 * scale_kw, tuned_kw / 4)
+        return np.clip(tuned_kw, low, high)
 
 
 def midway(offers: Mapping[str, Flows]) -> dict[str, Flows]:

@@ -79,10 +79,9 @@ def _trimmed(agents: Mapping[str, Agent], flows: Mapping[str, Flows]) -> Mapping
     for _ in range(MOST_TRIMS):
         accepted = {name: agent.accept(flows[name]) for name, agent in agents.items()}
         if are_equal(accepted, flows):
-            is_carried = all(agent.outcome(flows[name]) for name, agent in agents.items())
-            return flows if is_carried else {}
+            break
         flows = in_common(accepted)
-    return {}
+    return flows if all(agent.outcome(flows[name]) for name, agent in agents.items()) else {}
 
 
 def _settled(

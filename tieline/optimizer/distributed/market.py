@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from tieline.optimizer.distributed.consensus import Quote
+from tieline.optimizer.distributed.consensus import FRICTION, Quote
 from tieline.optimizer.job import PlanningError
 from tieline.optimizer.model.site import SiteModel
 from tieline.optimizer.model.situation import Situation
@@ -19,8 +19,6 @@ from tieline.series import Floats
 
 _LADDER = np.concatenate([[0.0], 2.0 ** np.arange(-11, 2)])
 """The slopes at which the pieces of the proximal term meet, as shares of the highest price."""
-_FRICTION = 5e-4
-"""A trade that gains less than this share of the highest price is not offered."""
 
 
 class Market:
@@ -51,11 +49,11 @@ class Market:
 
     def offer(self, quotes: Sequence[Quote]) -> Floats:
         """The site's step of ADMM."""
-        steps, unit = self._now.steps.count, self._now.penalties.unit
-        self._charge(np.array([quote.price for quote in quotes]), _FRICTION * unit)
+        unit = self._now.penalties.unit
+        self._charge(np.array([quote.price for quote in quotes]), FRICTION * unit)
         quoted_kw = np.concatenate([quote.flow_kw for quote in quotes])
         self._simplex.bound(self._quoted, quoted_kw, quoted_kw)
-        stiffness = np.repeat([quote.stiffness for quote in quotes], steps)
+        stiffness = np.concatenate([quote.stiffness for quote in quotes])
         lengths = np.outer(np.tile([*np.diff(_LADDER)[:-1] * unit, inf], 2), 1 / stiffness).ravel()
         self._simplex.bound(self._pieces.ravel(), np.zeros(len(lengths)), lengths)
         return self._flows_kw(self._solve())

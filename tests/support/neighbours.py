@@ -1,0 +1,214 @@
+"""Whole daemons in one process that meet at a real broker, with solvers that can be stalled."""
+
+import asyncio
+import time
+from contextlib import AsyncExitStack, asynccontextmanager
+from datetime import UTC, date, datetime
+from unittest.mock import patch
+
+import yaml
+
+from tests.support.broker import mosquitto, until
+from tieline.clock import Clock
+from tieline.config.equipment import Key
+from tieline.config.load import load_config
+from tieline.daemon.accounts.ledger import FILE, Ledger
+from tieline.daemon.inputs import Inputs
+from tieline.daemon.metering.interval import QUARTER, Interval
+from tieline.daemon.service import Daemon
+from tieline.daemon.store.store import Store
+from tieline.daemon.store.tables import Batch
+from tieline.daemon.worker.bench import Bench
+from tieline.optimizer.model.assembly import Library
+from tieline.optimizer.planner import Planner
+from tieline.sim.loopback import free_ports
+from tieline.sim.owners import split
+
+YESTERDAY = date(2025, 3, 10)
+NOW = datetime(2025, 3, 11, 1, 1, tzinfo=UTC)
+
+TRIANGLE = """
+horizon: {step: 1h, length: 4h}
+tariff: {buy: 0.3, sell: 0.1}
+control: {period: 100ms}
+sites:
+  farm:
+    grid: {import_kw: 500, export_kw: 500}
+    devices:
+      pv: {type: pv, rated_kw: 200, forecast: 200}
+  mill:
+    grid: {import_kw: 500, export_kw: 500}
+    loads: {electric: 90}
+  shop:
+    grid: {import_kw: 500, export_kw: 500}
+    loads: {electric: 70}
+ties:
+- {between: [farm, mill], limit_kw: 60}
+- {between: [farm, shop], limit_kw: 40}
+- {between: [mill, shop], limit_kw: 20, fee_per_kwh: 0.05}
+"""
+"""The farm fills its two ties, and nothing flows between the others."""
+
+
+_MODELS = Library()
+"""Compiled once for all daemons."""
+
+
+class InlineWorker:
+    """It shares the daemons' thread, and so starts at once."""
+
+    restarts, pid = 0, None
+
+    def __init__(self, config):
+        self.bench = Bench(config, Inputs.load(config), Planner())
+        self.is_free = asyncio.Event()
+        self.is_free.set()
+        self.cpu_seconds = 0.0
+
+    async def call(self, job, *args):
+        await asyncio.sleep(0)
+        await self.is_free.wait()
+        began = time.thread_time()
+        try:
+            return job(self.bench, *args)
+        finally:
+            self.cpu_seconds += time.thread_time() - began
+
+    async def close(self):
+        pass
+
+
+class Owner:
+    """One site's daemon, which can be stopped, killed and started again."""
+
+    def __init__(self, path, clock):
+        self.path, self.clock, self.config = path, clock, load_config(path)
+        self.ledger = Ledger(self.config.state_dir / FILE)
+        self._task = None
+
+    async def start(self, dry_run=False):
+        self.daemon = Daemon(self.path, self.clock, dry_run)
+        self._task = asyncio.create_task(self.daemon.run())
+        await until(
+            lambda: self.daemon.ready.is_set() or (self._task.done() and self._task.result())
+        )
+
+    async def stop(self):
+        if (task := self._task) is not None:
+            self._task = None
+            self.daemon.stop()
+            await task
+
+    async def kill(self):
+        """It ends without another word to its neighbours."""
+        self.go_mute()
+        await self.stop()
+
+    def go_mute(self):
+        self.neighbours.post._send = lambda connection: None
+
+    def go_deaf(self):
+        def refuse(notice):
+            raise ValueError("it was lost")
+
+        self.neighbours.post._admit = refuse
+
+    def recover(self):
+        vars(self.neighbours.post).pop("_send", None)
+        vars(self.neighbours.post).pop("_admit", None)
+
+    async def reaches(self, business, kind):
+        """Returns once it has said a word of this kind. From just before then, it hears nothing."""
+        meeting = getattr(self.neighbours, f"_{business}")
+        exchange, has_spoken = meeting.exchange, asyncio.Event()
+
+        async def last_exchange(session, body, *rest):
+            if not isinstance(body, kind):
+                return await exchange(session, body, *rest)
+            del meeting.exchange
+            self.go_deaf()
+            post = self.neighbours.post
+            post._heard = {name: (_unspoken(n), at) for name, (n, at) in post._heard.items()}
+            asyncio.get_running_loop().call_later(0.05, has_spoken.set)
+            return await exchange(session, body, *rest)
+
+        meeting.exchange = last_exchange
+        await until(has_spoken.is_set)
+
+    @property
+    def parts(self):
+        return self.daemon.parts
+
+    @property
+    def neighbours(self):
+        return self.parts.neighbours
+
+    @property
+    def sent_kw(self):
+        """What control is following on each tie that carries anything, in whole kW."""
+        target = self.parts.controller.target(self.parts.now).values()
+        return {n: round(kw) for site in target for n, kw in site.sent_kw.items() if round(kw)}
+
+    def payments(self, day=YESTERDAY):
+        """In cents: the sum of all that is booked for a day."""
+        total = {}
+        for revision in self.ledger.revisions(day, day):
+            total = {name: total.get(name, 0) + cents for name, cents in revision.amounts.items()}
+        return total
+
+    async def has_metered(self, day=YESTERDAY, quarters=range(96), **things):
+        """Store a day. Each thing has a power and a planned power, and None is not known."""
+        (site,) = self.config.sites
+        midnight = int(datetime.combine(day, datetime.min.time(), UTC).timestamp())
+        intervals = {
+            (midnight + QUARTER * quarter, Key(site, name)): _interval(*powers)
+            for quarter in quarters
+            for name, powers in things.items()
+        }
+        store = self.parts.store if self._task else Store(self.config.state_dir)
+        store.submit(Batch(intervals=intervals))
+        if not self._task:
+            await store.close()
+
+
+def _unspoken(notice):
+    seats = {key: seat.model_copy(update={"words": ()}) for key, seat in notice.seats.items()}
+    return notice.model_copy(update={"seats": seats})
+
+
+def _interval(power_kw, planned_kw):
+    part = Interval()
+    if power_kw is not None:
+        part.seconds = QUARTER
+        part.positive_kwh, part.negative_kwh = max(power_kw, 0) / 4, max(-power_kw, 0) / 4
+    if planned_kw is not None:
+        part.planned_seconds, part.planned_kwh = QUARTER, planned_kw / 4
+    return part
+
+
+@asynccontextmanager
+async def owning(paths, clock):
+    """The owners of these site files by name, not yet started."""
+    owners = {name: Owner(path, clock) for name, path in paths.items()}
+    async with AsyncExitStack() as stack:
+        stack.enter_context(patch("tieline.daemon.vetting.Worker", InlineWorker))
+        stack.enter_context(patch("tieline.optimizer.job.Library", lambda: _MODELS))
+        for owner in owners.values():
+            stack.push_async_callback(owner.stop)
+        yield owners
+
+
+@asynccontextmanager
+async def neighbourhood(folder, change=lambda document: None, timeout="1s"):
+    """The broker, and the owners of the triangle's sites. A minute passes in six seconds."""
+    document = yaml.safe_load(TRIANGLE) | {"http": {"listen": f"127.0.0.1:{free_ports(1)[0]}"}}
+    change(document)
+    (path := folder / "all.yaml").write_text(yaml.safe_dump(document))
+    with mosquitto(folder) as broker:
+        async with owning(split(path, timeout, broker.port), Clock.simulated(NOW, 10)) as owners:
+            yield broker, owners
+
+
+async def start(*owners):
+    for owner in owners:
+        await owner.start()
