@@ -41,7 +41,7 @@ def status_document(parts: Parts) -> Document:
             for point, reading in link.readings().items()
         }
     target, schedule = controller.target(now), controller.schedule
-    planned = _as_metered(controller.planned_kw(now), config.ties)
+    planned, text = _as_metered(controller.planned_kw(now), config.ties), parts.vitals.plans.text
     return {
         "time": _iso(now),
         "timezone": config.timezone.key,
@@ -51,6 +51,8 @@ def status_document(parts: Parts) -> Document:
         "problems": problems,
         "warnings": list(health.warnings(parts)),
         "plans": parts.vitals.plans.made,
+        # A string keeps its hash, so a large plan is not read again for each request.
+        "plan_id": text and f"{abs(hash(text)):x}",
         "planned_at": _iso(schedule.made_at) if schedule else None,
         "sites": {name: _prices(target.get(name)) for name in config.sites},
         "equipment": [

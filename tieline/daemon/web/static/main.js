@@ -9,8 +9,8 @@ import { badge, showOverview, verdict } from "./overview.js";
 import { showDevices, showEvents, showMoney } from "./tables.js";
 
 const STATUS_MS = 1000;
-const RECORD_MS = 5000;
-const PLAN_MS = 60_000;
+const EVENTS_MS = 3000;
+const HISTORY_MS = 30_000;
 const STALE_MS = 5000;
 
 const known = { status: null, plan: null, history: null, clock: null };
@@ -34,37 +34,51 @@ async function loadStatus() {
     if (isLocked) api.forgetToken();
     throw error;
   }
-  const { timezone, plans, planned_at } = known.status;
+  const { timezone } = known.status;
   if (known.clock?.timeZone !== timezone) known.clock = clockOf(timezone);
   showPresent();
-  if (before?.plans !== plans || before?.planned_at !== planned_at) {
-    attempt(loadPlan);
-    attempt(loadRecord);
+  if (!before) {
+    showCharts();
+    [loadPlan, loadEvents, loadHistory].forEach(attempt);
   }
 }
 
 async function loadPlan() {
-  if (!known.status) return;
-  if (known.status.planned_at) known.plan = await api.read("plan");
+  const id = known.status?.plan_id;
+  if (!id || id === known.plan?.id) return;
+  known.plan = { id, ...(await api.read("plan")) };
   showPresent();
   showCharts();
+  await loadHistory();
 }
 
-async function loadRecord() {
+async function loadEvents() {
+  if (known.status) showEvents((await api.read("events")).events, known.clock);
+}
+
+async function loadHistory() {
   if (!known.status) return;
   const asked = site();
-  showEvents((await api.read("events")).events, known.clock);
-  known.history = { site: asked, ...(await api.read("history", { site: asked })) };
+  const history = await api.read("history", { site: asked });
+  if (asked === site()) known.history = { site: asked, ...history };
   showHistory();
 }
 
 function showPresent() {
   const { status, plan } = known;
   document.querySelector("main").hidden = false;
+  showChooser(Object.keys(status.sites));
   showOverview(status, plan, site());
   showDevices(status, site());
   showMoney(status, plan);
   showContact();
+}
+
+function showChooser(sites) {
+  const chooser = byId("chooser");
+  show(chooser, sites.map((name) => h("option", { value: name }, name)));
+  if (chooser.value !== site()) chooser.value = site();
+  chooser.hidden = sites.length < 2;
 }
 
 function showCharts() {
@@ -122,6 +136,7 @@ document.addEventListener("click", ({ target }) => {
   const item = known.status?.equipment.find((i) => i.site === data.site && i.name === data.name);
   openDialog(COMMANDS[data.action](item), () => attempt(loadStatus));
 });
+byId("chooser").addEventListener("change", ({ target }) => CHOICES.choose({ site: target.value }));
 byId("compared").addEventListener("change", ({ target }) => {
   chosen.compared = target.value;
   showHistory();
@@ -130,12 +145,13 @@ addEventListener("hashchange", () => {
   if (!known.status) return;
   showPresent();
   showCharts();
-  attempt(loadRecord);
+  attempt(loadHistory);
 });
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showCharts);
 
 showContact();
 setInterval(showContact, STATUS_MS);
 repeat(loadStatus, STATUS_MS);
-repeat(loadRecord, RECORD_MS);
-repeat(loadPlan, PLAN_MS);
+repeat(loadPlan, STATUS_MS);
+repeat(loadEvents, EVENTS_MS);
+repeat(loadHistory, HISTORY_MS);

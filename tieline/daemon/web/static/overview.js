@@ -66,15 +66,15 @@ function totals(status, plan, ties) {
   const renewables = status.equipment.filter(plant.isRenewable);
   const shared = plant.total(ties.map((tie) => tie.power_kw && Math.abs(tie.power_kw)));
   const hours = plan && `${number((plan.steps * plan.step_seconds) / 3600)} h`;
-  const money = (amount) => number(amount, forecastDecimals(plan));
-  const saving = plan && plant.sum(Object.values(plan.sites).map((site) => site.saving));
+  const money = (field) =>
+    number(plant.sum(Object.values(plan.sites).map((site) => site[field])), forecastDecimals(plan));
   return [
     loads.length && tile("Electric load", power(measured(loads)), "kW"),
     renewables.length && tile("Sun and wind", power(measured(renewables)), "kW"),
     tile(grid < 0 ? "To the grid" : "From the grid", power(grid && Math.abs(grid)), "kW"),
     ties.length && tile("Shared", power(shared), "kW"),
-    plan && tile(`Cost, next ${hours}`, money(plan.total_cost), plan.currency),
-    plan && ties.length && tile("Saved by sharing", money(saving), plan.currency),
+    plan && tile(`Cost, next ${hours}`, money("net_cost"), plan.currency),
+    plan && ties.length && tile(`Saving, next ${hours}`, money("saving"), plan.currency),
   ];
 }
 

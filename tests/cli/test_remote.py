@@ -1,0 +1,24 @@
+import pytest
+
+from tests.support.needs import free_port
+from tests.support.served import write_bare
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["status"], 1, "no daemon answers"),
+        (["replan"], 1, "no daemon answers"),
+        (["override", "battery", "--kw", "1"], 1, "no daemon answers"),
+        (["override", "battery"], 2, "give --kw"),
+        (["override", "battery", "--kw", "1", "--end"], 2, "--end alone"),
+        (["override", "a/grid", "--kw", "1"], 2, "give --import-kw"),
+        (["override", "grid", "--end"], 2, "name the site too"),
+        (["override", "a/batery", "--end"], 2, "did you mean a/battery?"),
+    ],
+)
+def test_command_line_explains_what_keeps_it_from_asking(tmp_path, cli, arguments, status, words):
+    site_file = write_bare(tmp_path, f'http: {{listen: "127.0.0.1:{free_port()}"}}')
+    outcome = cli(arguments[0], site_file, *arguments[1:])
+    assert (outcome.status, outcome.out) == (status, "")
+    assert words in outcome.err
