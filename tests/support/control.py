@@ -67,7 +67,7 @@ class Wire:
     def __init__(self, plant, key):
         self.plant, self.key = plant, key
         self.cut = self.deaf = False
-        self.delay, self.gain, self.false = 0, 1.0, {}
+        self.delay, self.false, self.obeys = 0, {}, lambda power_kw: power_kw
         self.state, self.sent, self.past, self.latest = LinkHealth(), [], [], {}
 
     def poll(self, at):
@@ -84,7 +84,7 @@ class Wire:
     def command(self, power_kw):
         self.sent.append(power_kw)
         if not (self.cut or self.deaf):
-            self.plant.command(self.key, power_kw * self.gain)
+            self.plant.command(self.key, self.obeys(power_kw))
 
     fall_back = command
 

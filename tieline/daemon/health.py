@@ -32,8 +32,8 @@ def problems(parts: Parts) -> Iterator[str]:
             yield f"{key} has not answered yet"
         elif watcher.mode is Mode.LOST:
             yield f"{key} is lost: {watcher.trouble}"
-        elif watcher.obedience.stuck_kw is not None:
-            yield f"{key}: {watcher.trouble}"
+        elif watcher.obedience.is_stuck:
+            yield f"{key}: it does not follow its setpoint"
 
 
 def warnings(parts: Parts) -> Iterator[str]:
@@ -42,7 +42,7 @@ def warnings(parts: Parts) -> Iterator[str]:
     for site, cause in parts.controller.decision.shortfalls.items():
         yield f"{site}: its devices cannot {_SHORTFALLS.get(cause, 'balance it')}"
     for key, watcher in parts.controller.state.watch.watchers.items():
-        if watcher.trouble and watcher.mode is not Mode.LOST and watcher.obedience.stuck_kw is None:
+        if watcher.trouble and watcher.mode is not Mode.LOST and not watcher.obedience.is_stuck:
             yield f"{key}: {watcher.trouble}"
     if vitals.plans.error and parts.controller.target(parts.now):
         yield f"planning fails, so an earlier plan is followed: {vitals.plans.error}"

@@ -17,7 +17,7 @@ from tieline.config.site import Config
 from tieline.daemon import vetting
 from tieline.daemon.accounts.service import Accounts
 from tieline.daemon.controller.controller import Controller
-from tieline.daemon.controller.state import NOWHERE
+from tieline.daemon.controller.state import NOWHERE, checked
 from tieline.daemon.federation.bookkeeper import Bookkeeper
 from tieline.daemon.federation.neighbours import Neighbours
 from tieline.daemon.metering.interval import Intervals
@@ -98,7 +98,7 @@ class Daemon:
 
     async def _start(self, config: Config, store: Store) -> None:
         now = self._clock.now().timestamp()
-        memory = await store.read(tables.read_memory) or {}
+        memory = await store.read(lambda database: checked(tables.read_memory(database))) or {}
         plan = await store.read(tables.read_plan)
         controller, vitals = self._controller(config), Vitals()
         await store.read(lambda database: _load_history(database, controller, now))
@@ -248,7 +248,7 @@ async def _read_intervals(store: Store, start: float, end: float) -> Intervals |
 
 
 def _load_history(database: sqlite3.Connection, controller: Controller, now: float) -> None:
-    history, day = controller.history, 86400
+    history, day = controller.books.history, 86400
     for start in range(int(now) - history.span_seconds, int(now) + 1, day):
         history.add(tables.read_intervals(database, start, start + day, history.keys))
 

@@ -8,6 +8,7 @@ from tieline.clock import Clock
 from tieline.config.equipment import list_equipment
 from tieline.config.load import load_config
 from tieline.config.site import Config
+from tieline.daemon.commands.token import token_problems
 from tieline.daemon.worker.jobs import find_gaps
 from tieline.daemon.worker.process import Worker
 from tieline.drivers import modbus, mqtt
@@ -25,6 +26,7 @@ async def read_site_file(path: Path) -> Config:
         problems += mqtt.broker_problems(config.mqtt)
     if config.federation is not None:
         problems += (f"federation.{text}" for text in mqtt.broker_problems(config.federation.mqtt))
+    problems += token_problems(config)
     if problems:
         raise InputError(*problems)
     return config

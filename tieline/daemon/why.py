@@ -11,9 +11,9 @@ from tieline.config.linked import Linked
 from tieline.config.site import Config, Tie
 from tieline.daemon.control.schedule import SiteTarget, Target, planned_flow
 from tieline.daemon.control.snapshot import Cause, Setpoint
+from tieline.daemon.control.wishes import UNCURTAILED_SHARE
 
 _IDLE_KW = 0.01
-_UNCURTAILED_SHARE = 0.995
 _SAME_PRICE = 0.0005
 _NOUNS = {Carrier.ELECTRIC: "electricity", Carrier.HEAT: "heat", Carrier.COOLING: "cooling"}
 _PLAINLY = "Follows the plan."
@@ -118,7 +118,7 @@ def _(device: Storage, step: _Step) -> str:
 @_by_plan.register
 def _(device: Renewable, step: _Step) -> str:
     worth = step.worth(device.carrier)
-    if step.planned_kw >= _UNCURTAILED_SHARE * step.site.available_kw[step.key.name]:
+    if step.planned_kw >= UNCURTAILED_SHARE * step.site.available_kw[step.key.name]:
         return f"Free to give what the weather allows, while {worth}."
     if step.site.marginal_prices[device.carrier] > device.upkeep_per_kwh + _SAME_PRICE:
         return f"Curtailed as planned, although {worth}."

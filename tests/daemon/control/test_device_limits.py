@@ -1,7 +1,17 @@
 import pytest
 from pytest import approx
 
-from tests.support.control import BATTERY, ENGINE, Rig, battery, configure, engine, site, target
+from tests.support.control import (
+    BATTERY,
+    ENGINE,
+    GRID,
+    Rig,
+    battery,
+    configure,
+    engine,
+    site,
+    target,
+)
 from tieline.config.equipment import Key
 from tieline.daemon.control.snapshot import Cause, Setpoint
 
@@ -50,7 +60,7 @@ def test_shifting_is_bounded_by_the_measured_load():
 
 
 def test_engine_starts_at_minimum_load_and_ramps_up_and_down():
-    rig = engine_rig(300, ramp_kw_per_min=3000)
+    rig = engine_rig(300, ramp_kw_per_min=3000, min_run="1s")
     assert asked(rig, 6) == approx([100, 150, 200, 250, 300, 300])
     rig.follow(target(power_kw={"engine": 0}))
     assert asked(rig, 6) == approx([250, 200, 150, 100, 0, 0])
@@ -98,6 +108,36 @@ def test_engine_that_ran_on_through_an_outage_is_taken_as_it_is_found():
     assert rig.run(20).setpoint(ENGINE).power_kw == 0
     rig.wires[ENGINE].cut = False
     assert rig.trace(ENGINE, 3) == approx([300] * 3)
+
+
+def test_slow_engine_started_against_the_plan_is_given_time_and_ramps_once_it_runs():
+    config = configure(site({"import_kw": 400}, engine=engine(min_load_kw=150, ramp_kw_per_min=60)))
+    rig = Rig(config, {"electric_load": 600}, target(400, power_kw={"engine": 0}))
+    rig.wires[ENGINE].deaf = True
+    assert set(asked(rig, 90)) == {150}
+    rig.wires[ENGINE].deaf = False
+    assert rig.run(400).kw(GRID) == approx(398)
+    assert rig.plant.record.totals().starts[ENGINE] == 1
+    assert rig.events() == []
+
+
+def test_engine_without_a_power_reading_keeps_its_run_time():
+    rig = engine_rig(300, min_run="30min")
+    rig.wires[ENGINE].points, rig.wires[ENGINE].false = (), {"power": None, "running": None}
+    rig.run(2).follow(target(power_kw={"engine": 0}))
+    assert set(asked(rig, 60)) == {100}
+
+
+def test_engine_runs_on_while_a_clock_that_was_set_back_waits_for_its_plan():
+    rig = engine_rig(300, min_rest="30min").run(400)
+    rig.clock_error = -3600
+    assert set(asked(rig, 60)) == {300}
+
+
+def test_fallbacks_are_written_even_before_the_first_cycle():
+    rig = Rig(configure(site(battery=battery(fallback_kw=-50))), {})
+    rig.controller.let_go(rig.now, rig.wires, [BATTERY])
+    assert rig.wires[BATTERY].sent == [-50]
 
 
 def test_running_engine_is_adopted_until_the_first_plan_is_overdue():

@@ -1,6 +1,8 @@
 from datetime import datetime
+from math import inf
 from zoneinfo import ZoneInfo
 
+import pytest
 from pytest import approx
 
 from tests.support.control import (
@@ -10,6 +12,7 @@ from tests.support.control import (
     Rig,
     battery,
     configure,
+    engine,
     pv,
     site,
     steps,
@@ -17,6 +20,8 @@ from tests.support.control import (
 )
 from tieline.config.equipment import Key
 from tieline.daemon.controller.peak import Peak
+from tieline.daemon.controller.state import checked
+from tieline.optimizer.problem import Hold
 
 FLEX = {"type": "shiftable_load", "in_fraction": 0.5, "out_fraction": 0.5}
 
@@ -38,7 +43,45 @@ def test_peak_is_a_quarter_hour_mean_and_starts_again_with_the_local_month():
     peak = Peak().after(900, midnight - 900, midnight - 600, zone)
     assert peak.in_month_of(midnight - 1, zone) == approx(300)
     assert peak.in_month_of(midnight, zone) == 0
-    assert peak.after(100, midnight - 600, midnight + 900, zone).kw == approx(100)
+    assert peak.after(100, midnight - 600, midnight + 900, zone).in_month_of(
+        midnight, zone
+    ) == approx(100)
+
+
+def test_clock_steps_neither_raise_nor_erase_the_peak():
+    zone, start = ZoneInfo("UTC"), START.timestamp()
+    peak = Peak().after(300, start, start + 600, zone).after(300, start + 300, start + 900, zone)
+    assert peak.after(300, 0, 2, zone).in_month_of(start, zone) == approx(300)
+
+
+def test_frozen_counter_gives_way_to_the_measured_power():
+    rig = Rig(configure(site()), {"electric_load": 300})
+    rig.wires[GRID].false = {"import_energy": 1234.0}
+    parts = rig.run(901).controller.take_batch(rig.now).intervals
+    assert parts[int(START.timestamp()), GRID].energy_kwh() == approx((75, 0))
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        ("saved_at", None),
+        ("engine", {}),
+        ("peak", {"x": 1}),
+        ("counter:energy", {"kwh": None}),
+        ("soc", 7),
+        ("drivers", []),
+    ],
+)
+def test_stored_value_of_the_wrong_form_counts_as_damage(kind, value):
+    with pytest.raises(ValueError, match="validation error"):
+        checked({(kind, GRID): value})
+
+
+def test_all_that_is_remembered_passes_the_check():
+    rig = Rig(configure(site(battery=battery(), engine=engine(), flex=FLEX)), {}).run(2)
+    rig.controller.override(rig.now, GRID, Hold(-inf, 5, 60), "a test")
+    memory = rig.controller.take_batch(rig.now).memory
+    assert len({kind for kind, _ in checked(memory)}) == 8
 
 
 def test_forecasts_learn_a_load_without_a_meter_and_know_what_was_curtailed():

@@ -130,18 +130,77 @@ def test_device_that_ignores_its_setpoint_is_reported_worked_around_and_taken_ba
     assert rig.events() == ["a/battery is back"]
 
 
-def test_stuck_device_is_asked_again_then_left_on_its_fallback_then_given_another_chance():
-    rig = firm()
+def test_derated_battery_goes_on_giving_what_it_can_and_still_follows_downwards():
+    rig = firm(steps((0, 500), (200, 50)))
+    rig.wires[BATTERY].obeys = lambda power_kw: min(power_kw, 300)
+    assert rig.trace(BATTERY, 200) == approx([300] * 200)
+    assert rig.run(2).kw(BATTERY) == approx(-50)
+    assert len(rig.events()) == 1
+    assert rig.run(900).events() == ["a/battery is back"]
+
+
+def test_battery_that_will_not_charge_still_discharges_at_once():
+    rig = firm(steps((0, 0), (100, 400)))
+    rig.wires[BATTERY].obeys = lambda power_kw: max(power_kw, 0)
+    assert rig.run(100).setpoint(BATTERY).cause is Cause.STUCK
+    assert rig.run().kw(BATTERY) == approx(300)
+
+
+def test_battery_that_will_not_stop_is_asked_to():
+    rig = firm(steps((0, 300), (5, 150))).run(3)
     rig.wires[BATTERY].deaf = True
-    rig.run(35).follow(target(310, power_kw={"battery": -10}))
-    assert rig.run(60).setpoint(BATTERY) == Setpoint(200, Cause.STUCK)
-    assert rig.run(900).setpoint(BATTERY) == Setpoint(-10, Cause.STUCK)
-    assert rig.run(900).controller.state.watch.things[BATTERY].mode is Mode.FOLLOWING
+    assert rig.run(40).setpoint(BATTERY) == Setpoint(0, Cause.STUCK)
+
+
+def test_error_on_a_point_that_control_does_without_is_only_a_warning():
+    rig = firm(steps((0, 300), (5, 450)))
+    rig.wires[BATTERY].state = LinkHealth(read_error="the energy register is refused")
+    assert rig.run(6).kw(BATTERY) == approx(350)
+    assert "refused" in rig.controller.state.watch.watchers[BATTERY].trouble
+
+
+def test_write_error_keeps_the_setpoint_and_if_it_lasts_the_device_is_lost():
+    rig = firm(450).run(3)
+    rig.wires[BATTERY].state = LinkHealth(write_error="refused")
+    assert rig.trace(BATTERY, 10) == approx([350] * 10)
+    assert rig.run(2).setpoint(BATTERY).cause is Cause.DEVICE_LOST
+    rig.wires[BATTERY].state = LinkHealth()
+    assert rig.run().kw(BATTERY) == approx(350)
+
+
+def test_device_that_takes_only_its_fallback_is_tried_ever_less_often():
+    rig = firm().run()
+    for _ in range(600):
+        refused = rig.wires[BATTERY].sent[-1] != -10
+        rig.wires[BATTERY].state = LinkHealth(
+            write_error="no flash writes left" if refused else None
+        )
+        rig.run()
+    assert 4 <= len(rig.events()) <= 14
+
+
+def test_fault_flag_is_cleared_only_by_a_reading():
+    rig = firm()
+    rig.wires[BATTERY].false = {"fault": 1}
+    rig.run().wires[BATTERY].false = {"fault": None}
+    assert rig.run(30).setpoint(BATTERY).cause is Cause.DEVICE_LOST
+
+
+def test_frozen_meter_counts_as_lost_before_it_winds_the_battery_up():
+    rig = Rig(
+        configure(site({"import_kw": 400, "export_kw": 400}, battery=battery())),
+        {"electric_load": 50},
+    )
+    rig.wires[GRID].false = {"power": 420}
+    assert max(rig.trace(BATTERY, 120)) < 150
+    assert rig.setpoint(BATTERY) == Setpoint(0, Cause.METER_LOST)
+    rig.wires[GRID].false = {}
+    assert rig.run().setpoint(BATTERY).cause is Cause.NO_PLAN
 
 
 def test_steady_error_of_a_device_is_made_up_for():
     rig = firm()
-    rig.wires[BATTERY].gain = 0.96
+    rig.wires[BATTERY].obeys = lambda power_kw: 0.96 * power_kw
     assert rig.run(20).kw(GRID) == approx(100, abs=0.5)
 
 

@@ -19,7 +19,6 @@ from tieline.errors import TielineError
 
 _POLL_SECONDS = 0.05
 _DAEMON_SECONDS = 5.0
-_OWN_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,7 @@ class Sample:
 
 async def ask_daemon(config: Config, linked: Mapping[Key, Equipment]) -> dict[Key, Sample] | None:
     """A running daemon's readings, or None if nothing listens. Many devices take one client."""
-    host, port = config.http.address
-    host = _OWN_ADDRESS.get(host, host)
-    url = f"http://{f'[{host}]' if ':' in host else host}:{port}/api/status"
+    url = f"{config.http.url}/api/status"
     timeout = aiohttp.ClientTimeout(total=_DAEMON_SECONDS)
     stale_after = config.control.stale_after.total_seconds()
     try:

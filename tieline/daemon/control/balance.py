@@ -184,7 +184,7 @@ class _Builder:
 
     def _add_device(self, key: Key, device: Device) -> None:
         wish, present = self.wishes.get(key), self.snapshot.things[key]
-        effects = {_balance(key.site, carrier): kw for carrier, kw in device.yields.items()}
+        effects = {_balance(key.site, carrier): kw for carrier, kw in device.yields.items() if kw}
         electric = _balance(key.site, Carrier.ELECTRIC)
         if wish is None or not wish.adjustable:
             # The grid meter already shows its electricity.
@@ -196,12 +196,10 @@ class _Builder:
         site = self.target.get(key.site, SiteTarget())
         worth = sum(kw * self._price(key.site, carrier) for carrier, kw in device.yields.items())
         below, above = _costs(device, site.stored_value.get(key.name, worth), self.gas)
-        high = wish.allowed.high.power_kw
-        if isinstance(device, Renewable):
-            high = min(high, available_kw(device, present))
+        low, start, high = _travel(device, present, wish)
         lever = Lever(
-            min(wish.setpoint.power_kw, high),
-            wish.allowed.low.power_kw,
+            start,
+            low,
             high,
             effects,
             _RELUCTANCES.get(device.type, _DEVICE),
@@ -241,6 +239,15 @@ class _Builder:
 
     def _scaled(self, money: float) -> float:
         return min(max(money / self.money, -1.0), 1.0)
+
+
+def _travel(device: Device, present: Present, wish: Wish) -> list[float]:
+    """The lowest, the wanted and the highest power that a device can be counted on for."""
+    powers = [end.power_kw for end in (wish.allowed.low, wish.setpoint, wish.allowed.high)]
+    if isinstance(device, Renewable):
+        available = available_kw(device, present)
+        return [available if present.reach else min(power, available) for power in powers]
+    return [present.reach.clip(power) for power in powers] if present.reach else powers
 
 
 def _assumed_kw(present: Present, wish: Wish | None) -> float:

@@ -88,6 +88,7 @@ def _(device: Chp, situation: Situation) -> Allowed:
     ramp_kw = inf
     if device.ramp_kw_per_min is not None:
         ramp_kw = device.ramp_kw_per_min * situation.elapsed_seconds / 60
+        ramp_kw *= not (engine.starting and device.is_switched)
     running = running.at_most(engine.power_kw + ramp_kw, Cause.RAMP)
     running = running.at_least(engine.power_kw - ramp_kw, Cause.RAMP)
     if not engine.running:

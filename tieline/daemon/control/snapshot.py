@@ -1,12 +1,15 @@
 """What one control cycle knows, and what it decides."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf
 
 from tieline.config.equipment import Key
 from tieline.optimizer.problem import Hold
+
+ENGINE_START_SECONDS = 300.0
+"""How long an engine may take to start or stop, and the least that it runs by default."""
 
 
 class Mode(StrEnum):
@@ -17,7 +20,7 @@ class Mode(StrEnum):
     ON_ITS_OWN = "on_its_own"
     """It gets its planned setpoint but is not counted on: it has no link, or is starting."""
     STUCK = "stuck"
-    """It does not follow its setpoint, and the others make up for it."""
+    """It does not follow its setpoint, and is counted on only within its reach."""
     SILENT = "silent"
     """It has just stopped answering, and keeps its setpoint."""
     LOST = "lost"
@@ -33,10 +36,25 @@ class Engine:
     power_kw: float
     since_seconds: float = inf
     """The time since it started or stopped."""
+    starting: bool = False
+    """It was told to run, and has not been seen to yet."""
 
     @property
     def running(self) -> bool:
         return self.power_kw > 0
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The powers that a stuck device has not refused."""
+
+    low_kw: float
+    high_kw: float
+    probe_kw: float
+    """Just out of reach. It is asked for this at the end of its reach, so its return shows."""
+
+    def clip(self, power_kw: float) -> float:
+        return min(max(power_kw, self.low_kw), self.high_kw)
 
 
 @dataclass(frozen=True)
@@ -51,8 +69,7 @@ class Present:
     setpoint_kw: float | None = None
     """The previous cycle's."""
     engine: Engine | None = None
-    refused_kw: float | None = None
-    """What a stuck device is asked for again."""
+    reach: Reach | None = None
 
 
 @dataclass(frozen=True)
@@ -67,10 +84,8 @@ class Snapshot:
     overrides: Mapping[Key, Hold] = field(default_factory=dict)
     """A device's or converter's manual setpoint, and a grid operator's limit on a meter."""
     peak_kw: Mapping[str, float] = field(default_factory=dict)
-    shortfalls: Collection[str] = ()
-    """The sites that could not keep a limit or supply a load in the previous cycle."""
     keep_engines: bool = False
-    """The first plan is still to come, so a running engine is not stopped for the lack of one."""
+    """A plan is still to be expected, so a running engine is not stopped for the lack of one."""
 
 
 class Cause(StrEnum):

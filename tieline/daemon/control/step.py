@@ -114,6 +114,11 @@ def _moved(
     moved = abs(power - start) > _NOISE_KW
     lever = problem.levers[next(iter(signs))]
     cause = _cause(key.site, lever.effects, outcome) if moved else wanted.setpoint.cause
+    if (reach := snapshot.things[key].reach) is not None:
+        blocked = (
+            isinstance(item.spec, Renewable) or abs(power - reach.clip(reach.probe_kw)) <= _NOISE_KW
+        )
+        return Setpoint(reach.probe_kw, Cause.STUCK) if blocked else Setpoint(power, cause)
     if isinstance(item.spec, Renewable) and power >= lever.high - _NOISE_KW:
         room = _export_room_kw(config, key.site, snapshot, outcome)
         ceiling = power + headroom_kw(item.spec, snapshot.things[key], room)

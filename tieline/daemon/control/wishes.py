@@ -3,15 +3,23 @@
 from dataclasses import dataclass
 from math import inf
 
-from tieline.config.devices import Device, Renewable
+from tieline.config.devices import Chp, Device, Renewable
 from tieline.config.equipment import Equipment, Key, grid_key, load_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
 from tieline.daemon.control.limits import Allowed, Situation, allowed
 from tieline.daemon.control.schedule import Target, planned_flow
-from tieline.daemon.control.snapshot import Cause, Mode, Setpoint, Snapshot
+from tieline.daemon.control.snapshot import (
+    ENGINE_START_SECONDS,
+    Cause,
+    Engine,
+    Mode,
+    Setpoint,
+    Snapshot,
+)
 
-_CURTAILED_BELOW = 0.995
+UNCURTAILED_SHARE = 0.995
+"""A generator planned at this share of what is available is not meant to be held down."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,8 @@ def wish(config: Config, item: Equipment, snapshot: Snapshot, target: Target) ->
         return None
     else:
         wanted = _wanted(item, snapshot, target)
-    adjustable = mode is Mode.FOLLOWING and Mode.LOST not in meters
+    movable = mode is Mode.FOLLOWING or (mode is Mode.STUCK and isinstance(item.spec, Device))
+    adjustable = movable and Mode.LOST not in meters
     return Wish(wanted, limits(item, wanted.power_kw, snapshot, target), adjustable)
 
 
@@ -74,17 +83,21 @@ def _wanted(item: Equipment, snapshot: Snapshot, target: Target) -> Setpoint:
         return Setpoint(override.high_kw, Cause.OVERRIDE)
     if present.mode is Mode.SILENT and present.setpoint_kw is not None:
         return Setpoint(present.setpoint_kw, Cause.SILENT)
-    if present.mode is Mode.STUCK:
-        # A device that merely falls short may be the one that can end a shortfall.
-        asks_again = present.refused_kw is not None and item.key.site not in snapshot.shortfalls
-        safe_kw = 0.0 if isinstance(item.spec, Renewable) else item.fallback_kw
-        power_kw = present.refused_kw if asks_again else safe_kw
-        return Setpoint(power_kw or 0.0, Cause.STUCK)
+    engine = present.engine if present.engine and present.engine.running else None
     if (planned := _planned(item, target)) is not None:
+        if engine and isinstance(item.spec, Chp) and _is_just_started(item.spec, engine):
+            least = item.spec.min_load_kw
+            return Setpoint(max(planned, least), Cause.MIN_RUN if planned < least else Cause.PLAN)
         return Setpoint(planned, Cause.PLAN)
-    if snapshot.keep_engines and present.engine is not None and present.engine.running:
-        return Setpoint(present.engine.power_kw, Cause.MIN_RUN)
+    if engine and snapshot.keep_engines:
+        return Setpoint(engine.power_kw, Cause.MIN_RUN)
     return Setpoint(item.fallback_kw or 0.0, Cause.NO_PLAN)
+
+
+def _is_just_started(device: Chp, engine: Engine) -> bool:
+    """Also after a start against the plan, it gets the time to come up and do some good."""
+    unprotected = engine.starting or not device.min_run
+    return unprotected and engine.since_seconds < ENGINE_START_SECONDS
 
 
 def _planned(item: Equipment, target: Target) -> float | None:
@@ -95,7 +108,7 @@ def _planned(item: Equipment, target: Target) -> float | None:
         return planned_flow(target, item.spec)
     planned = site.power_kw.get(item.key.name)
     available = site.available_kw.get(item.key.name)
-    if planned is not None and available is not None and planned >= _CURTAILED_BELOW * available:
+    if planned is not None and available is not None and planned >= UNCURTAILED_SHARE * available:
         return item.range_kw[1]
     return planned
 

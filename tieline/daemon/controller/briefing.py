@@ -77,9 +77,7 @@ def shut_ties(config: Config, state: State) -> frozenset[Key]:
 
     def usable(key: Key) -> bool:
         watcher = watchers.get(key)
-        return watcher is None or (
-            watcher.mode not in _UNHEARD and watcher.obedience.stuck_kw is None
-        )
+        return watcher is None or (watcher.mode not in _UNHEARD and not watcher.obedience.is_stuck)
 
     return frozenset(
         tie_key(tie)
@@ -107,7 +105,7 @@ def drifted(watchers: Mapping[Key, Watcher], schedule: Schedule, now: float) -> 
 
 
 def _hold(watcher: Watcher, blind: bool, override: Hold | None) -> Hold | None:
-    fallback, stuck = watcher.item.fallback_kw or 0.0, watcher.obedience.stuck_kw
+    fallback = watcher.item.fallback_kw or 0.0
     unheard = blind or watcher.mode in _UNHEARD
     if isinstance(watcher.item.spec, Renewable):
         if unheard:
@@ -116,9 +114,9 @@ def _hold(watcher: Watcher, blind: bool, override: Hold | None) -> Hold | None:
     if unheard:
         return Hold(fallback, fallback)
     low, high = watcher.item.range_kw
-    if stuck is not None:
-        stuck = min(max(stuck, low), high)
-        return Hold(stuck, stuck, RETRY_SECONDS)
+    if (reach := watcher.obedience.reach) is not None:
+        lowest, highest = (min(max(end, low), high) for end in (reach.low_kw, reach.high_kw))
+        return Hold(lowest, highest, RETRY_SECONDS)
     if not watcher.takes_setpoints:
         is_store = isinstance(watcher.item.spec, Storage)
         power = 0.0 if is_store else min(max(watcher.values.get("power", 0.0), low), high)

@@ -4,19 +4,16 @@ import logging
 from collections.abc import Iterable, Mapping
 from math import inf
 
-from tieline.config.devices import Renewable, ShiftableLoad
-from tieline.config.equipment import Key, grid_key, inflow_kw, list_equipment, load_key, tie_key
+from tieline.config.equipment import Key, grid_key, list_equipment, load_key, tie_key
 from tieline.config.site import Config
-from tieline.daemon.control.generators import is_held_down
 from tieline.daemon.control.levers import Balancer
 from tieline.daemon.control.schedule import Schedule, Target, planned_flow
 from tieline.daemon.control.snapshot import Cause, Decision, Mode, Snapshot
 from tieline.daemon.control.step import control_step, last_step
 from tieline.daemon.controller import briefing, overrides
-from tieline.daemon.controller.peak import Peak
+from tieline.daemon.controller.books import Books
 from tieline.daemon.controller.state import State, recall, remember
 from tieline.daemon.inputs import Known
-from tieline.daemon.metering.history import History
 from tieline.daemon.metering.interval import merge
 from tieline.daemon.store.tables import Batch, Event, Memory
 from tieline.daemon.watch.watch import Watch
@@ -28,7 +25,6 @@ log = logging.getLogger(__name__)
 
 _HOLD_CYCLES = 3
 _FIRST_ANSWER_SECONDS = 3.0
-_DAYS_BEYOND_SAMPLES = 14
 _SECONDS_BETWEEN_DRIFT_PLANS = 300.0
 
 
@@ -44,24 +40,15 @@ class Controller:
         self.state = State(Watch(config, self.equipment))
         self.schedule: Schedule | None = None
         self.decision = Decision({})
-        self.history = History(
-            (key for key, item in self.equipment.items() if _is_forecast(item.kind, item.spec)),
-            config.uncertainty.renewables.samples + _DAYS_BEYOND_SAMPLES,
-        )
+        self.books = Books(config, self.state, dry_run)
         self.save_soon = False
         """Something has happened that a restart must know of."""
         self._speed, self._dry_run = speed, dry_run
         self._balancer = Balancer()
-        self._snapshot: Snapshot | None = None
         self._batch = Batch()
-        self._last_cycle = self._first_cycle = inf
+        self._last_cycle = self._first_cycle = self._planless_since = inf
         self._troubles: dict[Key, bool] = {}
         self._briefed: tuple[float, object] = (-inf, None)
-        self._counted_kw = {
-            key: max(map(abs, watcher.points.power_range))
-            for key, watcher in self.state.watch.watchers.items()
-            if watcher.assumed_soc is None
-        }
 
     def cycle(
         self,
@@ -71,38 +58,26 @@ class Controller:
         hold_seconds: float | None = None,
     ) -> Decision:
         """`hold_seconds` is for how long the setpoints must be safe: by default a few cycles."""
-        state, period = self.state, self.config.control.period.total_seconds()
         elapsed = max(0.0, monotonic - self._last_cycle) * self._speed
         self._last_cycle, self._first_cycle = monotonic, min(self._first_cycle, monotonic)
-        state.watch.look(links, Moment(monotonic, elapsed, self._speed), not self._dry_run)
+        self.state.watch.look(links, Moment(monotonic, elapsed, self._speed), not self._dry_run)
         self._expire_overrides(now, elapsed)
         self._report_troubles(now)
-        self._keep_count(now, elapsed)
-
-        usual_hold = _HOLD_CYCLES * period * self._speed
-        hold = usual_hold if hold_seconds is None else hold_seconds
-        waiting = monotonic - self._first_cycle < self.config.solver.time_limit.total_seconds()
-        self._snapshot = Snapshot(
-            state.watch.things,
-            min(elapsed, max(hold, usual_hold)),
-            hold,
-            state.overrides,
-            {key.site: p.in_month_of(now, self.config.timezone) for key, p in state.peaks.items()},
-            self.decision.shortfalls,
-            keep_engines=waiting,
-        )
-        decision = control_step(
-            self.config, self.equipment, self._snapshot, self.target(now), self._balancer
-        )
+        self.books.enter(now, elapsed, self.planned_kw(now - elapsed / 2), self.decision)
+        target = self.target(now)
+        self._planless_since = inf if target else min(self._planless_since, monotonic)
+        snapshot = self._snapshot(now, elapsed, hold_seconds)
+        decision = control_step(self.config, self.equipment, snapshot, target, self._balancer)
         self._carry_out(decision, links)
         return decision
 
     def let_go(self, now: float, links: Mapping[Key, Link], keys: Iterable[Key]) -> Decision:
         """Leave these devices on their fallbacks, with no later cycle to follow."""
-        if self._snapshot is None:
-            return Decision({})
+        if not self.state.watch.things:
+            last = self._last_cycle if self._last_cycle < inf else 0.0
+            self.state.watch.look(links, Moment(last, 0.0, self._speed), in_charge=False)
         items = [self.equipment[key] for key in keys]
-        decision = last_step(items, self._snapshot, self.target(now))
+        decision = last_step(items, self._snapshot(now, 0.0, None), self.target(now))
         self._carry_out(decision, links)
         return decision
 
@@ -145,10 +120,10 @@ class Controller:
 
     def brief(self, now: float) -> briefing.Briefing:
         """What to plan from."""
-        self._close_tally()
+        self.books.close_tally()
         watch, config = self.state.watch, self.config
-        measured, curtailed = self.history.before(now)
-        held_down = self._held_down()
+        measured, curtailed = self.books.history.before(now)
+        held_down = self.books.held_down()
         known = Known(
             states={
                 name: briefing.site_state(config, name, self.state, self.schedule, now)
@@ -158,7 +133,7 @@ class Controller:
             curtailed=curtailed,
             latest={
                 key: power
-                for key in self.history.keys
+                for key in self.books.history.keys
                 if key not in held_down
                 and (power := watch.values.get(key, {}).get("power")) is not None
             },
@@ -181,9 +156,9 @@ class Controller:
 
     def take_batch(self, now: float) -> Batch:
         """All that is to be stored since the last call."""
-        self._close_tally()
         batch, self._batch, self.save_soon = self._batch, Batch(), False
         batch.memory = remember(self.state, now)
+        merge(batch.intervals, self.books.take_unstored())
         return batch
 
     def recall(self, memory: Memory, now: float) -> None:
@@ -194,9 +169,23 @@ class Controller:
         self._batch = earlier.take_batch(now)
         self.recall(remember(earlier.state, now), now)
         self.state.watch.adopt(earlier.state.watch)
-        self.history.adopt(earlier.history)
+        self.books.history.adopt(earlier.books.history)
         self.schedule, self._troubles = earlier.schedule, earlier._troubles
         self._last_cycle, self._first_cycle = earlier._last_cycle, earlier._first_cycle
+
+    def _snapshot(self, now: float, elapsed: float, hold_seconds: float | None) -> Snapshot:
+        config, state = self.config, self.state
+        usual_hold = _HOLD_CYCLES * config.control.period.total_seconds() * self._speed
+        hold = usual_hold if hold_seconds is None else hold_seconds
+        planless = self._last_cycle - self._planless_since
+        return Snapshot(
+            state.watch.things,
+            min(elapsed, max(hold, usual_hold)),
+            hold,
+            state.overrides,
+            {key.site: p.in_month_of(now, config.timezone) for key, p in state.peaks.items()},
+            keep_engines=planless < config.solver.time_limit.total_seconds(),
+        )
 
     def _constraints(self) -> object:
         """What a plan depends on, but for values that change by the second."""
@@ -236,56 +225,10 @@ class Controller:
 
     def _report_troubles(self, now: float) -> None:
         for key, watcher in self.state.watch.watchers.items():
-            troubled = watcher.mode is Mode.LOST or watcher.obedience.stuck_kw is not None
+            troubled = watcher.mode is Mode.LOST or watcher.obedience.is_stuck
             if watcher.mode is not Mode.AWAITED and troubled != self._troubles.get(key, False):
                 self._troubles[key] = troubled
                 if troubled:
                     self.record(now, "device", f"{key}: {watcher.trouble}", logging.WARNING)
                 else:
                     self.record(now, "device", f"{key} is back")
-
-    def _held_down(self) -> set[Key]:
-        return {
-            key
-            for key, present in self.state.watch.things.items()
-            if isinstance(device := self.equipment[key].spec, Renewable)
-            and not self._dry_run
-            and is_held_down(device, present)
-        }
-
-    def _keep_count(self, now: float, elapsed: float) -> None:
-        """Book the time since the previous cycle, at the powers that were just read."""
-        state, values = self.state, self.state.watch.values
-        planned = self.planned_kw(now - elapsed / 2)
-        state.tally.integrate(now, elapsed, values, planned, self._held_down())
-        fresh = {key: w.new_values for key, w in state.watch.watchers.items() if w.new_values}
-        state.tally.read_counters(now, elapsed, fresh, self._counted_kw)
-        for key, watcher in state.watch.watchers.items():
-            if isinstance(watcher.item.spec, ShiftableLoad):
-                assumed = 0.0 if self._dry_run else watcher.setpoint_kw or 0.0
-                power = watcher.values.get("power", assumed)
-                state.shifted_kwh[key] = state.shifted_kwh.get(key, 0.0) + power * elapsed / 3600
-        for name in self.config.sites:
-            if (meter := values.get(grid_key(name), {}).get("power")) is not None:
-                peak = state.peaks.get(grid_key(name), Peak())
-                bought = meter - self._virtual_inflow_kw(name)
-                state.peaks[grid_key(name)] = peak.after(
-                    bought, now - elapsed, now, self.config.timezone
-                )
-
-    def _virtual_inflow_kw(self, site: str) -> float:
-        flows = self.decision.virtual_kw
-        return sum(
-            inflow_kw(tie, site, flows.get(tie_key(tie), 0.0))
-            for tie in self.config.ties
-            if site in tie.between
-        )
-
-    def _close_tally(self) -> None:
-        parts = self.state.tally.take()
-        self.history.add(parts)
-        merge(self._batch.intervals, parts)
-
-
-def _is_forecast(kind: str, spec: object) -> bool:
-    return kind == "load" or isinstance(spec, Renewable)

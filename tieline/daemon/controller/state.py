@@ -1,14 +1,18 @@
 """What the controller carries from cycle to cycle, and across a restart."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from math import inf
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, TypeAdapter
 
 from tieline.config.devices import Chp, Storage
 from tieline.config.equipment import Equipment, Key
+from tieline.config.fields import Fraction, NonNegative
 from tieline.daemon.control.snapshot import Engine
-from tieline.daemon.controller.overrides import aged
+from tieline.daemon.controller.overrides import LONGEST, aged
 from tieline.daemon.controller.peak import Peak
 from tieline.daemon.metering.counter import Counter
 from tieline.daemon.metering.tally import Tally
@@ -19,6 +23,40 @@ from tieline.optimizer.problem import Hold
 
 NOWHERE = Key("", "")
 _COUNTER = "counter:"
+
+
+class _Engine(BaseModel):
+    power_kw: NonNegative
+    since_seconds: NonNegative = inf
+    seen_running: bool
+
+
+class _Override(BaseModel):
+    low_kw: float = -inf
+    high_kw: float = inf
+    seconds: Annotated[float, Field(le=LONGEST.total_seconds())]
+
+
+_FORMS = {
+    "saved_at": float,
+    "engine": _Engine,
+    "soc": Fraction,
+    "override": _Override,
+    "shifted_kwh": float,
+    "peak": Peak,
+    "counter": Counter,
+    "drivers": dict[str, dict[str, Any]],
+}
+
+
+def checked(memory: Memory) -> Memory:
+    """Raises ValueError if a value does not have the form of its kind."""
+    kinds = {kind: TypeAdapter[Any](form) for kind, form in _FORMS.items()}
+    for (kind, _), value in memory.items():
+        if (form := kinds.get(kind.partition(":")[0])) is not None:
+            text = json.dumps(value, allow_nan=False)
+            form.validate_json(text, strict=True, extra="forbid")
+    return memory
 
 
 @dataclass
@@ -35,12 +73,18 @@ def remember(state: State, now: float) -> Memory:
     memory: Memory = {("saved_at", NOWHERE): now}
     for key, watcher in state.watch.watchers.items():
         if (log := watcher.log) is not None:
-            memory["engine", key] = {**_finite(log.engine), "seen_running": log.seen_running}
+            memory["engine", key] = _finite(
+                {
+                    "power_kw": log.engine.power_kw,
+                    "since_seconds": log.engine.since_seconds,
+                    "seen_running": log.seen_running,
+                }
+            )
         if watcher.assumed_soc is not None:
             memory["soc", key] = watcher.assumed_soc
     for (key, point), counter in state.tally.counters.items():
         memory[_COUNTER + point, key] = asdict(counter)
-    memory |= {("override", key): _finite(hold) for key, hold in state.overrides.items()}
+    memory |= {("override", key): _finite(asdict(hold)) for key, hold in state.overrides.items()}
     memory |= {("shifted_kwh", key): kwh for key, kwh in state.shifted_kwh.items()}
     memory |= {("peak", key): asdict(peak) for key, peak in state.peaks.items()}
     return memory
@@ -61,7 +105,8 @@ def recall(state: State, memory: Memory, equipment: Mapping[Key, Equipment], now
                 watcher.assumed_soc = value
             case "override", _:
                 hold = Hold(value.get("low_kw", -inf), value.get("high_kw", inf), value["seconds"])
-                state.overrides |= aged({key: hold}, downtime)
+                if item.kind == "grid" or hold.low_kw == hold.high_kw:
+                    state.overrides |= aged({key: hold}, downtime)
             case "shifted_kwh", _:
                 state.shifted_kwh[key] = value
             case "peak", _:
@@ -71,6 +116,6 @@ def recall(state: State, memory: Memory, equipment: Mapping[Key, Equipment], now
                 state.tally.counters[key, kind.removeprefix(_COUNTER)] = counter
 
 
-def _finite(numbers: Engine | Hold) -> dict[str, Any]:
+def _finite(numbers: dict[str, Any]) -> dict[str, Any]:
     """JSON has no infinity, so an open end is left out."""
-    return {name: value for name, value in asdict(numbers).items() if abs(value) < inf}
+    return {name: value for name, value in numbers.items() if abs(value) < inf}

@@ -13,10 +13,13 @@ class Counter:
     age_seconds: float = 0.0
     doubted_kwh: float | None = None
     doubted_age_seconds: float = 0.0
+    due_kwh: float = 0.0
+    """What the measured power says that it should have gained since it last moved."""
 
-    def aged(self, seconds: float) -> "Counter":
+    def aged(self, seconds: float, power_kw: float = 0.0) -> "Counter":
         return replace(
             self,
+            due_kwh=self.due_kwh + max(power_kw, 0.0) * seconds / 3600,
             age_seconds=self.age_seconds + seconds,
             doubted_age_seconds=self.doubted_age_seconds + seconds,
         )
@@ -34,12 +37,17 @@ def count(counter: Counter, kwh: float, most_kw: float) -> tuple[Counter, Gain |
     """Take in a reading.
 
     A value that falls, or rises faster than `most_kw`, is doubted. It is forgotten if the counter
-    comes back, and becomes the new baseline if the counter goes on rising from it.
+    comes back, and becomes the new baseline if the counter goes on rising from it. One that stands
+    still while power flows accounts for nothing until it moves.
     """
 
     def fits(gain: float, seconds: float) -> bool:
         return 0 <= gain <= most_kw * seconds / 3600 + _RESOLUTION_KWH
 
+    if kwh == counter.kwh:
+        frozen = counter.due_kwh > 2 * _RESOLUTION_KWH
+        still = Counter(kwh, due_kwh=counter.due_kwh), Gain(0.0, counter.age_seconds)
+        return (counter, None) if frozen else still
     if fits(kwh - counter.kwh, counter.age_seconds):
         return Counter(kwh), Gain(kwh - counter.kwh, counter.age_seconds)
     doubted = counter.doubted_kwh

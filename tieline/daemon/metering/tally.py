@@ -51,10 +51,15 @@ class Tally:
         now: float,
         seconds: float,
         values: Mapping[Key, Mapping[str, float]],
+        powers_kw: Mapping[Key, float],
         most_kw: Mapping[Key, float],
     ) -> None:
         """Add what the counters in `values` gained, `seconds` after the previous call."""
-        self.counters = {place: old.aged(seconds) for place, old in self.counters.items()}
+        for (key, point), old in self.counters.items():
+            power = powers_kw.get(key, 0.0)
+            self.counters[key, point] = old.aged(
+                seconds, -power if point == "export_energy" else power
+            )
         for key in values.keys() & most_kw.keys():
             imports = "import_energy" in values[key] or (key, "import_energy") in self.counters
             positive = "import_energy" if imports else "energy"

@@ -2,20 +2,13 @@
 
 from urllib.parse import quote
 
-from tieline.config.equipment import grid_key, inflow_kw, tie_key
 from tieline.daemon.metrics.definition import WATTS_PER_KW, Definition, Samples, each
 from tieline.daemon.parts import Parts
 
 
 def _exchange_watts(parts: Parts) -> dict[str, float]:
-    values, flows = parts.controller.state.watch.values, parts.controller.decision.virtual_kw
-    exchange = {}
-    for site in parts.config.sites:
-        if (meter_kw := values.get(grid_key(site), {}).get("power")) is not None:
-            ties = (tie for tie in parts.config.ties if site in tie.between)
-            shared_kw = sum(inflow_kw(tie, site, flows.get(tie_key(tie), 0.0)) for tie in ties)
-            exchange[site] = (meter_kw - shared_kw) * WATTS_PER_KW
-    return exchange
+    exchange = parts.controller.books.grid_exchange_kw(parts.controller.decision)
+    return {site: power * WATTS_PER_KW for site, power in exchange.items()}
 
 
 def _limits_watts(parts: Parts) -> Samples:

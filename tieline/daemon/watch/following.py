@@ -1,21 +1,31 @@
-"""Whether a device does what it is told."""
+"""Whether a device does what it is told.
 
-from dataclasses import dataclass, replace
+One that does not is taken to be blocked in that direction only: a battery that will not charge may
+well discharge.
+"""
+
+from dataclasses import dataclass
+from math import copysign, inf
+
+from tieline.daemon.control.snapshot import Reach
 
 RETRY_SECONDS = 900.0
-"""On the plant's clock: for this long a stuck device is asked for what it failed to do, and for as
-long again for its fallback. If that is where it is stuck, it then gets another chance."""
+"""On the plant's clock: a block that has not been tested for this long is forgotten."""
+
+_PROBE_TOLERANCES = 2.5
 
 
 @dataclass(frozen=True)
 class Obedience:
-    """A device's record. It is not following while `stuck_kw` is set."""
+    """A device's record."""
 
     astray_seconds: float = 0.0
-    stuck_kw: float | None = None
-    stuck_seconds: float = 0.0
-    refused_kw: float | None = None
-    """What it failed to do. Asking for that again shows at once when it is back."""
+    reach: Reach | None = None
+    untested_seconds: float = 0.0
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.reach is not None
 
 
 @dataclass(frozen=True)
@@ -24,24 +34,26 @@ class Response:
 
     setpoint_kw: float
     power_kw: float
-    near: bool
     tolerance_kw: float
     seconds: float
 
 
 def judge(record: Obedience, response: Response, patience_seconds: float) -> Obedience:
-    if record.stuck_kw is None:
-        astray = 0.0 if response.near else record.astray_seconds + response.seconds
-        if astray > patience_seconds:
-            return Obedience(stuck_kw=response.power_kw, refused_kw=response.setpoint_kw)
-        return Obedience(astray)
-    # Being asked for the very power at which it is stuck proves nothing.
-    moved = abs(response.power_kw - record.stuck_kw) > response.tolerance_kw
-    if response.near and (moved or record.stuck_seconds >= 2 * RETRY_SECONDS):
-        return Obedience()
-    return replace(
-        record,
-        stuck_kw=record.stuck_kw if response.near else response.power_kw,
-        stuck_seconds=record.stuck_seconds + response.seconds,
-        refused_kw=record.refused_kw if record.stuck_seconds < RETRY_SECONDS else None,
-    )
+    power, tolerance, reach = response.power_kw, response.tolerance_kw, record.reach
+    expected, untested = response.setpoint_kw, 0.0
+    if reach is not None:
+        expected = reach.clip(response.setpoint_kw)
+        if abs(expected - response.setpoint_kw) <= tolerance:
+            untested = record.untested_seconds + response.seconds
+        if abs(reach.clip(power) - power) > tolerance or untested >= RETRY_SECONDS:
+            return Obedience()
+    if abs(power - expected) <= tolerance:
+        return Obedience(0.0, reach, untested)
+    if (astray := record.astray_seconds + response.seconds) <= patience_seconds:
+        return Obedience(astray, reach, untested)
+
+    low, high = (-inf, inf) if reach is None else (reach.low_kw, reach.high_kw)
+    low, high = (min(low, power), power) if expected > power else (power, max(high, power))
+    away = copysign(_PROBE_TOLERANCES * tolerance, expected - power)
+    cannot_rest = low > tolerance or high < -tolerance
+    return Obedience(reach=Reach(low, high, 0.0 if cannot_rest else power + away))

@@ -8,13 +8,22 @@ from tieline.config.equipment import Equipment, Key, grid_key, inflow_kw, load_k
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
 from tieline.daemon.control.generators import is_held_down
-from tieline.daemon.control.snapshot import Mode, Present, Setpoint
+from tieline.daemon.control.snapshot import Cause, Mode, Present, Setpoint
 from tieline.daemon.watch.demand import Demand
-from tieline.daemon.watch.readings import plausible_ranges
+from tieline.daemon.watch.frozen import Standstill
+from tieline.daemon.watch.readings import plausible_ranges, rating_kw
 from tieline.daemon.watch.watcher import Moment, Watcher
 from tieline.drivers.link import Link
 
 _SMALLEST_MOVE_KW = 1e-3
+_FROZEN_SHARE = 0.1
+_FOR_THE_METER = (
+    Cause.IMPORT_LIMIT,
+    Cause.EXPORT_LIMIT,
+    Cause.OPERATOR_LIMIT,
+    Cause.FIRM,
+    Cause.PEAK,
+)
 
 
 class Watch:
@@ -27,6 +36,8 @@ class Watch:
         self.values: dict[Key, Mapping[str, float]] = {}
         """Fresh readings, with each electric load that has no meter worked out from the rest."""
         self._control = config.control
+        self._standstills: dict[str, Standstill] = {}
+        self._pushed: set[str] = set()
         self._demands = {name: Demand(config.control.lag_cycles) for name in config.sites}
         self._suppliers: dict[str, list[Equipment]] = {name: [] for name in config.sites}
         for item in equipment.values():
@@ -48,9 +59,11 @@ class Watch:
         }
         self.values = {key: each.values for key, each in self.watchers.items() if each.values}
         for site in self._demands:
+            self._look_for_frozen_meter(site, moment.monotonic)
             self._find_demand(site)
 
     def commanded(self, setpoints: Mapping[Key, Setpoint]) -> None:
+        self._pushed = {key.site for key, each in setpoints.items() if each.cause in _FOR_THE_METER}
         for key, setpoint in setpoints.items():
             watcher, present = self.watchers[key], self.things[key]
             if _moves(watcher.item, present, setpoint.power_kw):
@@ -61,6 +74,26 @@ class Watch:
                     to_kw = None if unknown else _supply_kw(watcher.item, site, setpoint.power_kw)
                     self._demands[site].expect(key, to_kw)
             watcher.commanded(setpoint.power_kw)
+
+    def _look_for_frozen_meter(self, site: str, now: float) -> None:
+        key = grid_key(site)
+        if (meter_kw := self.things[key].power_kw) is None:
+            return
+        asked_kw = measured_kw = 0.0
+        for item in self._suppliers[site]:
+            present, power = self.things[item.key], self.values.get(item.key, {}).get("power")
+            if power is not None and not isinstance(item.spec, Renewable):
+                asked = power if present.setpoint_kw is None else present.setpoint_kw
+                asked_kw += _supply_kw(item, site, asked)
+                measured_kw += _supply_kw(item, site, power)
+        watcher, new = self.watchers[key], Standstill(meter_kw, asked_kw, measured_kw)
+        far_kw = _FROZEN_SHARE * max(rating_kw(watcher.item) or 0.0, 1.0)
+        still = self._standstills.get(site, new).after(new, now, far_kw, site in self._pushed)
+        self._standstills[site] = still
+        if now - still.suspect_since > self._control.stale_after.total_seconds():
+            watcher.mode, watcher.trouble = Mode.LOST, "its power stands still while devices move"
+            self.things[key] = Present(Mode.LOST)
+            self.values.pop(key, None)
 
     def _find_demand(self, site: str) -> None:
         demand, meter = self._demands[site], self.things[grid_key(site)]

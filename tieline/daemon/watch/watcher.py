@@ -1,6 +1,6 @@
 """What is known of one meter, load, device or converter."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -9,7 +9,8 @@ from tieline.config.equipment import Equipment
 from tieline.config.live import Control
 from tieline.daemon.control.generators import is_held_down
 from tieline.daemon.control.limits import soc_after
-from tieline.daemon.control.snapshot import Mode, Present
+from tieline.daemon.control.snapshot import ENGINE_START_SECONDS, Engine, Mode, Present
+from tieline.daemon.watch.contact import Contact
 from tieline.daemon.watch.engines import EngineLog, observed
 from tieline.daemon.watch.following import Obedience, Response, judge
 from tieline.daemon.watch.readings import Points, rating_kw
@@ -17,7 +18,6 @@ from tieline.drivers.link import Link, LinkHealth, Reading
 
 _TOLERANCE_SHARE = 0.05
 _OFFSET_SHARE = 0.1
-_ENGINE_START_SECONDS = 300.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Watcher:
         """A store's last known level. Without a link it is reckoned from the setpoints."""
         self._unjudged_seconds = 0.0
         self._first_look = inf
+        self._contact = Contact()
 
     def look(self, link: Link | None, control: Control, moment: Moment, in_charge: bool) -> Present:
         """`in_charge` is false in a dry run, where nothing can be expected to follow."""
@@ -64,10 +65,8 @@ class Watcher:
         self.new_values = self.points.take(readings)
         self.values = self.points.since(moment.monotonic - control.stale_after.total_seconds())
         self.takes_setpoints = link.controllable
-        if isinstance(self.item.spec, Chp) and (power := self.values.get("power")) is not None:
-            self.log = observed(self.log, self.item.spec, power, self.values.get("running"))
-        elif self.log is not None and "power" in link.points:
-            self.log = replace(self.log, recalled=True)
+        if isinstance(self.item.spec, Chp):
+            self._observe_engine(self.item.spec, link.points)
         if in_charge and link.controllable and link.follows_power:
             self._judge(control, moment)
         self.mode, self.trouble = self._mode(link, health, control, moment)
@@ -81,8 +80,8 @@ class Watcher:
             self.assumed_soc if soc else None,
             (moment.monotonic - soc.at) * moment.speed if soc else 0.0,
             self.setpoint_kw,
-            self.log.engine if self.log else None,
-            self.obedience.refused_kw,
+            self._engine,
+            self.obedience.reach,
         )
 
     def commanded(self, power_kw: float) -> None:
@@ -93,49 +92,68 @@ class Watcher:
     def _assume(self, moment: Moment) -> Present:
         """What has no link is taken to do as it is told."""
         device, self.mode = self.item.spec, Mode.ON_ITS_OWN
-        if self.log is None and isinstance(device, Chp):
-            self.log = observed(None, device, device.initial_kw, None)
+        if isinstance(device, Chp):
+            self._observe_engine(device, ())
         if self.assumed_soc is not None and isinstance(device, Storage):
             level = soc_after(
                 device, self.assumed_soc, self.setpoint_kw or 0.0, moment.elapsed_seconds
             )
             self.assumed_soc = min(max(level, 0.0), 1.0)
-        engine = self.log.engine if self.log else None
-        return Present(self.mode, None, self.assumed_soc, 0.0, self.setpoint_kw, engine)
+        return Present(self.mode, None, self.assumed_soc, 0.0, self.setpoint_kw, self._engine)
+
+    @property
+    def _engine(self) -> Engine | None:
+        return replace(self.log.engine, starting=self.log.starting) if self.log else None
+
+    def _observe_engine(self, device: Chp, points: Collection[str]) -> None:
+        """By its power, else by its running flag, else by what it was told."""
+        power, flag = self.values.get("power"), self.values.get("running")
+        if "power" not in points:
+            told = self.log.engine.power_kw if self.log else device.initial_kw
+            power = told if flag is None else flag and (told or device.min_load_kw)
+        if power is not None:
+            self.log = observed(self.log, device, power, flag)
+        elif self.log is not None:
+            self.log = replace(self.log, recalled=True)
 
     def _mode(
         self, link: Link, health: LinkHealth, control: Control, moment: Moment
     ) -> tuple[Mode, str | None]:
-        error = self.points.objection or health.read_error
-        if missing := self._missing(link):
-            waited = moment.monotonic - self._first_look
-            if self.mode is Mode.AWAITED and waited < control.stale_after.total_seconds():
+        error, patience = (
+            self.points.objection or health.read_error,
+            control.stale_after.total_seconds(),
+        )
+        needed = self._needed(link)
+        silent = self._contact.is_silent(error, needed, self.new_values)
+        unwritable = self._contact.unwritable(health.write_error, moment.monotonic, patience)
+        if missing := next((point for point in needed if point not in self.values), None):
+            if self.mode is Mode.AWAITED and moment.monotonic - self._first_look < patience:
                 return Mode.AWAITED, None
             return Mode.LOST, error or f"no fresh reading of {missing}"
-        if self.values.get("fault"):
+        # Only a reading clears a fault: falling silent does not.
+        if (fault := self.points.latest.get("fault")) and fault.value:
             return Mode.LOST, "it reports a fault"
+        if unwritable:
+            return Mode.LOST, unwritable
         if self.item.fallback_kw is None:
-            return Mode.FOLLOWING, None
-        if self.obedience.stuck_kw is not None:
-            return Mode.STUCK, health.write_error or "it does not follow its setpoint"
-        if error:
-            return Mode.SILENT, error
-        if health.write_error:
-            return Mode.ON_ITS_OWN, health.write_error
-        starting = self.log is not None and self.log.starting and self._is_switched
+            return Mode.FOLLOWING, error
+        if silent or health.write_error:
+            return Mode.SILENT, health.write_error or error
+        if self.obedience.is_stuck:
+            return Mode.STUCK, "it does not follow its setpoint"
+        device, log = self.item.spec, self.log
+        starting = isinstance(device, Chp) and device.is_switched and log and log.starting
         obeys = link.controllable and link.follows_power and not starting
-        return Mode.FOLLOWING if obeys else Mode.ON_ITS_OWN, None
+        return Mode.FOLLOWING if obeys else Mode.ON_ITS_OWN, error
 
-    @property
-    def _is_switched(self) -> bool:
-        return isinstance(self.item.spec, Chp) and self.item.spec.is_switched
-
-    def _missing(self, link: Link) -> str | None:
-        """A needed point without a fresh value. A device may do without a power reading."""
+    def _needed(self, link: Link) -> list[str]:
+        """The points that control depends on. A device may do without a power reading."""
         needed = ["soc"] if isinstance(self.item.spec, Storage) else []
-        if self.item.fallback_kw is None or "power" in link.points:
-            needed.append("power")
-        return next((point for point in needed if point not in self.values), None)
+        return (
+            [*needed, "power"]
+            if self.item.fallback_kw is None or "power" in link.points
+            else needed
+        )
 
     def _power_kw(self) -> float | None:
         """A device that is close to its setpoint counts as on it.
@@ -158,11 +176,12 @@ class Watcher:
             if "power" not in self.values:
                 self._unjudged_seconds = 0.0
             return
-        miss = power - setpoint if isinstance(self.item.spec, Renewable) else abs(power - setpoint)
+        if isinstance(self.item.spec, Renewable):
+            setpoint = min(setpoint, power)
         patience = control.follow_within.total_seconds() * moment.speed
         if self.log is not None and self.log.engine.running != self.log.seen_running:
-            patience = max(patience, _ENGINE_START_SECONDS)
+            patience = max(patience, ENGINE_START_SECONDS)
         tolerance = _TOLERANCE_SHARE * (rating_kw(self.item) or self.points.power_range[1] / 30)
         seconds, self._unjudged_seconds = self._unjudged_seconds, 0.0
-        response = Response(setpoint, power, miss <= tolerance, tolerance, seconds)
+        response = Response(setpoint, power, tolerance, seconds)
         self.obedience = judge(self.obedience, response, patience)
