@@ -18,6 +18,7 @@ from tieline.errors import InputError
 from tieline.optimizer.check import check_plan
 from tieline.optimizer.feeder.exact import power_flow
 from tieline.optimizer.feeder.network import Network
+from tieline.optimizer.problem import EngineState
 
 # Baran and Wu, IEEE Transactions on Power Delivery 4(2), 1989. For buses 2 to 33: the bus that
 # feeds it, that line's resistance and reactance in ohm, and its load in kW and kvar.
@@ -92,6 +93,17 @@ def test_a_current_limit_starts_the_engine_beside_the_load(solve):
     plan = solve(site([0.1], feeder=feeder("ba", limit_a=10), electric=20, chp=engine(bus="b")))
     assert plan.grid_kw.item() == approx(sqrt(3) * 10, rel=0.005)
     assert plan.feeder.current_a.item() <= 10
+
+
+def test_an_engine_that_must_run_does_not_loosen_the_limit_for_the_rest(solve):
+    chp = engine(bus="b", electric_kw=80, min_load_kw=70, min_run="2h")
+    plant = {"chp": chp, "roof": {"type": "pv", "bus": "b"}, "available": {"roof": [[50, 50]]}}
+    running = {"chp": EngineState(70, 0)}
+    plan = solve(
+        site([0.3] * 2, 0.1, feeder=feeder("ab"), electric=[40, 0], engines=running, **plant)
+    )
+    assert plan.devices["roof"].power_kw[0] == approx([22.5, 0], abs=0.2)
+    assert plan.feeder.voltage_pu[0, 0, 1] <= 1.05 < plan.feeder.voltage_pu[0, 1, 1]
 
 
 def test_load_that_the_feeder_cannot_carry_is_reported(solve):

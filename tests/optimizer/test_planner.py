@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import datetime, timedelta
-from math import inf
+from math import inf, nan
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from tests.support.problems import problem, random_problem, site, store, trouble
 from tieline.config.load import load_config
 from tieline.config.site import Solver
 from tieline.daemon.inputs import Inputs
-from tieline.errors import InputError
+from tieline.errors import InputError, TielineError
 from tieline.optimizer.check import check_plan
 from tieline.optimizer.model.assembly import Library
 from tieline.optimizer.model.situation import Penalties, Situation
@@ -119,6 +119,12 @@ def test_a_solver_that_answers_with_zeros_is_caught(monkeypatch):
     monkeypatch.setattr(Simplex, "solve", zeros)
     with pytest.raises(PlanningError, match="the electric balance is -10"):
         Planner().plan(problem(site([0.1], electric=10)))
+
+
+@pytest.mark.parametrize("wrong", [{"buy": [nan]}, {"electric": nan}, {"soc": {"battery": nan}}])
+def test_a_missing_number_is_refused(planner, wrong):
+    with pytest.raises(TielineError, match="not a number"):
+        planner.plan(problem(site(**{"buy": [0.1], "battery": store(), **wrong})))
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e4])

@@ -119,7 +119,10 @@ def _is_forced(site: SiteProblem) -> bool:
         site.state.holds
         or site.state.nominated_kw
         or np.any(site.received_kw)
-        or any(state.power_kw > 0 for _, state in site.engines.values())
+        or any(
+            state.power_kw > 0 and (engine.is_switched or engine.ramp_kw_per_min)
+            for engine, state in site.engines.values()
+        )
         or any((load < 0).any() for load in site.loads_kw.values())
     )
 

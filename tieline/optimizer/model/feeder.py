@@ -23,7 +23,7 @@ class FeederRows:
 
     The room to fall and rise, and the losses that the electric balance must cover, come from the
     exact flow of that dispatch. Rounds repeat until it no longer moves them. A limit that the site
-    breaks at rest with all load shed is widened to what it does then, so that a plan exists.
+    breaks at rest with all load shed may be passed that far at a penalty, so that a plan exists.
     """
 
     def __init__(self, frame: Frame, effects: Effects, sources: Sequence[Expression]) -> None:
@@ -31,7 +31,11 @@ class FeederRows:
         largest = np.abs(self.effects).max(axis=0)
         self.scale = 1 / np.where(largest > 0, largest, 1)
         each = sparse.kron((self.effects * self.scale).T, sparse.eye_array(frame.scenarios))
-        self.rows = frame.watch(sparse.csc_array(each) @ cp.vstack(sources))
+        self.penalty = frame.parameter()
+        shape = each.shape[0], frame.steps
+        self.under, self.over = (frame.slack(self.penalty, *shape) for _ in range(2))
+        moved = sparse.csc_array(each) @ cp.vstack(sources)
+        self.rows = frame.watch(moved + self.under - self.over)
 
     def fill(self, sheet: Sheet, network: Network, now: Situation, rests: list[Floats]) -> Floats:
         """Give the numbers from each device's rest, and return the losses as [scenario, step]."""
@@ -44,10 +48,13 @@ class FeederRows:
         flow = network.solve(network.demand(load, around))
         fall, rise = network.headroom(flow)
         level, safe = around @ self.effects, rest @ self.effects
-        lower, upper = np.minimum(level + fall, safe), np.maximum(level + rise, safe)
+        lower, upper = level + fall, level + rise
+        sheet.bound(self.under, 0, self._by_row(np.maximum(lower - safe, 0)))
+        sheet.bound(self.over, 0, self._by_row(np.maximum(safe - upper, 0)))
+        sheet.set(self.penalty, now.penalties.unbalanced(Carrier.HEAT) * now.step_hours)
         lines = slice(len(network.feeder.buses), None)
-        lower[..., lines] = np.maximum(lower, level - now.leeway_kw)[..., lines]
-        upper[..., lines] = np.minimum(upper, level + now.leeway_kw)[..., lines]
+        near = (np.clip(level + way * now.leeway_kw, lower, upper) for way in (-1, 1))
+        lower[..., lines], upper[..., lines] = (bounds[..., lines] for bounds in near)
         sheet.keep(self.rows, self._by_row(lower), self._by_row(upper))
         return network.results(flow).loss_kw
 

@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from tieline.errors import TielineError
 from tieline.optimizer.solving.program import Basis, Indices, Program, Solution
 from tieline.series import Floats
 
@@ -23,6 +24,10 @@ class Simplex:
     """A program's relaxation. Columns fixed at 0 and rows without bounds never reach HiGHS."""
 
     def __init__(self, program: Program, start: Basis | None = None) -> None:
+        bounds = [program.lower, program.upper, program.row_lower, program.row_upper]
+        # HiGHS can search for ever where a number is missing.
+        if any(np.isnan(numbers).any() for numbers in (program.cost, program.matrix.data, *bounds)):
+            raise TielineError("a price, forecast or level that the plan needs is not a number")
         self._program = program
         self._columns = np.flatnonzero((program.lower != 0) | (program.upper != 0))
         self._rows = np.flatnonzero((program.row_lower > -inf) | (program.row_upper < inf))
