@@ -76,6 +76,22 @@ def test_without_a_broker_it_runs_on_modbus_and_says_how_to_add_mqtt(
     assert "Everything has stopped" in outcome.out
 
 
+def test_separate_owners_agree_on_payments_that_cancel(cli, usual_port_taken):
+    with logging_kept():
+        outcome = cli("demo", "--separate", "--duration", "1s")
+    assert outcome.status == 0
+    assert len(set(re.findall(r"Live page +(.*)", outcome.out))) == 3
+    assert re.search(r"(?m)^farm .* -[\d,]+$", outcome.out)
+    assert re.search(r"(?m)^All .* 0$", outcome.out)
+
+
+def test_separate_owners_need_a_broker(cli, monkeypatch):
+    monkeypatch.setattr(broker, "_find", lambda program: None)
+    with logging_kept():
+        outcome = cli("demo", "--separate")
+    assert (outcome.status, "install Mosquitto" in outcome.err) == (1, True)
+
+
 def test_a_duration_without_a_unit_is_refused(cli):
     outcome = cli("demo", "--duration", "20")
     assert (outcome.status, "--duration is '20'" in outcome.err) == (2, True)

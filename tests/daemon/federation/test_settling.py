@@ -2,15 +2,17 @@
 
 import csv
 import json
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from tests.support.broker import until
 from tests.support.neighbours import YESTERDAY, neighbourhood, start
 from tieline.daemon import health
+from tieline.daemon.accounts import service
 from tieline.daemon.federation import parties, reckoning
 from tieline.daemon.federation.messages import Agenda, Claim, Claims, Offer, Signature, Stated
+from tieline.errors import TielineError
 
 STAGES = [Agenda, Claims, Offer, Stated, Signature]
 
@@ -153,6 +155,22 @@ async def test_a_long_backlog_is_settled_in_several_sessions(street, monkeypatch
     await start(*street[1].values())
     for day in days:
         await booked(*street[1].values(), day=day)
+
+
+async def test_a_day_that_fails_holds_up_no_other(street, monkeypatch):
+    earlier, reckon = YESTERDAY - timedelta(1), service.site_position
+
+    def failing(config, day, planner):
+        if (day.name, datetime.fromtimestamp(day.start, UTC).date()) == ("mill", earlier):
+            raise TielineError("the solver crashed")
+        return reckon(config, day, planner)
+
+    monkeypatch.setattr(service, "site_position", failing)
+    for day in (earlier, YESTERDAY):
+        await meter(street[1], day=day, quarters=range(4))
+    await start(*street[1].values())
+    await booked(*street[1].values())
+    assert not any(owner.payments(earlier) for owner in street[1].values())
 
 
 def test_a_booked_day_is_not_reopened_among_other_sites():

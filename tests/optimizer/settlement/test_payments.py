@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from tieline.optimizer.settlement import Position, Rule, settle
-from tieline.optimizer.settlement.admm import admm_ratios
+from tieline.optimizer.settlement.admm import admm_ratios, sure_ratios
 from tieline.optimizer.settlement.band import widest_band
 from tieline.optimizer.settlement.crrd import Claim, direct_ratios
 from tieline.optimizer.settlement.rounding import currency_decimals, round_to_zero_sum
@@ -123,3 +123,8 @@ def test_odd_cents_go_to_the_largest_remainders():
 def test_settling_loads_no_solver():
     code = "import sys, tieline.optimizer.document; print({'cvxpy', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_rooms_too_unequal_for_the_rounds_are_solved_directly():
+    claims = {"large": Claim(-10000, 0), "small": Claim(-0.5, 0.5)}
+    assert sure_ratios(claims) == approx({"large": 1, "small": 0.5})

@@ -10,6 +10,7 @@ from typing import Any
 from tieline.cli.output import Table, show
 from tieline.config.devices import Storage
 from tieline.config.equipment import grid_key
+from tieline.daemon.commands import token
 from tieline.errors import TielineError
 from tieline.sim.broker import HOW_TO_GET_ONE
 from tieline.sim.demo import SPEED, Demo, staged
@@ -115,9 +116,10 @@ def _directions(demo: Demo) -> list[str]:
         f"An hour passes in {3600 // SPEED} seconds. Ctrl-C ends the demo.",
         "",
         *(f"  Live page  {daemon.url}/" for daemon in demo.daemons),
+        *(f"  Token      {d.state_dir / token.FILE} (for overrides)" for d in demo.daemons),
         *(f"  Metrics    {daemon.url}/metrics" for daemon in demo.daemons),
         *setpoints,
-        *(f"  Site file  {daemon.log.with_suffix('.yaml')}" for daemon in demo.daemons),
+        *(f"  Site file  {daemon.site_file}" for daemon in demo.daemons),
         *(f"  Log        {daemon.log}" for daemon in demo.daemons),
     ]
 

@@ -1,19 +1,23 @@
 """This site's ledger and readings, as a session on accounts needs them."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
 
+from tieline.clock import Clock
+from tieline.config.site import Config
+from tieline.config.sources import Source
 from tieline.daemon.accounts import papers
 from tieline.daemon.accounts.day import DayAccount
 from tieline.daemon.accounts.metered import Readings, day_edges
 from tieline.daemon.accounts.service import CATCH_UP_DAYS, CORRECTION_DAYS, GRACE, Accounts
 from tieline.daemon.federation.messages import Agenda, Claim, digest
 from tieline.daemon.federation.record import Record
-from tieline.daemon.metering.interval import QUARTER
+from tieline.daemon.metering.interval import QUARTER, Intervals
+from tieline.daemon.worker.process import Worker
 from tieline.errors import TielineError
+from tieline.series import Series
 
 
 @dataclass(frozen=True)
@@ -30,14 +34,28 @@ class Page:
 class Bookkeeper(Accounts):
     """Its hourly pass settles nothing: it notes the days that need it, and asks for a session."""
 
-    ask: Callable[[], None]
-
-    @cached_property
-    def wanted(self) -> set[date]:
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        worker: Worker,
+        read: Callable[[float, float], Awaitable[Intervals | None]],
+        feeds: Callable[[], Mapping[Source, Series]],
+    ) -> None:
+        super().__init__(config, clock, worker, read, feeds)
+        self.ask: Callable[[], None] = lambda: None
+        self.wanted: set[date] = set()
         """The days that are not booked, or whose readings or prices have changed since."""
-        return set()
+        self.failed: set[date] = set()
+        """These wait for the next pass, so that they hold up no other day."""
+
+    @property
+    def today(self) -> date:
+        """The first day that is not yet to be settled."""
+        return (self._clock.now() - GRACE).astimezone(self._config.timezone).date()
 
     async def catch_up(self) -> None:
+        self.failed.clear()
         await super().catch_up()
         self.ask()
 
@@ -60,7 +78,7 @@ class Bookkeeper(Accounts):
 
     async def page(self, day: date) -> Page:
         config = self._config
-        if day >= (self._clock.now() - GRACE).astimezone(config.timezone).date():
+        if day >= self.today or day in self.failed:
             return Page(day, Claim(is_able=False))
         edges = day_edges(day, config.timezone)
         intervals = await self._read(edges[0] - QUARTER, edges[-1])

@@ -4,6 +4,7 @@ A session is named by a digest of its members and what they ask. So sites that h
 notices join the same session, and a word from any other session is never taken for one of it.
 """
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ _PATIENCE = 2
 """In timeouts. More than one, so that a dead site is found silent before it is found slow."""
 _PATIENCE_WITH_THE_BUSY = 20
 _EXCUSED_FOR = 10
+_GATHERING_SECONDS = 0.02
+"""Notices come in bursts, and the group is worked out once for each."""
 
 
 class Adjourned(Exception):
@@ -128,6 +131,7 @@ class Meeting:
                 if name != done and self._all_joined(name, members, began):
                     return Session(name, members)
             await self.post.news()
+            await asyncio.sleep(_GATHERING_SECONDS)
 
     def _all_joined(self, session: str, members: Collection[str], began: float) -> bool:
         seats, waited = self._seats(), self.post.clock.monotonic() - began

@@ -35,7 +35,7 @@ from tieline.optimizer.distributed.consensus import (
     whole_watts,
 )
 from tieline.optimizer.settlement import Rule, Settlement, settle
-from tieline.optimizer.settlement.admm import admm_ratios
+from tieline.optimizer.settlement.admm import sure_ratios
 from tieline.optimizer.settlement.checks import MAX_FIGURE
 from tieline.optimizer.settlement.rounding import currency_decimals
 
@@ -157,7 +157,7 @@ class Negotiation:
         if positions.keys() != said.keys():
             return Settlement({})
         decimals = currency_decimals(self._config.currency)
-        return await asyncio.to_thread(settle, positions, decimals, admm_ratios)
+        return await asyncio.to_thread(settle, positions, decimals, sure_ratios)
 
     async def _sign(
         self,

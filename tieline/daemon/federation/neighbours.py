@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
-from tieline.daemon.accounts.service import GRACE
 from tieline.daemon.federation.bookkeeper import Bookkeeper
 from tieline.daemon.federation.group import disagreement, excused
 from tieline.daemon.federation.meeting import Meeting
@@ -58,7 +57,7 @@ class Neighbours:
     """It only hands control finished plans, so nothing that it waits for can delay a cycle."""
 
     def __init__(self, planning: Planning, keeper: Bookkeeper) -> None:
-        self._config = config = planning.controller.config
+        config = planning.controller.config
         self.keeper, self.post = keeper, Post(config, planning.clock)
         self._plans, self._accounts = Meeting(self.post, "plans"), Meeting(self.post, "accounts")
         self.standing = Standing(planning, self._plans)
@@ -105,8 +104,8 @@ class Neighbours:
                 yield f"{business} has paused: {meeting.error}"
         if self.post.name in excused(self.post.present, "plans"):
             yield "the neighbours plan without this site for a while, since it was too slow"
-        today = (self.post.clock.now() - GRACE).astimezone(self._config.timezone).date()
-        if (oldest := min(self.keeper.wanted, default=None)) and (today - oldest).days > 1:
+        oldest = min(self.keeper.wanted, default=None)
+        if oldest and (self.keeper.today - oldest).days > 1:
             yield f"{oldest} is not settled: it waits for all neighbours that shared on that day"
 
     def _neighbour(self, name: str) -> Neighbour:

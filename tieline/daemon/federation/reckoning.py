@@ -31,7 +31,7 @@ from tieline.daemon.federation.messages import (
 from tieline.errors import TielineError
 from tieline.optimizer.distributed.consensus import Flows, are_equal, in_common
 from tieline.optimizer.settlement import Position
-from tieline.optimizer.settlement.admm import admm_ratios
+from tieline.optimizer.settlement.admm import sure_ratios
 from tieline.optimizer.settlement.checks import MAX_FIGURE
 from tieline.optimizer.settlement.rounding import currency_decimals
 
@@ -64,7 +64,11 @@ class Reckoning:
                 if (taken := taken + 1) > _DAYS_PER_SESSION:
                     self.meeting.ask()
                     return
-                await self._settle(session, page, claims, due)
+                try:
+                    await self._settle(session, page, claims, due)
+                except TielineError:
+                    self.keeper.failed.add(day)
+                    raise
 
     async def _settle(
         self,
@@ -141,6 +145,6 @@ class Reckoning:
             {site: figures.position for site, figures in stated.items()},
             [site for site, figures in stated.items() if figures.is_estimated],
             papers.evidence,
-            admm_ratios,
+            sure_ratios,
         )
         return replace(account, positions={**account.positions, self.meeting.post.name: own})

@@ -23,7 +23,7 @@ from tieline.optimizer.plan import Plan
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.rounds import Outcome
 from tieline.optimizer.settlement import Rule, settle
-from tieline.optimizer.settlement.admm import admm_ratios
+from tieline.optimizer.settlement.admm import sure_ratios
 from tieline.optimizer.settlement.rounding import currency_decimals
 from tieline.optimizer.size import refuse_if_too_large
 
@@ -100,7 +100,7 @@ def _settled(
         sites={name: site.plan for name, site in sites.items()},
         flows_kw=flows_kw,
         standalone_costs={name: position.standalone_cost for name, position in positions.items()},
-        settlement=settle(positions, currency_decimals(problem.currency), admm_ratios),
+        settlement=settle(positions, currency_decimals(problem.currency), sure_ratios),
         lower_bound=joint.lower_bound(problem, Penalties.of(problem)),
         solve_seconds=0.0,
         standalone={name: plan.standalone[name] for name, plan in plans.items()},

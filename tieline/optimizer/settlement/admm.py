@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from tieline.errors import TielineError
-from tieline.optimizer.settlement.crrd import Claim
+from tieline.optimizer.settlement.crrd import Claim, direct_ratios
 
 PENALTY = 2.0
 """Tau. Equal to the objective's curvature, it halves the error in most rounds."""
@@ -70,3 +70,11 @@ def admm_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
         if has_converged(claims, before, signals):
             return offers
     raise TielineError(f"the settlement did not converge in {MAX_ROUNDS} rounds: solve it directly")
+
+
+def sure_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
+    """Algorithm 1, or the direct solution where rooms of very unequal size make it crawl."""
+    try:
+        return admm_ratios(claims)
+    except TielineError:
+        return direct_ratios(claims)

@@ -22,6 +22,8 @@ _STOP_SECONDS = 30.0
 @dataclass(frozen=True)
 class DaemonProcess:
     url: str
+    site_file: Path
+    state_dir: Path
     log: Path
     process: subprocess.Popen[bytes]
 
@@ -49,7 +51,9 @@ async def running_daemon(site_file: Path) -> AsyncIterator[DaemonProcess]:
             tethered(command), stdout=output, stderr=output, start_new_session=True
         )
     try:
-        yield DaemonProcess(f"http://{load_config(site_file).http.listen}", log, process)
+        config = load_config(site_file)
+        url = f"http://{config.http.listen}"
+        yield DaemonProcess(url, site_file, config.state_dir, log, process)
     finally:
         process.terminate()
         try:
