@@ -15,7 +15,7 @@ export function number(value, decimals = 0) {
 
 /** Small powers keep a decimal. */
 export const power = (kw) => number(kw, Math.abs(kw) < 9.95 && Math.abs(kw) >= 0.05 ? 1 : 0);
-export const kw = (value) => (value === null ? UNKNOWN : `${power(value)} kW`);
+export const kw = (value) => (value === null ? UNKNOWN : `${power(value)}\u00a0kW`);
 export const percent = (share) => (share === null ? UNKNOWN : `${number(100 * share)} %`);
 
 /** Cents matter in a forecast only if it is small. */
