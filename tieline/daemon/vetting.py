@@ -5,13 +5,11 @@ import logging
 from pathlib import Path
 
 from tieline.clock import Clock
-from tieline.config.equipment import list_equipment
 from tieline.config.load import load_config
 from tieline.config.site import Config
-from tieline.daemon.commands.token import token_problems
+from tieline.daemon.commissioning.access import access_problems
 from tieline.daemon.worker.jobs import find_gaps
 from tieline.daemon.worker.process import Worker
-from tieline.drivers import modbus, mqtt
 from tieline.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -19,15 +17,7 @@ log = logging.getLogger(__name__)
 
 async def read_site_file(path: Path) -> Config:
     config = await asyncio.to_thread(load_config, path)
-    equipment = list_equipment(config)
-    found = [*modbus.link_problems(equipment), *mqtt.link_problems(equipment)]
-    problems = [config.problem(config.key_path(equipment[key].spec), text) for key, text in found]
-    if config.mqtt is not None:
-        problems += mqtt.broker_problems(config.mqtt)
-    if config.federation is not None:
-        problems += (f"federation.{text}" for text in mqtt.broker_problems(config.federation.mqtt))
-    problems += token_problems(config)
-    if problems:
+    if problems := access_problems(config):
         raise InputError(*problems)
     return config
 

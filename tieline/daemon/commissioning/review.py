@@ -7,15 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tieline.config.equipment import list_equipment
 from tieline.config.load import examine
 from tieline.config.places import KeyPath
-from tieline.config.site import Config
 from tieline.config.sources import Layout, ScenarioFile, Source
 from tieline.config.walk import find
-from tieline.daemon.commands.token import token_problems
+from tieline.daemon.commissioning.access import access_problems
 from tieline.daemon.inputs import Inputs
-from tieline.drivers import modbus, mqtt
 from tieline.drivers.feeds.once import fetched_feed
 from tieline.drivers.sources import read_scenarios, read_source
 from tieline.errors import InputError
@@ -41,14 +38,7 @@ class Review:
     def check(self, now: datetime, at: datetime | None) -> None:
         """Raise one error with all problems. The series must cover `at`, or else some horizon."""
         config, is_sound = self.config, self._examined.is_sound
-        self.problems += [config.problem(*found) for found in _links(config) if is_sound(found[0])]
-        if config.mqtt is not None and is_sound(("mqtt",)):
-            self.problems += mqtt.broker_problems(config.mqtt)
-        if config.federation is not None and is_sound(("federation",)):
-            found = mqtt.broker_problems(config.federation.mqtt)
-            self.problems += [f"federation.{text}" for text in found]
-        if is_sound(("http",)) and is_sound(("control",)):
-            self.problems += token_problems(config)
+        self.problems += access_problems(config, is_sound)
         for place, spec in find(config, Layout):
             # A load's own keys and those of its forecast may share a block.
             block = place[:4] if place[2:3] == ("loads",) and place[4] == "forecast" else place
@@ -111,9 +101,3 @@ class Review:
             if place[0] == "tariff" and currency in _CURRENCIES and usual > _DEAREST:
                 fix = "if it is per MWh or in cents, set `unit`"
                 yield self.config.problem(place, f"it is about {usual:g} {currency}/kWh: {fix}")
-
-
-def _links(config: Config) -> list[tuple[KeyPath, str]]:
-    equipment = list_equipment(config)
-    found = [*modbus.link_problems(equipment), *mqtt.link_problems(equipment)]
-    return [(config.key_path(equipment[key].spec), text) for key, text in found]
