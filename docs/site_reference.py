@@ -43,12 +43,14 @@ device is asked.
 _WORDS = {"number": "number", "integer": "whole number", "boolean": "true or false"}
 _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
 _TITLES = {"Config": "Top level", "Chp": "CHP", "Pv": "PV", "Http": "HTTP", "Tls": "TLS"}
-_TITLES |= {"Mqtt": "MQTT", "Json": "JSON", "Sun": "SunSpec", "Spec": ""}
+_TITLES |= {"Mqtt": "MQTT", "Json": "JSON", "SunSpec": "SunSpec", "HomeAssistant": "Home Assistant"}
 
 
 def _title(name: str) -> str:
+    if name in _TITLES:
+        return _TITLES[name]
     first, *rest = (_TITLES.get(word, word) for word in re.findall("[A-Z][a-z0-9]*", name))
-    return " ".join([first, *(word if word.isupper() else word.lower() for word in rest)]).strip()
+    return " ".join([first, *(word if word.isupper() else word.lower() for word in rest)])
 
 
 def _blocks() -> dict[str, Schema]:

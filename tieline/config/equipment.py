@@ -51,6 +51,19 @@ class Equipment:
     fallback_kw: float | None = None
     """None where it takes no setpoint. Infinite for a generator that is left without a ceiling."""
 
+    @property
+    def rating_kw(self) -> float:
+        """The most power in either direction."""
+        return max(abs(limit) for limit in self.range_kw)
+
+    @property
+    def is_meter(self) -> bool:
+        return self.kind in ("grid", "load")
+
+    @property
+    def is_renewable(self) -> bool:
+        return isinstance(self.spec, Renewable)
+
 
 def list_equipment(config: Config) -> dict[Key, Equipment]:
     """Everything in the site file, with a link or without."""

@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -95,7 +95,7 @@ def _time_of_day(text: object) -> str:
     raise ValueError(f'{text!r} is not a time of day: write it like "13:00"')
 
 
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+def beside_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     if "\0" in str(path):
         raise ValueError("a path has no NUL character: remove it")
@@ -115,10 +115,14 @@ Duration = Annotated[
 ]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Zone = Annotated[ZoneInfo, BeforeValidator(parse_zone)]
-FilePath = Annotated[Path, AfterValidator(_beside_site_file)]
+FilePath = Annotated[Path, AfterValidator(beside_site_file)]
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
 Currency = Annotated[Name, AfterValidator(lambda code: code.upper() if len(code) == 3 else code)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+MeasuredPoint = Literal[
+    "power", "soc", "energy", "import_energy", "export_energy", "running", "fault"
+]
+PointName = Literal[MeasuredPoint, "setpoint"]

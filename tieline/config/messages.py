@@ -23,6 +23,10 @@ _TYPES = {
     "array": "a list",
     "object": "a block of keys",
 }
+_PLAIN = {
+    "extra_forbidden": "this is not a known key: check its spelling and its place",
+    "missing": "this key is missing: add it",
+}
 _WITH_UNIT = re.compile(r"([-+]?[\d.]+)\s*([kMG]?Wh?|%)", re.IGNORECASE)
 _TO_KILO = {"w": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "%": 0.01}
 _MAY_BE_SECRET = re.compile("password|token|key$|^host$|^url$|^env$|^credential$")
@@ -67,6 +71,14 @@ def explain(error: ValidationError, data: Any) -> list[Fault]:
         if found.path not in faults and not (_is_mismatch(found.error) and found.path in blocks):
             faults[found.path] = Fault(found.path, _sentence(found), kind)
     return list(faults.values())
+
+
+def complaints(error: ValidationError) -> dict[KeyPath, str]:
+    """The plainer sentences for keys that stand elsewhere: in a template, or on a command line."""
+    return {
+        found["loc"]: _PLAIN.get(found["type"], found["msg"].removeprefix("Value error, "))
+        for found in error.errors()
+    }
 
 
 def without_echoes(faults: list[Fault]) -> list[Fault]:

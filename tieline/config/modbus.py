@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from tieline.config.fields import Duration, Section
+from tieline.config.fields import Duration, MeasuredPoint, PointName, Section, beside_site_file
 from tieline.config.registers import (
     MOST_REGISTERS,
     Address,
@@ -17,6 +17,7 @@ from tieline.config.registers import (
 )
 
 Wait = Annotated[Duration, Field(le=timedelta(minutes=1))]
+Terms = Annotated[tuple[ModbusPoint, ...], Field(min_length=1, max_length=16)]
 
 
 class SunSpec(Section):
@@ -68,11 +69,9 @@ class ModbusMap(Section):
     """The most unused registers to read across, to save a request."""
     sunspec: SunSpec | None = None
     """Find the registers by SunSpec discovery."""
-    points: dict[str, ModbusPoint] = Field(default_factory=dict)
+    points: dict[PointName, ModbusPoint] = Field(default_factory=dict)
     """The register of each point, such as `power`, `soc` and `setpoint`."""
-    sums: dict[str, Annotated[tuple[ModbusPoint, ...], Field(min_length=1, max_length=16)]] = Field(
-        default_factory=dict
-    )
+    sums: dict[MeasuredPoint, Terms] = Field(default_factory=dict)
     """Points that are the sum of several registers, such as the power of three phases."""
     control: ModbusControl | None = None
     """The writes that command it, where one `setpoint` register is not enough."""
@@ -124,7 +123,7 @@ class ModbusLink(ModbusMap):
     def _file_beside_site_file(cls, template: str | None, info: ValidationInfo) -> str | None:
         if template is None or not template.lower().endswith((".yaml", ".yml")):
             return template
-        return str(Path((info.context or {}).get("folder", "")) / template)
+        return str(beside_site_file(Path(template), info))
 
     @model_validator(mode="after")
     def _one_way_to_reach_it(self) -> Self:

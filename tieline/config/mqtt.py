@@ -1,11 +1,11 @@
 """The broker, and how a device is reached through it."""
 
 from datetime import timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from tieline.config.fields import Duration, FilePath, Section
+from tieline.config.fields import Duration, FilePath, PointName, Section
 from tieline.config.secrets import Secret
 
 
@@ -25,9 +25,6 @@ def _no_empty_level(prefix: str) -> str:
 
 Topic = Annotated[str, Field(min_length=1, max_length=1024), AfterValidator(_one_topic)]
 Prefix = Annotated[Topic, AfterValidator(_no_empty_level)]
-PointName = Literal[
-    "power", "soc", "energy", "import_energy", "export_energy", "running", "fault", "setpoint"
-]
 
 
 class Tls(Section):

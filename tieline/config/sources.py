@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from tieline.config.fields import Duration, FilePath, Section, TimeOfDay, Zone
+from tieline.config.mqtt import Topic
 from tieline.config.secrets import Secret
 from tieline.config.text import shown
 
@@ -71,7 +72,7 @@ class Source(Layout):
     """An HTTP address, which may hold `{api_key}`, `{date}`, `{start}` and `{end}`."""
     api_key: Secret | None = None
     """The provider's key: it replaces `{api_key}` in the address, or else is a bearer token."""
-    topic: str | None = None
+    topic: Topic | None = None
     """An MQTT topic on which each message is a whole document."""
     column: str | None = None
     """The column, price area or quantity, where there are several."""
@@ -124,13 +125,6 @@ class Source(Layout):
             if name not in ("api_key", "date", "start", "end"):
                 raise ValueError(f"{{{name}}} is unknown: use api_key, date, start or end")
         return url
-
-    @field_validator("topic")
-    @classmethod
-    def _is_one_topic(cls, topic: str | None) -> str | None:
-        if topic is not None and (not topic or not topic.isprintable() or set(topic) & set("+#")):
-            raise ValueError("name one topic, without + or #")
-        return topic
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

@@ -1,9 +1,11 @@
 import pytest
 from pydantic import ValidationError
 
+from tests.support.feeds import config_with
 from tests.support.modbus import BATTERY_POINTS, by_key, item
 from tieline.config.modbus import ModbusLink
 from tieline.drivers.modbus import link_problems
+from tieline.errors import InputError
 
 SOC = {"soc": {"address": 0}}
 POWER = {"power": {"address": 0}}
@@ -19,7 +21,7 @@ def problems(*items):
         ("battery", {"points": POWER}, "a store needs a soc point"),
         ("grid", {"points": SOC}, "a meter needs a power point"),
         ("pv", {}, "has no points"),
-        ("pv", {"points": {"Powr": {"address": 0}}}, "'Powr': did you mean power?"),
+        ("pv", {"points": {"setpoint": {"address": 1, "mask": 1}}}, "remove its mask"),
         ("grid", {"points": {**POWER, "setpoint": {"address": 1}}}, "a meter takes no setpoint"),
         ("pv", {"points": {"setpoint": {"address": 1, "table": "input"}}}, "cannot be written"),
         ("pv", {"points": {"setpoint": {"address": 1, "scale": 0.0001}}}, "cannot hold 10 at"),
@@ -37,6 +39,17 @@ def problems(*items):
 )
 def test_a_link_that_cannot_work_is_explained(kind, link, expected):
     assert expected in problems(item(kind, link))
+
+
+def test_a_point_may_have_any_letter_case_but_no_other_name(tmp_path):
+    def points_of(name):
+        modbus = {"host": "plc", "points": {name: {"address": 0}}}
+        grid = {"import_kw": 1, "export_kw": 1, "modbus": modbus}
+        return config_with(tmp_path, site={"grid": grid}).sites["a"].grid.modbus.points
+
+    assert list(points_of("POWER")) == ["power"]
+    with pytest.raises(InputError, match=r"points\.Powr is not a known key: did you mean power\?"):
+        points_of("Powr")
 
 
 def test_a_share_needs_a_rating():
@@ -92,6 +105,7 @@ def test_a_template_file_is_found_beside_the_site_file(tmp_path):
     ("keys", "expected"),
     [
         ({"serial": "/dev/ttyS0"}, "either host"),
+        ({"template": "a\0.yaml"}, "no NUL character"),
         ({"host": "plc:502"}, "put the port under port"),
         ({"points": {"power": {"address": 65535, "type": "int32"}}}, "ends past 65535"),
         ({"points": {"power": {"address": 0, "scale": 0}}}, "scale is 0"),

@@ -1,9 +1,10 @@
-"""`tieline probe`"""
+"""`tieline probe`."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tieline.cli.options import Json
 from tieline.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def probe(
     stop_bits: Annotated[int, typer.Option(help="1 or 2.")] = 1,
     base: Annotated[int | None, typer.Option(help="An unusual SunSpec base address.")] = None,
     timeout: Annotated[str, typer.Option(help="How long to wait for each answer.")] = "3s",
-    json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Identify a SunSpec device, read only, and print a block for the site file.
 
@@ -43,7 +44,7 @@ def probe(
     keys: dict[str, Any] = {**(network if serial is None else line), "unit": unit}
     link = _link({**keys, "timeout": timeout, "sunspec": {"base": base}})
     identity = asyncio.run(identify(link))
-    if json:
+    if as_json:
         print_json(_document(identity))
         return
     keys = {key: value for key, value in keys.items() if (key, value) != ("framing", "tcp")}
@@ -57,15 +58,15 @@ def probe(
 def _link(keys: dict[str, Any]) -> "ModbusLink":
     from pydantic import ValidationError
 
+    from tieline.config.messages import complaints
     from tieline.config.modbus import ModbusLink
 
     try:
         return ModbusLink.model_validate(keys)
     except ValidationError as error:
         problems = (
-            "".join(f"--{key}: ".replace("_", "-") for key in found["loc"][-1:])
-            + found["msg"].removeprefix("Value error, ")
-            for found in error.errors()
+            "".join(f"--{key}: ".replace("_", "-") for key in path[-1:]) + text
+            for path, text in complaints(error).items()
         )
         raise InputError(*problems) from None
 

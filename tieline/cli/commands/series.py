@@ -58,6 +58,8 @@ def _reading(file: Path, settings: list[str]) -> "Reading":
 
     from pydantic import ValidationError
 
+    from tieline.config.messages import complaints
+    from tieline.config.places import dotted
     from tieline.config.sources import Layout
     from tieline.config.text import shown, suggest
     from tieline.drivers.tables.intervals import Reading
@@ -73,8 +75,7 @@ def _reading(file: Path, settings: list[str]) -> "Reading":
     try:
         layout = Layout.model_validate(keys)
     except ValidationError as error:
-        faults = ((".".join(map(str, one["loc"])), one["msg"]) for one in error.errors())
-        lines = (f"{shown(key)}: {text.removeprefix('Value error, ')}" for key, text in faults)
+        lines = (f"{dotted(key)}: {text}" for key, text in complaints(error).items())
         raise InputError(*lines) from None
     return Reading(shown(file, 300), layout, layout.timezone or UTC)
 

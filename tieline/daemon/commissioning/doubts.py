@@ -79,7 +79,8 @@ def _runs_backwards(item: Equipment, power_kw: float) -> bool:
 def _register(item: Equipment, point: str) -> ModbusPoint | None:
     """The register behind a reading, where its content can be worked back from the value."""
     link = resolve(item.spec.modbus, item.kind) if item.spec.modbus else None
-    register = link.points.get(point) if link and not link.invert else None
+    points = link.points.items() if link and not link.invert else ()
+    register = next((one for name, one in points if name == point), None)
     return register if register and register.scale_factor is None and not register.mask else None
 
 

@@ -12,13 +12,13 @@ from urllib.parse import quote, urlsplit
 
 import aiohttp
 
+from tieline.drivers.sockets import is_loopback
 from tieline.errors import InputError
 
 DEADLINE_SECONDS = 30.0
 MAX_MB = 8
 _PLACEHOLDER = re.compile(r"\{(\w+)(?::([^{}]*))?\}")
 _PER_SECOND = {"s": 1, "ms": 1000}
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ async def get(url: str, token: str | None, now: float) -> Answer:
     if token:
         headers["Authorization"] = f"Bearer {token}"
     timeout = aiohttp.ClientTimeout(total=DEADLINE_SECONDS)
-    by_proxy = urlsplit(url).hostname not in _LOOPBACK
+    by_proxy = not is_loopback(urlsplit(url).hostname or "")
     try:
         async with (
             aiohttp.ClientSession(timeout=timeout, trust_env=by_proxy) as session,

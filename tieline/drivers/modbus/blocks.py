@@ -24,8 +24,8 @@ class Block:
 
 def measured_points(link: ModbusLink) -> dict[str, tuple[ModbusPoint, ...]]:
     """The terms of each point that is read."""
-    single = {name: (point,) for name, point in link.points.items() if name != "setpoint"}
-    return {**single, **link.sums}
+    single = [(name, (point,)) for name, point in link.points.items() if name != "setpoint"]
+    return dict([*single, *link.sums.items()])
 
 
 def plan_blocks(points: Iterable[ModbusPoint], max_gap: int, max_registers: int) -> list[Block]:

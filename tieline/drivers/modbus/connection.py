@@ -1,13 +1,12 @@
 """An open socket or serial port, on which answers are matched to their requests."""
 
 import asyncio
-import socket
-import struct
 import termios
 from collections.abc import Callable
 
 from tieline.config.modbus import ModbusLink
 from tieline.drivers.modbus.wire import Frame, Framing, NoAnswerError, open_serial
+from tieline.drivers.sockets import reset_on_close
 
 Tag = tuple[int, int]
 """What tells answers apart: the unit and the function in RTU, the transaction id in TCP."""
@@ -62,11 +61,8 @@ class Connection(asyncio.Protocol):
         return answer
 
     def abort(self, reason: str) -> None:
-        """Close by reset, so that the kernel does not deliver an old command after an outage."""
         if self.is_open and self._link.serial is None and not self._transport.is_closing():
-            no_lingering = struct.pack("ii", 1, 0)
-            stream = self._transport.get_extra_info("socket")
-            stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_lingering)
+            reset_on_close(self._transport.get_extra_info("socket"))
         self.close(reason)
 
     def close(self, reason: str = "the connection was closed") -> None:

@@ -195,8 +195,7 @@ class ModbusDevice:
 
     @property
     def _is_asleep(self) -> bool:
-        is_renewable = self._equipment.kind in ("pv", "wind")
-        return is_renewable and "power" in self._valueless and not self.is_silent
+        return self._equipment.is_renewable and "power" in self._valueless and not self.is_silent
 
     def _usual_fallback(self) -> Order:
         return self._modes.for_fallback(self._equipment.fallback_kw or 0.0)
@@ -219,7 +218,7 @@ class ModbusDevice:
             self._readings.pop(name, None)
 
     def _lacking(self) -> ModbusError | None:
-        needed = {"soc"} if self._equipment.kind in ("pv", "wind") else {"power", "soc"}
+        needed = {"soc"} if self._equipment.is_renewable else {"power", "soc"}
         names = " or ".join(sorted(self._valueless & needed))
         return ModbusError(f"it answers, but has no value for {names}") if names else None
 
@@ -233,10 +232,8 @@ class ModbusDevice:
     ) -> None:
         now = self._clock.monotonic()
         attempts.duration = now - started
-        was_silent, self.is_silent = (
-            self.is_silent,
-            isinstance(error, NoAnswerError) and not answered,
-        )
+        was_silent = self.is_silent
+        self.is_silent = isinstance(error, NoAnswerError) and not answered
         if self.is_silent:
             self._sent = None
         elif was_silent and attempts is self.reads:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
 
 from tieline.config.document import read_document
 from tieline.config.equipment import Equipment, Key
+from tieline.config.messages import complaints
 from tieline.config.modbus import ModbusLink, ModbusMap
 from tieline.config.registers import ModbusControl, ModbusWrite, Mode, Register
 from tieline.config.template import Template
@@ -19,10 +19,6 @@ from tieline.errors import InputError
 
 _FOLDER = Path(__file__).with_name("templates")
 _MOST_PROBLEMS = 20
-_FIXES = {
-    "extra_forbidden": "this is not a known key: check its spelling and its indentation",
-    "missing": "this key is missing: add it",
-}
 _REVERT_TIME = timedelta(seconds=60)
 
 AnyRegister = TypeVar("AnyRegister", bound=Register)
@@ -56,20 +52,16 @@ def _read_template(path: Path) -> Template:
     try:
         template = Template.model_validate(document.data)
     except ValidationError as error:
-        found = {details["loc"]: details for details in error.errors()}
+        found = complaints(error)
         # A list is also called too short when its only item is wrong.
         inner = [
             at for at in found if not any(at != other and at == other[: len(at)] for other in found)
         ]
-        problems = [document.places.problem(at, _explain(found[at])) for at in inner]
+        problems = [document.places.problem(at, found[at]) for at in inner]
         raise InputError(*document.problems, *problems[:_MOST_PROBLEMS]) from None
     if document.problems:
         raise InputError(*document.problems)
     return template
-
-
-def _explain(details: ErrorDetails) -> str:
-    return _FIXES.get(details["type"], details["msg"].removeprefix("Value error, "))
 
 
 def resolve_links(equipment: Mapping[Key, Equipment]) -> dict[Key, ModbusLink]:
@@ -92,15 +84,15 @@ def resolve(link: ModbusLink, kind: str) -> ModbusLink:
     if control is None and "setpoint" in points:
         write = ModbusWrite(**_given(points["setpoint"]), value="power")
         control = ModbusControl(modes=(Mode(name="setpoint", writes=(write,)),))
-    spelt_out = {
+    spelled_out = {
         "points": points,
         "sums": {name: _all_ordered(terms, link) for name, terms in link.sums.items()},
         "control": control and _ordered_control(control, link),
         "heartbeat": link.heartbeat and _ordered(link.heartbeat, link),
     }
     if link.sunspec and control is None:
-        return link.model_copy(update={**spelt_out, "watchdog": link.watchdog or _REVERT_TIME})
-    return link.model_copy(update=spelt_out)
+        return link.model_copy(update={**spelled_out, "watchdog": link.watchdog or _REVERT_TIME})
+    return link.model_copy(update=spelled_out)
 
 
 def _template_layers(name: str | None, kind: str) -> tuple[ModbusMap, ...]:

@@ -24,14 +24,9 @@ class Order:
         return self.mode.name == "release"
 
 
-def rating_kw(equipment: Equipment) -> float:
-    """The power that a share of 1 stands for."""
-    return max(abs(limit) for limit in equipment.range_kw)
-
-
 def share_of_rating(power_kw: float, equipment: Equipment) -> float:
     """Without a rating only the sign is known."""
-    rating = rating_kw(equipment)
+    rating = equipment.rating_kw
     if isfinite(rating) and rating > 0:
         return min(max(power_kw / rating, -1.0), 1.0)
     return copysign(1.0, power_kw) if power_kw else 0.0

@@ -1,7 +1,6 @@
 """What is wrong with a site file's Modbus links, found without touching a device."""
 
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from math import copysign, isfinite
 
 from tieline.config.devices import Storage
@@ -11,14 +10,12 @@ from tieline.config.registers import ModbusControl, Register
 from tieline.drivers.modbus.blocks import measured_points
 from tieline.drivers.modbus.codec import raw_limits
 from tieline.drivers.modbus.maps import resolve
-from tieline.drivers.modbus.modes import rating_kw, share_of_rating
+from tieline.drivers.modbus.modes import share_of_rating
 from tieline.drivers.modbus.sunspec.control import CONTROLLED_AS
 from tieline.drivers.modbus.wire import WRITE_FUNCTIONS
 from tieline.drivers.modbus.writer import written_value
 from tieline.errors import InputError
 
-_MEASURED = ("power", "soc", "energy", "import_energy", "export_energy", "running", "fault")
-_METERS = ("grid", "load")
 _RELATIVE = ("share", "rating")
 
 
@@ -34,24 +31,16 @@ def link_problems(equipment: Mapping[Key, Equipment]) -> list[tuple[Key, str]]:
         except InputError as error:
             problems += [(key, problem) for problem in error.problems]
             continue
-        checks = (_names, _needs, _writes, _timing)
+        checks = (_needs, _writes, _timing)
         found = dict.fromkeys(text for check in checks for text in check(item, link))
         problems += [(key, text) for text in found]
     return [*problems, *_line_conflicts(links), *_shared_setpoints(equipment, links)]
 
 
-def _names(_: Equipment, link: ModbusLink) -> Iterator[str]:
-    for names, known in ((link.points, (*_MEASURED, "setpoint")), (link.sums, _MEASURED)):
-        for name in (name for name in names if name not in known):
-            close = get_close_matches(name.lower(), known, n=1)
-            hint = f"did you mean {close[0]}?" if close else f"use {', '.join(known)}"
-            yield f"there is no point called {name!r}: {hint}"
-    for name in link.points.keys() & link.sums.keys():
-        yield f"{name} is under both points and sums: keep one"
-
-
 def _needs(item: Equipment, link: ModbusLink) -> Iterator[str]:
     measured = measured_points(link)
+    for twice in link.points.keys() & link.sums.keys():
+        yield f"{twice} is under both points and sums: keep one"
     if link.is_rtu and not 1 <= link.unit <= 247:
         yield f"unit {link.unit} is no address on a serial line: use the device's, 1 to 247"
     for name, terms in measured.items():
@@ -61,7 +50,7 @@ def _needs(item: Equipment, link: ModbusLink) -> Iterator[str]:
         return
     if isinstance(item.spec, Storage) and "soc" not in measured:
         yield "a store needs a soc point: add one, or name a template"
-    elif item.kind in _METERS and "power" not in measured:
+    elif item.is_meter and "power" not in measured:
         yield "a meter needs a power point: add one, or name a template"
     elif not measured and not link.control:
         yield "the modbus block has no points: add some, or name a template"
@@ -86,12 +75,15 @@ def _writes(item: Equipment, link: ModbusLink) -> Iterator[str]:
         yield "invert would flip the readings but not the setpoint: use negative scales"
     if link.control is None:
         return
-    if item.kind in _METERS:
+    if item.is_meter:
         yield "a meter takes no setpoint: remove it"
         return
+    for write in link.control.writes:
+        if write.mask is not None:
+            yield f"a write sets all bits at address {write.address}, not some: remove its mask"
     if "setpoint" in link.points and link.control.modes[0].name != "setpoint":
         yield "it has both a setpoint point and a control block: keep one"
-    if not isfinite(rating_kw(item)) and any(w.value in _RELATIVE for w in link.control.writes):
+    if not isfinite(item.rating_kw) and any(w.value in _RELATIVE for w in link.control.writes):
         yield "its setpoint is relative to its rating: add rated_kw"
     else:
         yield from _overflows(item, link.control)

@@ -11,7 +11,7 @@ from tieline.config.modbus import ModbusLink
 from tieline.config.registers import Heartbeat, ModbusWrite, Table
 from tieline.drivers.modbus import codec
 from tieline.drivers.modbus.endpoint import Turn
-from tieline.drivers.modbus.modes import Order, rating_kw, share_of_rating
+from tieline.drivers.modbus.modes import Order, share_of_rating
 from tieline.drivers.modbus.wire import ModbusError, RefusedError
 
 _STORED_SHORTFALL = 0.02
@@ -29,7 +29,7 @@ def written_value(write: ModbusWrite, power_kw: float, equipment: Equipment) -> 
     if not isinstance(write.value, str):
         return write.value
     share = share_of_rating(power_kw, equipment)
-    return {"power": power_kw, "share": share, "rating": rating_kw(equipment)}[write.value]
+    return {"power": power_kw, "share": share, "rating": equipment.rating_kw}[write.value]
 
 
 class MapWriter:
@@ -82,7 +82,7 @@ class MapWriter:
                 self._held[place] = tuple(await turn.read_words(write.table, write.addresses))
             except RefusedError:
                 return False
-        rating = 1.0 if write.value == "share" else rating_kw(self._equipment)
+        rating = 1.0 if write.value == "share" else self._equipment.rating_kw
         if order.is_fallback or not write.carries_power or not isfinite(rating):
             return self._held[place] == words
         held, asked = codec.unpack(write, self._held[place]), codec.unpack(write, words)

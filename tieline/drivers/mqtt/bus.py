@@ -8,7 +8,8 @@ from math import isfinite, isinf
 from tieline.clock import Clock
 from tieline.config.devices import Storage
 from tieline.config.equipment import Equipment, Key
-from tieline.config.mqtt import MqttPoint, PointName
+from tieline.config.fields import PointName
+from tieline.config.mqtt import MqttPoint
 from tieline.drivers.link import LinkHealth, Reading
 from tieline.drivers.mqtt.connection import Connection
 from tieline.drivers.mqtt.payloads import MissingField, decode, encode
@@ -100,12 +101,13 @@ class MqttBus:
 
     def __init__(
         self,
-        equipment: Mapping[Key, Equipment] | Iterable[Equipment],
+        equipment: Mapping[Key, Equipment],
         connection: Connection,
         clock: Clock,
         read_only: bool = False,
     ) -> None:
-        self.links = {item.key: MqttDevice(item, connection, clock) for item in on_mqtt(equipment)}
+        items = on_mqtt(equipment.values())
+        self.links = {item.key: MqttDevice(item, connection, clock) for item in items}
         self._read_only = read_only
 
     async def poll(self, timeout: float) -> None:
@@ -122,9 +124,8 @@ class MqttBus:
             link.close()
 
 
-def on_mqtt(equipment: Mapping[Key, Equipment] | Iterable[Equipment]) -> list[Equipment]:
-    items = equipment.values() if isinstance(equipment, Mapping) else equipment
-    return [item for item in items if item.spec.mqtt is not None]
+def on_mqtt(equipment: Iterable[Equipment]) -> list[Equipment]:
+    return [item for item in equipment if item.spec.mqtt is not None]
 
 
 def split_points(item: Equipment) -> tuple[dict[PointName, MqttPoint], MqttPoint | None]:
@@ -133,11 +134,9 @@ def split_points(item: Equipment) -> tuple[dict[PointName, MqttPoint], MqttPoint
     return points, points.pop("setpoint", None)
 
 
-def link_problems(
-    equipment: Mapping[Key, Equipment] | Iterable[Equipment],
-) -> list[tuple[Key, str]]:
+def link_problems(equipment: Mapping[Key, Equipment]) -> list[tuple[Key, str]]:
     """What is wrong with the `mqtt` blocks, found without connecting."""
-    items = on_mqtt(equipment)
+    items = on_mqtt(equipment.values())
     users: dict[str, list[tuple[Key, str]]] = {}
     for item in items:
         for name, point in item.spec.mqtt.points.items() if item.spec.mqtt else ():
@@ -147,7 +146,7 @@ def link_problems(
 
 def _problems(item: Equipment, users: Mapping[str, list[tuple[Key, str]]]) -> Iterator[str]:
     points, setpoint = split_points(item)
-    if item.kind in ("grid", "load") and "power" not in points:
+    if item.is_meter and "power" not in points:
         yield "mqtt.points has no power: add the topic that the meter publishes it on"
     if isinstance(item.spec, Storage) and "soc" not in points:
         yield "mqtt.points has no soc: add the topic that the store publishes its level on"

@@ -7,7 +7,6 @@ reconnecting. The event loop drives its socket, so no message waits in a queue b
 import asyncio
 import socket
 import ssl
-import struct
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -23,6 +22,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from tieline.config.mqtt import Broker
 from tieline.drivers.mqtt.login import Login
+from tieline.drivers.sockets import reset_on_close
 
 _CONNECT_SECONDS = 5.0
 _TURN_SECONDS = 0.25
@@ -135,7 +135,7 @@ class Session:
         if (link := self._socket) is not None:
             self._forget()
             with suppress(OSError):
-                link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                reset_on_close(link)
             link.close()
 
     async def _dial(self) -> socket.socket:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from tieline.config.messages import complaints
 from tieline.config.sources import Layout
 from tieline.config.text import UNREADABLE, listed, read_file, shown, suggest
 from tieline.drivers.tables.numbers import MISSING, marks_shown, parse_number
@@ -181,7 +182,8 @@ def read_table(
     try:
         layout = Layout.model_validate({"decimal": decimal, "encoding": encoding})
     except ValidationError as error:
-        raise InputError(*(f"{one['loc'][0]}: {one['msg']}" for one in error.errors())) from None
+        lines = (f"{key[0]}: {text}" for key, text in complaints(error).items())
+        raise InputError(*lines) from None
     origin = shown(path, 300)
     rows, separator = read_rows(read_file(path, MAX_MB), origin, layout)
     head = list(islice(rows, HEAD_ROWS))

@@ -7,8 +7,8 @@ from tieline.clock import Clock
 from tieline.config.equipment import Equipment, Key
 from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.drivers.modbus.maps import resolve_links
+from tieline.drivers.sockets import is_loopback
 from tieline.errors import InputError
-from tieline.sim.loopback import is_loopback
 from tieline.sim.modbus.mapped import MappedFace
 from tieline.sim.modbus.server import Port
 from tieline.sim.modbus.sunspec import build_chain

@@ -9,13 +9,8 @@ from tieline.config.modbus import ModbusLink
 from tieline.config.registers import ModbusPoint, ModbusWrite, Mode, Register, Table
 from tieline.drivers.modbus import codec, wire
 from tieline.drivers.modbus.blocks import measured_points
-from tieline.drivers.modbus.modes import rating_kw, release_mode
+from tieline.drivers.modbus.modes import release_mode
 from tieline.sim.modbus.unit import Plant, Registers, Timer
-
-
-def own_control_kw(equipment: Equipment) -> float:
-    """What a device does when nobody commands it."""
-    return inf if equipment.kind in ("pv", "wind") else 0.0
 
 
 class MappedFace:
@@ -118,7 +113,7 @@ class MappedFace:
         assert control is not None
         release = release_mode(control)
         if release.name == "release" and release.writes and self._holds(release.writes):
-            return own_control_kw(self._equipment)
+            return inf if self._equipment.is_renewable else 0.0
         held = (mode for mode in control.modes if self._holds(mode.writes))
         return next((self._power_in(mode) for mode in held), None)
 
@@ -130,7 +125,7 @@ class MappedFace:
         )
 
     def _power_in(self, mode: Mode) -> float | None:
-        rating = rating_kw(self._equipment)
+        rating = self._equipment.rating_kw
         for write in mode.writes:
             if write.carries_power:
                 value = codec.decode(write, self._registers[write.table])

@@ -8,7 +8,6 @@ from tieline.config.equipment import Equipment
 from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.config.registers import Table
 from tieline.drivers.modbus import wire
-from tieline.drivers.modbus.modes import rating_kw
 from tieline.drivers.modbus.sunspec.models import DC_INPUTS, END, INVERTERS, MARKER, METERS
 from tieline.sim.modbus.sunspec_control import FUNCTIONS
 from tieline.sim.modbus.sunspec_model import LiveModel
@@ -94,7 +93,7 @@ class SunSpecFace:
         self._options, self._models, self._plant = options, models, plant
         # A read may take in the next model's header, or the end marker.
         self._spans = [head, *(range(m.address, m.end + 2) for m in models.values())]
-        rating = rating_kw(equipment)
+        rating = equipment.rating_kw
         watts = 1000 * rating if isfinite(rating) else _UNRATED_WATTS
         self._exponent = _exponent(watts, 30_000)
         self._rating_watts = ceil(watts / 10**self._exponent) * 10**self._exponent

@@ -8,7 +8,7 @@ from tieline.config.equipment import Equipment
 from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.drivers.modbus.blocks import Report, measured_points
 from tieline.drivers.modbus.endpoint import Turn
-from tieline.drivers.modbus.modes import Order, rating_kw
+from tieline.drivers.modbus.modes import Order
 from tieline.drivers.modbus.sunspec import measure
 from tieline.drivers.modbus.sunspec.chain import Chain, MovedError, discover
 from tieline.drivers.modbus.sunspec.control import CONTROLLED_AS, Aim, Controller, find_controller
@@ -74,15 +74,14 @@ class SunSpecDriver:
         controller = (await self._survey(turn)).controller
         if controller is None:
             raise ModbusError("it has no SunSpec model that takes a setpoint")
-        rated, watchdog = rating_kw(self._equipment), self._link.watchdog
+        rated, watchdog = self._equipment.rating_kw, self._link.watchdog
+        stated_fallback_kw = getattr(self._equipment.spec, "fallback_kw", None)
         aim = Aim(
             order,
-            controller.rating_kw or (rated if isfinite(rated) else None),
-            order.power_kw
-            if order.is_fallback
-            else getattr(self._equipment.spec, "fallback_kw", None),
-            watchdog.total_seconds() if watchdog else 0.0,
-            self._options.enable_limit,
+            rating_kw=controller.rating_kw or (rated if isfinite(rated) else None),
+            revert_kw=order.power_kw if order.is_fallback else stated_fallback_kw,
+            revert_seconds=watchdog.total_seconds() if watchdog else 0.0,
+            enable_limit=self._options.enable_limit,
         )
         try:
             await controller.write(turn, aim)
