@@ -41,6 +41,7 @@ def bought(folder, buy, **top):
         (hourly_csv([80], name="price_eur_per_mwh"), {}, 80, None),
         (hourly_csv([80]), {"scale": 0.001, "offset": 0.06}, 0.14, None),
         (energy_charts([80]), {"offset": 0.06}, 0.14, "EUR/kWh"),
+        (energy_charts([80]) | {"unit": "EUR/megawatt_hour"}, {}, 0.08, "EUR/kWh"),
         (energy_charts([80]), {"scale": 0.001}, 0.08, None),
         (energy_charts([80]), {"scale": 1}, 80, None),
         (energy_charts([80]), {"unit": "EUR/MWh", "scale": 1.25}, 0.1, None),

@@ -96,6 +96,8 @@ def test_each_interval_keeps_its_length_when_the_step_changes():
         nord_pool([], key="multiIndexEntries"),
         energy_charts([]),
         octopus([]),
+        {"forecasts": []},
+        {"period_end": stamp(0)},
         {"object": "list", "data": [], "url": "/de/v1/marketdata"},
         {"result": None, "message": {"code": 429, "text": "Rate limit"}},
     ],
@@ -139,6 +141,15 @@ def test_forecast_solar_keeps_the_energy_of_uneven_steps_and_knows_the_night():
     column = dataset(FORECAST_SOLAR).column(None)
     assert spans(column.stated) == [(-2, 4.5, 0), (4.5, 5, 100), (5, 5.25, 50)]
     assert spans(column.means) == [(-2, 4.5, 0), (4.5, 5, 200), (5, 5.25, 200), (5.25, 22, 0)]
+
+
+def test_an_older_forecast_solar_answer_has_a_counter_for_each_day():
+    labels = [f"2025-06-0{day} {hour}:00:00" for day in (1, 2) for hour in (10, 11, 12)]
+    result = {
+        "watts": dict(zip(labels, [0, 200, 0] * 2, strict=True)),
+        "watt_hours": dict(zip(labels, [0, 100, 200, 0, 90, 210], strict=True)),
+    }
+    assert read(FORECAST_SOLAR | {"result": result}).values.tolist() == [0, 100, 100, 0, 90, 120]
 
 
 def test_open_meteo_labels_run_through_the_skipped_hour():

@@ -89,6 +89,7 @@ def test_stamps_that_mark_ends():
     assert spans(read(hourly_csv([1, 2]), stamps="end")) == expected
     named = hourly_csv([1, 2]).replace("time", "period_end")
     assert spans(read(named)) == expected
+    assert spans(read(named.replace("period_end", "PeriodEnd"))) == expected
     assert "end of each interval" in dataset(named).notes[0]
 
 
@@ -118,6 +119,31 @@ def test_smard_export_with_its_wrong_end_time_and_its_dashes():
     assert read(content).unit == "EUR/MWh"
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Datum;Anfang;Ende;Deutschland/Luxemburg [€/MWh]\n01.06.2025;02:00;03:00;39,01",
+        "Datum;Uhrzeit;Deutschland/Luxemburg[€/MWh]\n01.06.2025;02:00;39,01",
+        "Start date;End date;Belgium [€/MWh] Original resolutions\n"
+        "Jun 1, 2025 2:00 AM;Jun 1, 2025 3:00 AM;39.01",
+    ],
+)
+def test_older_and_english_smard_exports_are_in_german_time(content):
+    assert spans(read(content)) == [(0, 1, 39.01)]
+
+
+def test_a_table_that_only_resembles_smard_keeps_the_zone_of_the_site():
+    assert spans(read("Start date,Price [GBP/MWh]\n2025-06-01 00:00,5")) == [(0, 1, 5)]
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"),
+    [("Time (UTC)", 0), ("Date (GMT+1)", -1), ("time UTC-03:30", 3.5), ("Zeit (CET)", -2)],
+)
+def test_the_zone_in_the_name_of_the_time_column_holds(name, hour):
+    assert spans(read(f"{name},v\n2025-06-01 00:00,5")) == [(hour, hour + 1, 5)]
+
+
 def entsoe_csv(day, *hours):
     head = '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|DE-LU"\n'
     line = '"{0} {1:02}:00 - {0} {2:02}:00","{3}","EUR"\n'
@@ -132,6 +158,12 @@ def test_entsoe_export_on_both_changes_of_the_clocks():
     since = datetime(2022, 10, 30, tzinfo=UTC).timestamp()
     assert spans(autumn, since) == [(0, 1, 20), (1, 2, 21), (2, 3, 30)]
     assert autumn.unit == "EUR/MWh"
+
+
+def test_entsoe_export_that_names_its_currency_in_a_column():
+    content = entsoe_csv("01.06.2025", (1, 400), (2, 410)).replace("EUR/", "Currency/")
+    assert read(content.replace("EUR", "PLN")).unit == "PLN/MWh"
+    assert "mixes currencies" in refusal(content.replace("EUR", "PLN", 1))
 
 
 def test_entsoe_export_with_two_auctions_gives_the_first():

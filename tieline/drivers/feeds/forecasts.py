@@ -26,7 +26,9 @@ _LOOKS_BACK = re.compile(
 
 
 def solcast(document: Any, reading: Reading) -> Dataset:
-    rows = next(value for value in document.values() if isinstance(value, list) and value)
+    rows = next((value for value in document.values() if isinstance(value, list) and value), None)
+    if rows is None:
+        return Dataset(reading.origin, "Solcast", {}, notes=("There is no forecast.",))
     ends = instants([row["period_end"] for row in rows], reading)
     lengths = np.array([period_seconds(row["period"]) for row in rows])
     axis = Axis(reading, partial(entry, reading), ends - lengths, lengths)
@@ -78,7 +80,7 @@ def forecast_solar(document: Any, reading: Reading) -> Dataset:
     zone = parse_zone(message["info"]["timezone"])
     times = instants(result["watts"], replace(reading, zone=zone))
     watts = np.array(list(result["watts"].values()), dtype=float)
-    energy = np.array([result["watt_hours_period"][label] for label in result["watts"]], float)
+    energy = _period_watt_hours(result)
     if not (np.isfinite([watts, energy]).all() and (np.diff(times) > 0).all()):
         raise ValueError("a value is missing or out of order")
     # It is dark before a first and after a last value of 0. Otherwise nothing is known there.
@@ -92,6 +94,15 @@ def forecast_solar(document: Any, reading: Reading) -> Dataset:
         "watts": Column(Series(times, np.append(times[1:], last), watts, "W"), means),
     }
     return Dataset(reading.origin, "Forecast.Solar", found, "watt_hours_period")
+
+
+def _period_watt_hours(result: Any) -> Floats:
+    """Older answers have only a counter, which starts at 0 each morning."""
+    if "watt_hours_period" in result:
+        return np.array([result["watt_hours_period"][label] for label in result["watts"]], float)
+    counter = np.array([result["watt_hours"][label] for label in result["watts"]], float)
+    gain = np.diff(counter, prepend=counter[0])
+    return np.where(gain < 0, counter, gain)
 
 
 def _mean_watts(starts: Floats, ends: Floats, energy: Floats, dark_until: float | None) -> Series:

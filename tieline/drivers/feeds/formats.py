@@ -31,6 +31,7 @@ _BY_KEYS: list[tuple[set[str], Callable[[Any, Reading], Dataset]]] = [
     ({"utc_offset_seconds"}, forecasts.open_meteo),
     ({"start", "value"}, paths.intervals),
     ({"intervals", "unit"}, paths.intervals),
+    ({"forecasts"}, forecasts.solcast),
 ]
 
 

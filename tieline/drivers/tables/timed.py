@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import timedelta, timezone, tzinfo
 from functools import partial
 from zoneinfo import ZoneInfo
 
@@ -20,9 +21,12 @@ from tieline.errors import InputError
 from tieline.series import Floats, Series
 
 _END = re.compile(r"\b(end|ending|ende|to|bis|until|till)\b|end(time|date)")
+_NEXT_WORD = re.compile("(?<=[a-z])(?=[A-Z])")
+"""As in PeriodEnd."""
 _COUNTER = re.compile(r"\(column 1\)|#|index|id|no\.?|nr\.?|row|unnamed: \d+")
 _ZONES = {"utc|gmt": "UTC", "ces?t": "Europe/Berlin", "ees?t": "Europe/Helsinki"}
 _ZONES |= {"wes?t": "Europe/Lisbon"}
+_OFFSET = re.compile(r"(?:utc|gmt) ?([-+\u2212]) ?([01]?\d):?([0-5]\d)?(?!\d)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -30,20 +34,22 @@ class _Export:
     """A publisher's table, in which a missing value is no fault of the file."""
 
     name: str
-    time_column: str
+    header: str
+    """A pattern for the time column's name and the others after it, with bars between them."""
     default_column: str
     date_order: str | None = None
     zone: ZoneInfo | None = None
 
 
+_SMARD_WORDS = "(deutschland|germany)/lux|auflösungen|resolutions"
 _EXPORTS = [
     _Export(
         "SMARD CSV",
-        "datum von|start date",
+        rf"datum von\|.*mwh]|(start date|datum|date)\|(?=.*mwh]).*({_SMARD_WORDS})",
         "(deutschland|germany)/lux",
         zone=ZoneInfo("Europe/Berlin"),
     ),
-    _Export("ENTSO-E CSV", r"mtu\b.*", "day ahead price", date_order="day_first"),
+    _Export("ENTSO-E CSV", r"mtu\b", "day ahead price", date_order="day_first"),
 ]
 
 
@@ -61,7 +67,7 @@ def read_timed_table(data: bytes, reading: Reading) -> Dataset:
     table, axis, used = _axis(table, time_name, _in_zone(reading, time_name, export), export, notes)
 
     def read(name: str) -> Series:
-        return axis.series(name, table.numbers(name), unit_in(name), sparse=export is not None)
+        return axis.series(name, table.numbers(name), _unit(table, name), sparse=export is not None)
 
     names = [name for name in table.columns if name not in used and _has_values(table, name)]
     if not names:
@@ -74,17 +80,22 @@ def read_timed_table(data: bytes, reading: Reading) -> Dataset:
 
 
 def _recognise(table: Table, time_name: str) -> _Export | None:
-    for export in _EXPORTS:
-        has_marks = export.zone is None or any("MWh]" in name for name in table.columns)
-        if has_marks and re.fullmatch(export.time_column, fold(time_name)):
-            return export
-    return None
+    header = fold("|".join([time_name, *table.columns]))
+    return next((export for export in _EXPORTS if re.match(export.header, header)), None)
 
 
 def _in_zone(reading: Reading, time_name: str, export: _Export | None) -> Reading:
-    named = (zone for word, zone in _ZONES.items() if re.search(rf"\b({word})\b", fold(time_name)))
-    stated = next(map(ZoneInfo, named), export.zone if export else None)
+    stated = _zone_in(time_name) or (export.zone if export else None)
     return replace(reading, zone=reading.layout.timezone or stated or reading.zone)
+
+
+def _zone_in(name: str) -> tzinfo | None:
+    """The zone that a column's name gives, as in `Time (CET)` or `Time (UTC+1)`."""
+    if offset := _OFFSET.search(name):
+        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(size if offset[1] == "+" else -size)
+    named = (zone for word, zone in _ZONES.items() if re.search(rf"\b({word})\b", fold(name)))
+    return next(map(ZoneInfo, named), None)
 
 
 def _data_rows(table: Table, time_name: str) -> tuple[Table, list[str]]:
@@ -105,15 +116,26 @@ def _data_rows(table: Table, time_name: str) -> tuple[Table, list[str]]:
     return table, notes
 
 
+def _unit(table: Table, name: str) -> str | None:
+    """Some of ENTSO-E's exports write `[Currency/MWh]`, and name the currency in a column."""
+    if "Currency/" in name and "Currency" in table.columns:
+        currencies = set(table.texts("Currency")) - MISSING
+        if len(currencies) > 1:
+            raise InputError(f"{table.origin} mixes currencies: export one")
+        name = name.replace("Currency/", f"{next(iter(currencies), '')}/")
+    return unit_in(name)
+
+
 def _has_values(table: Table, name: str) -> bool:
-    """False for a column of text, of row numbers, or with neither a name nor a value."""
+    """False for a column of text, times or row numbers, or with neither a name nor a value."""
     cells = table.columns[name]
     filled = [cell for cell in cells[cells != ""][:50] if cell.lower() not in MISSING]
     if not filled:
         return not name.startswith("(column")
     if _COUNTER.fullmatch(name.lower()) and name == next(iter(table.columns)):
         return False
-    return any(is_number(cell) or (cell[0].isdecimal() and not begins(cell)) for cell in filled)
+    untimed = (cell for cell in filled if not is_clock(cell))
+    return any(is_number(cell) or (cell[0].isdecimal() and not begins(cell)) for cell in untimed)
 
 
 def _time_texts(table: Table, name: str) -> tuple[Texts, Texts | None, list[str]]:
@@ -129,7 +151,7 @@ def _time_texts(table: Table, name: str) -> tuple[Texts, Texts | None, list[str]
             return starts, ends, used
         if ":" in starts[0]:
             return starts, None, used
-    if later and _END.search(fold(later[0])) and is_stamp(table.columns[later[0]][0], True):
+    if later and _names_ends(later[0]) and is_stamp(table.columns[later[0]][0], True):
         return texts, table.columns[later[0]], [*used, later[0]]
     return texts, None, used
 
@@ -160,8 +182,12 @@ def _axis(
     return table, Axis(reading, table.place, times, lengths, marks_ends), used
 
 
+def _names_ends(name: str) -> bool:
+    return bool(_END.search(fold(_NEXT_WORD.sub(" ", name))))
+
+
 def _marks_ends(reading: Reading, name: str, notes: list[str]) -> bool:
-    if reading.layout.stamps is None and _END.search(fold(name)):
+    if reading.layout.stamps is None and _names_ends(name):
         notes.append(f"{shown(name)} is taken to mark the end of each interval (`stamps`).")
         return True
     return reading.layout.stamps == "end"

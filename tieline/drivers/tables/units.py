@@ -13,6 +13,7 @@ _ANY_CURRENCY = {"CT": 0.01, "C": 0.01, "CENT": 0.01, "CENTS": 0.01, "ÖRE": 0.0
 _ANY_CURRENCY |= {"RP": 0.01, "$": 1.0, "KR": 1.0}
 _PRICE = re.compile(r"([^\d/]{1,5})(?:/|per)([kmg]?)wh")
 _POWER = re.compile(r"([kmg]?)w(h?)")
+_SPELLED_OUT = re.compile(r"([kmg])(?:ilo|ega|iga)watt[-_]?hours?")
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]+)[\])]")
 
 
@@ -40,7 +41,7 @@ _OTHERS = {
 
 
 def _conversion(unit: str) -> _Conversion | None:
-    text = "".join(unit.lower().split())
+    text = _SPELLED_OUT.sub(r"\1wh", "".join(unit.lower().split()))
     if power := _POWER.fullmatch(text):
         return _Conversion("kW", _KILO[power[1]], per_interval=bool(power[2]))
     if price := _PRICE.fullmatch(text):
