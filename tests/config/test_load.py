@@ -281,3 +281,18 @@ def test_no_wrong_value_anywhere_gives_a_traceback(tmp_path):
         block[chance.choice(list(block))] = chance.choice(wrong)
         with suppress(InputError):
             assert load_config(site_file(tmp_path, **data)).sites
+
+
+@pytest.mark.parametrize(
+    ("line", "fix"),
+    [
+        ("mqtt: mqtt://me:hunter2@broker", "write a block of keys"),
+        ("mqtt: {password hunter2}", "put a colon after its first word"),
+        ("tariff: {buy: 'https://provider/?token=hunter2'}", "such as {url:"),
+    ],
+)
+def test_a_secret_in_the_wrong_place_is_not_repeated(tmp_path, line, fix):
+    (path := tmp_path / "site.yaml").write_text(line)
+    with pytest.raises(InputError) as caught:
+        load_config(path)
+    assert fix in str(caught.value) and "hunter2" not in str(caught.value)

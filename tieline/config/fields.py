@@ -102,6 +102,12 @@ def beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path
 
 
+def _bare_host(host: str) -> str:
+    if host.count(":") == 1 or set(host) & set("/@[] "):
+        raise ValueError("write the name or address alone, and put the port under port")
+    return host
+
+
 def _printable(name: str) -> str:
     if not name.isprintable() or name != name.strip():
         raise ValueError("a name has no control characters, and no space at either end")
@@ -117,6 +123,7 @@ TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Zone = Annotated[ZoneInfo, BeforeValidator(parse_zone)]
 FilePath = Annotated[Path, AfterValidator(beside_site_file)]
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
+Host = Annotated[str, Field(min_length=1, max_length=253), AfterValidator(_bare_host)]
 Currency = Annotated[Name, AfterValidator(lambda code: code.upper() if len(code) == 3 else code)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]

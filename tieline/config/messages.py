@@ -55,6 +55,8 @@ class _Finding:
         value = self.error["input"]
         if isinstance(value, dict | list):
             return "a block" if isinstance(value, dict) else "a list"
+        if "://" in str(value):
+            return "an address"  # It may hold a login or a key.
         if self.path and _MAY_BE_SECRET.search(str(self.path[-1])):
             return "not usable"
         return repr(shown(value)) if isinstance(value, str) else _written(value)
@@ -150,6 +152,8 @@ def _unknown_key(found: _Finding) -> str:
             return f" is not a known key: did you mean {other}? Give its value in that unit"
     if ":" in key:
         return " is not a known key: put a space after the colon"
+    if key.partition(" ")[0] in known:
+        return " is not a known key: put a colon after its first word"
     return f" is not a known key: {suggest(key, [other for other in known if other != key])}"
 
 
@@ -196,7 +200,9 @@ def _mismatch(found: _Finding) -> str:
             readings = f"{text.replace(',', '')} or {text.replace(',', '.')}"
             return f" is {found.value}, which can be read two ways: write {readings}"
     wanted = [words for name, words in _TYPES.items() if found.shape.allows(name)]
-    if "file" in found.shape.keys:
+    if "url" in found.shape.keys and "://" in text:
+        wanted[-1] = 'a block such as {url: "https://host/path"}'
+    elif "file" in found.shape.keys:
         wanted[-1] = "a block such as {file: values.csv}"
     return f" is {found.value}: write {' or '.join(wanted) or 'another kind of value'}"
 

@@ -6,7 +6,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from tieline.config.fields import Duration, MeasuredPoint, PointName, Section, beside_site_file
+from tieline.config.fields import (
+    Duration,
+    Host,
+    MeasuredPoint,
+    PointName,
+    Section,
+    beside_site_file,
+)
 from tieline.config.registers import (
     MOST_REGISTERS,
     Address,
@@ -92,7 +99,7 @@ class ModbusMap(Section):
 class ModbusLink(ModbusMap):
     """A device's Modbus address and register map."""
 
-    host: str | None = Field(None, min_length=1, max_length=253)
+    host: Host | None = None
     """The name or address of the device or of its gateway."""
     framing: Literal["tcp", "rtu"] = "tcp"
     """`rtu` with a host sends RTU frames over TCP, for a transparent serial gateway."""
@@ -131,6 +138,4 @@ class ModbusLink(ModbusMap):
             raise ValueError("give either host, for a network, or serial, for a serial port")
         if self.serial is not None and not self.serial.startswith("/"):
             raise ValueError("serial is the full path of a port: write it like /dev/ttyUSB0")
-        if self.host is not None and (self.host.count(":") == 1 or set(self.host) & set("/ ")):
-            raise ValueError("host is a bare name or address: put the port under port")
         return self

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from tieline.config.fields import Duration, FilePath, PointName, Section
+from tieline.config.fields import Duration, FilePath, Host, PointName, Section
 from tieline.config.secrets import Secret
 
 
@@ -62,7 +62,7 @@ class HomeAssistant(Section):
 class Broker(Section):
     """The MQTT broker."""
 
-    host: str = Field("127.0.0.1", min_length=1, max_length=253)
+    host: Host = "127.0.0.1"
     """Its name or address."""
     port: int = Field(1883, ge=1, le=65535)
     """Its port: by default 1883, and 8883 with `tls`."""
@@ -94,13 +94,6 @@ class Broker(Section):
         if tls is None or tls is False:
             return {**value, "tls": None}
         return {"port": 8883, **value, "tls": {} if tls is True else tls}
-
-    @field_validator("host")
-    @classmethod
-    def _bare_host(cls, host: str) -> str:
-        if host.count(":") == 1 or any(mark in host for mark in "/@ "):
-            raise ValueError("write the name or address alone, and use port, username and tls")
-        return host
 
     @field_validator("home_assistant", mode="before")
     @classmethod

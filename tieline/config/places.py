@@ -8,6 +8,8 @@ from tieline.config.text import shown
 
 KeyPath: TypeAlias = tuple[str | int, ...]
 
+_SECRET_IN_KEY = re.compile(r"(?is)^((?:[^:]*(?:password|token|key)[^:]*:)|\w*password[ =]).+")
+
 
 def dotted(path: KeyPath) -> str:
     """A key path as messages show it, such as `ties[0].between`."""
@@ -16,9 +18,8 @@ def dotted(path: KeyPath) -> str:
 
 
 def _key(key: str) -> str:
-    # With no space after the colon, the value is part of the key, and it may be a password.
-    name, _, value = key.partition(":")
-    return shown(f"{name}:..." if value and re.search("password|token|key", name) else key)
+    # Without a colon and a space, the value is part of the key, and it may be a password.
+    return shown(_SECRET_IN_KEY.sub(r"\1...", key))
 
 
 def overlap(one: KeyPath, other: KeyPath) -> bool:

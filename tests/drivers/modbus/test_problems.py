@@ -106,6 +106,7 @@ def test_a_template_file_is_found_beside_the_site_file(tmp_path):
     [
         ({"serial": "/dev/ttyS0"}, "either host"),
         ({"template": "a\0.yaml"}, "no NUL character"),
+        ({"host": "[::1]"}, "name or address alone"),
         ({"host": "plc:502"}, "put the port under port"),
         ({"points": {"power": {"address": 65535, "type": "int32"}}}, "ends past 65535"),
         ({"points": {"power": {"address": 0, "scale": 0}}}, "scale is 0"),
