@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from tieline.config.mqtt import MqttPoint
-from tieline.drivers.mqtt.payloads import decode, encode
+from tieline.drivers.mqtt.payloads import decode, encode, toward_zero
 
 NOON = datetime(2025, 6, 1, 12, tzinfo=UTC)
 
@@ -76,3 +76,11 @@ def test_a_time_without_an_offset_is_not_guessed_at():
 def test_setpoints_are_plain_numbers(keys, kw, payload):
     point = MqttPoint(topic="t", **keys)
     assert encode([(point, kw)], NOON, point.decimals) == payload
+
+
+@pytest.mark.parametrize(
+    ("scale", "decimals", "kw", "sent"), [(1, 0, 2.6, 2), (-1, 1, -2.69, -2.6), (0.1, 0, 0.3, 0.3)]
+)
+def test_a_setpoint_is_never_rounded_up(scale, decimals, kw, sent):
+    point = MqttPoint(topic="t", scale=scale, decimals=decimals)
+    assert toward_zero(point, kw) == pytest.approx(sent)

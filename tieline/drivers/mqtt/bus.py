@@ -12,7 +12,7 @@ from tieline.config.fields import PointName
 from tieline.config.mqtt import MqttPoint
 from tieline.drivers.link import LinkHealth, Reading
 from tieline.drivers.mqtt.connection import Connection
-from tieline.drivers.mqtt.payloads import MissingField, decode, encode
+from tieline.drivers.mqtt.payloads import MissingField, decode, encode, toward_zero
 from tieline.drivers.mqtt.session import Message
 
 _FLAG_POINTS = ("running", "fault")
@@ -60,7 +60,8 @@ class MqttDevice:
         if not isfinite(power_kw / self._setpoint.scale):
             self._write_error = f"{power_kw} kW cannot be written as a number"
             return
-        payload = encode([(self._setpoint, power_kw)], self._clock.now(), self._setpoint.decimals)
+        values = [(self._setpoint, toward_zero(self._setpoint, power_kw))]
+        payload = encode(values, self._clock.now(), self._setpoint.decimals)
         sent = self._connection.publish(self._setpoint.topic, payload)
         self._write_error = (
             None if sent else self._connection.error or "the broker is not answering"

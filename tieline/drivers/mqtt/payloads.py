@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 from datetime import datetime
-from math import isfinite
+from math import isfinite, trunc
 from typing import Any
 
 from tieline.config.mqtt import MqttPoint
@@ -47,6 +47,13 @@ def encode(values: Iterable[tuple[MqttPoint, float]], now: datetime, decimals: i
         if point.time_field is not None:
             _place(document, point.time_field, now.isoformat())
     return json.dumps(document)
+
+
+def toward_zero(point: MqttPoint, value: float) -> float:
+    """Cut to the point's decimals, since rounding up could carry a setpoint past a limit."""
+    step: float = point.scale / 10**point.decimals
+    # 0.3 / 0.1 falls just short of 3, which it must still count as.
+    return trunc(round(value / step, 6)) * step
 
 
 def _find(document: Any, path: str) -> Any:
