@@ -16,7 +16,7 @@ import openpyxl
 
 from tieline.config.sources import Layout
 from tieline.drivers.feeds.files import read_dataset
-from tieline.drivers.tables.intervals import Reading
+from tieline.drivers.tables.intervals import Context
 
 ZONE = ZoneInfo("Europe/Berlin")
 YEAR = 365 * 1440
@@ -58,7 +58,7 @@ def peak_mb() -> float:
 def measure(path: Path, count: int) -> tuple[float, float]:
     """CPU seconds, and the growth of the peak memory."""
     before, started = peak_mb(), time.process_time()
-    dataset = read_dataset(path, Reading(path.name, Layout(), ZONE))
+    dataset = read_dataset(path, Context(path.name, Layout(), ZONE))
     assert [len(dataset.column(name).stated.values) for name in HEADER[1:]] == [count] * 3
     return time.process_time() - started, peak_mb() - before
 

@@ -12,7 +12,7 @@ import yaml
 from tieline.config.load import load_config
 from tieline.config.sources import Layout
 from tieline.drivers.feeds.formats import parse
-from tieline.drivers.tables.intervals import Reading
+from tieline.drivers.tables.intervals import Context
 from tieline.errors import InputError
 
 MIDNIGHT = datetime(2025, 6, 1, tzinfo=UTC)
@@ -37,7 +37,7 @@ def dataset(content, **layout):
     if isinstance(content, dict | list):
         content = json.dumps(content)
     data = content.encode() if isinstance(content, str) else content
-    return parse(data, Reading("in", Layout(**layout), UTC))
+    return parse(data, Context("in", Layout(**layout), UTC))
 
 
 def read(content, column=None, **layout):

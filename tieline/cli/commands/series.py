@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from tieline.drivers.tables.intervals import Reading
+    from tieline.drivers.tables.intervals import Context
     from tieline.series import Series
 
 _SHOWN_AT_EACH_END = 5
@@ -33,9 +33,9 @@ def series(
     from tieline.drivers.feeds.files import read_dataset
     from tieline.errors import InputError
 
-    reading = _reading(file, [*(settings or []), *([f"timezone={timezone}"] if timezone else [])])
+    context = _context(file, [*(settings or []), *([f"timezone={timezone}"] if timezone else [])])
     try:
-        dataset = read_dataset(file, reading)
+        dataset = read_dataset(file, context)
         chosen = column or dataset.default or next(iter(dataset.columns), None)
         values = dataset.column(chosen).stated
     except InputError as error:
@@ -46,14 +46,14 @@ def series(
         choice = f"This is {shown(dataset.name(chosen))}. --column chooses among:"
         notes.append(f"{choice} {listed(dataset.columns)}")
     if as_json:
-        print_json({"unit": values.unit, "intervals": _intervals(values, reading, slice(None))})
+        print_json({"unit": values.unit, "intervals": _intervals(values, context, slice(None))})
     else:
-        _describe(f"{dataset.origin} is read as {dataset.format}.", values, reading)
+        _describe(f"{dataset.origin} is read as {dataset.format}.", values, context)
     for note in notes:
         print(note, file=sys.stderr)
 
 
-def _reading(file: Path, settings: list[str]) -> "Reading":
+def _context(file: Path, settings: list[str]) -> "Context":
     from datetime import UTC
 
     from pydantic import ValidationError
@@ -62,7 +62,7 @@ def _reading(file: Path, settings: list[str]) -> "Reading":
     from tieline.config.places import dotted
     from tieline.config.sources import Layout
     from tieline.config.text import shown, suggest
-    from tieline.drivers.tables.intervals import Reading
+    from tieline.drivers.tables.intervals import Context
     from tieline.errors import InputError
 
     keys: dict[str, Any] = {}
@@ -77,14 +77,14 @@ def _reading(file: Path, settings: list[str]) -> "Reading":
     except ValidationError as error:
         lines = (f"{dotted(key)}: {text}" for key, text in complaints(error).items())
         raise InputError(*lines) from None
-    return Reading(shown(file, 300), layout, layout.timezone or UTC)
+    return Context(shown(file, 300), layout, layout.timezone or UTC)
 
 
-def _intervals(values: "Series", reading: "Reading", rows: Any) -> list[dict[str, Any]]:
+def _intervals(values: "Series", context: "Context", rows: Any) -> list[dict[str, Any]]:
     from datetime import datetime
 
     def stamp(seconds: float) -> str:
-        return datetime.fromtimestamp(seconds, reading.zone).isoformat()
+        return datetime.fromtimestamp(seconds, context.zone).isoformat()
 
     columns = (array[rows].tolist() for array in (values.starts, values.ends, values.values))
     return [
@@ -93,7 +93,7 @@ def _intervals(values: "Series", reading: "Reading", rows: Any) -> list[dict[str
     ]
 
 
-def _describe(title: str, values: "Series", reading: "Reading") -> None:
+def _describe(title: str, values: "Series", context: "Context") -> None:
     from datetime import timedelta
 
     import numpy as np
@@ -115,7 +115,7 @@ def _describe(title: str, values: "Series", reading: "Reading") -> None:
         f"{shown(values.unit or 'a unit that the file does not state')}."
     )
     ends = {*range(count)[:_SHOWN_AT_EACH_END], *range(count)[-_SHOWN_AT_EACH_END:]}
-    rows = [list(one.values()) for one in _intervals(values, reading, sorted(ends))]
+    rows = [list(one.values()) for one in _intervals(values, context, sorted(ends))]
     if count > len(rows):
         rows.insert(_SHOWN_AT_EACH_END, ["...", None, None])
     show(summary, Table("First and last intervals", ["start", "end", "value"], rows, decimals=4))

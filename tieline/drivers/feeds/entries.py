@@ -9,7 +9,7 @@ import numpy as np
 
 from tieline.config.text import shown
 from tieline.drivers.tables.dataset import Column, attempt
-from tieline.drivers.tables.intervals import Axis, Reading
+from tieline.drivers.tables.intervals import Axis, Context
 from tieline.drivers.tables.stamps import parse_stamps, to_unix
 from tieline.errors import InputError
 from tieline.series import Floats, Series
@@ -17,15 +17,15 @@ from tieline.series import Floats, Series
 _PERIOD = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?)?")
 
 
-def entry(reading: Reading, row: int) -> str:
-    return f"{reading.origin}, entry {row + 1}"
+def entry(context: Context, row: int) -> str:
+    return f"{context.origin}, entry {row + 1}"
 
 
-def instants(stamps: Iterable[object], reading: Reading) -> Floats:
+def instants(stamps: Iterable[object], context: Context) -> Floats:
     """Unix seconds from ISO 8601, epoch seconds or milliseconds, or local times."""
-    zone = reading.layout.timezone or reading.zone
-    place = partial(entry, reading)
-    times = to_unix(parse_stamps(map(str, stamps), place, reading.layout.date_order), zone)
+    zone = context.layout.timezone or context.zone
+    place = partial(entry, context)
+    times = to_unix(parse_stamps(map(str, stamps), place, context.layout.date_order), zone)
     if len(skipped := np.flatnonzero(np.isnan(times))):
         fix = "ask for UTC, or set `timezone`"
         raise InputError(f"{place(skipped[0])}: its time does not exist in {zone}: {fix}")
@@ -41,10 +41,10 @@ def period_seconds(text: str) -> float:
     raise ValueError(f"{text} is not a period")
 
 
-def time_axis(reading: Reading, starts: Iterable[object], ends: Iterable[object] | None) -> Axis:
-    times = instants(starts, reading)
-    lengths = None if ends is None else instants(ends, reading) - times
-    return Axis(reading, partial(entry, reading), times, lengths)
+def time_axis(context: Context, starts: Iterable[object], ends: Iterable[object] | None) -> Axis:
+    times = instants(starts, context)
+    lengths = None if ends is None else instants(ends, context) - times
+    return Axis(context, partial(entry, context), times, lengths)
 
 
 def columns(
@@ -55,7 +55,7 @@ def columns(
     def read(name: str) -> Series:
         if len(values[name]) != len(axis.times):
             counts = f"{len(axis.times)} times but {len(values[name])} values of {shown(name)}"
-            raise InputError(f"{axis.reading.origin} has {counts}: give each time one value")
+            raise InputError(f"{axis.context.origin} has {counts}: give each time one value")
         numbers = [_number(value, axis, row) for row, value in enumerate(values[name])]
         return axis.series(name, np.array(numbers, dtype=float), unit, sparse=True)
 

@@ -11,7 +11,7 @@ import numpy as np
 from tieline.config.text import shown
 from tieline.drivers.feeds.entries import entry, instants, period_seconds
 from tieline.drivers.tables.dataset import Dataset, attempt
-from tieline.drivers.tables.intervals import Axis, Reading
+from tieline.drivers.tables.intervals import Axis, Context
 from tieline.errors import InputError
 from tieline.series import EMPTY, Floats, Series
 
@@ -32,27 +32,27 @@ class _Period:
         return self.start + self.step * np.arange(len(self.values), dtype=float)
 
 
-def read(text: str, reading: Reading) -> Dataset:
+def read(text: str, context: Context) -> Dataset:
     """A column for each auction. The default is the day-ahead auction with sequence 1."""
-    root = _root(text, reading.origin)
+    root = _root(text, context.origin)
     if root.tag.endswith("Acknowledgement_MarketDocument"):
         note = f"There are no prices: {shown(root.findtext('{*}Reason/{*}text'), 200)}"
-        return Dataset(reading.origin, _FORMAT, {}, notes=(note,))
+        return Dataset(context.origin, _FORMAT, {}, notes=(note,))
     found = root.findall("{*}TimeSeries")
     several_areas = len({one.findtext("{*}in_Domain.mRID") for one in found}) > 1
     groups: dict[str, list[_Period]] = defaultdict(list)
     room = _MAX_INTERVALS
     for one in found:
         for element in one.iterfind("{*}Period"):
-            period = _period(element, one, reading, room)
+            period = _period(element, one, context, room)
             groups[_name(one, several_areas)].append(period)
             room -= len(period.values)
     if groups and not several_areas:
         # Another auction may come out first, and must not stand in for the main one.
         groups.setdefault(_DAY_AHEAD, [])
     parts = dict(part for group in groups.items() for part in _by_resolution(*group))
-    columns = {name: attempt(partial(_series, name, parts[name], reading)) for name in parts}
-    return Dataset(reading.origin, _FORMAT, columns, _DAY_AHEAD if _DAY_AHEAD in parts else None)
+    columns = {name: attempt(partial(_series, name, parts[name], context)) for name in parts}
+    return Dataset(context.origin, _FORMAT, columns, _DAY_AHEAD if _DAY_AHEAD in parts else None)
 
 
 def _root(text: str, origin: str) -> Element:
@@ -91,8 +91,8 @@ def _name(series: Element, with_area: bool) -> str:
     return " ".join(filter(None, words))
 
 
-def _period(period: Element, series: Element, reading: Reading, room: int) -> _Period:
-    start, end = instants([_text(period, f"timeInterval/{at}") for at in ("start", "end")], reading)
+def _period(period: Element, series: Element, context: Context, room: int) -> _Period:
+    start, end = instants([_text(period, f"timeInterval/{at}") for at in ("start", "end")], context)
     step = period_seconds(_text(period, "resolution"))
     count = round((end - start) / step)
     if not 0 < count <= room:
@@ -124,13 +124,13 @@ def _by_resolution(name: str, periods: list[_Period]) -> list[tuple[str, list[_P
     return [(name, periods)]
 
 
-def _series(name: str, periods: list[_Period], reading: Reading) -> Series:
+def _series(name: str, periods: list[_Period], context: Context) -> Series:
     if not periods:
         return EMPTY
     if len({period.unit for period in periods}) > 1:
-        raise InputError(f"{reading.origin} mixes currencies: ask for one")
+        raise InputError(f"{context.origin} mixes currencies: ask for one")
     starts = np.concatenate([period.starts for period in periods])
     lengths = np.concatenate([np.full(len(period.values), period.step) for period in periods])
     values = np.concatenate([period.values for period in periods])
-    axis = Axis(reading, partial(entry, reading), starts, lengths)
+    axis = Axis(context, partial(entry, context), starts, lengths)
     return axis.series(name, values, periods[0].unit, sparse=True)

@@ -18,7 +18,7 @@ from tieline.config.sources import Source
 from tieline.config.walk import find
 from tieline.drivers.feeds import cache, http
 from tieline.drivers.feeds.formats import parse
-from tieline.drivers.feeds.values import reading_of, scaled, unscaled
+from tieline.drivers.feeds.values import context_of, scaled, unscaled
 from tieline.drivers.tables.dataset import Dataset
 from tieline.errors import InputError
 from tieline.series import EMPTY, Series
@@ -172,7 +172,7 @@ class Feed:
 
     def _peek(self, body: bytes) -> Dataset | None:
         with suppress(InputError):
-            return parse(body, reading_of(self.sources[0], self.name, self._config))
+            return parse(body, context_of(self.sources[0], self.name, self._config))
         return None
 
     def _next_page(self, body: bytes, address: str) -> list[str]:
@@ -209,12 +209,12 @@ class Feed:
         parsed: dict[object, list[Dataset]] = {}
         answered = changed = False
         for source in self.sources:
-            slot, reading = self._slot(source), reading_of(source, self.name, self._config)
+            slot, context = self._slot(source), context_of(source, self.name, self._config)
             try:
-                if reading not in parsed:
-                    parsed[reading] = [parse(body, reading) for body in bodies]
+                if context not in parsed:
+                    parsed[context] = [parse(body, context) for body in bodies]
                 old = self._memory.series.get(slot, EMPTY)
-                new = self._values(parsed[reading], source)
+                new = self._values(parsed[context], source)
                 merged = cache.merge(old, new, now, revise_past=source in self._measured)
                 latest[source], held[slot] = scaled(merged, source, self._config), merged
             except InputError as error:

@@ -11,10 +11,10 @@ from tieline.config.sources import ScenarioFile, Source
 from tieline.config.text import read_file, shown
 from tieline.drivers.feeds.formats import parse
 from tieline.drivers.feeds.typical import repeated
-from tieline.drivers.feeds.values import plannable, reading_of, scaled, unscaled
+from tieline.drivers.feeds.values import context_of, plannable, scaled, unscaled
 from tieline.drivers.tables import units
 from tieline.drivers.tables.dataset import Dataset
-from tieline.drivers.tables.intervals import Reading
+from tieline.drivers.tables.intervals import Context
 from tieline.drivers.tables.rows import MAX_MB
 from tieline.errors import InputError
 from tieline.series import Series
@@ -31,23 +31,23 @@ def version(path: Path) -> Version:
 
 
 @lru_cache(maxsize=128)
-def _slot(path: Path, reading: Reading) -> list[tuple[Version, Dataset]]:
+def _slot(path: Path, context: Context) -> list[tuple[Version, Dataset]]:
     """Room for one version, so that a file which keeps changing does not fill the memory."""
     return []
 
 
-def read_dataset(path: Path, reading: Reading) -> Dataset:
-    slot, current = _slot(path, reading), version(path)
+def read_dataset(path: Path, context: Context) -> Dataset:
+    slot, current = _slot(path, context), version(path)
     for known, dataset in tuple(slot):
         if known == current:
             return dataset
-    dataset = parse(read_file(path, MAX_MB), reading)
+    dataset = parse(read_file(path, MAX_MB), context)
     slot[:] = [(current, dataset)]
     return dataset
 
 
 def file_series(path: Path, source: Source, config: Config) -> Series:
-    dataset = read_dataset(path, reading_of(source, source.origin, config))
+    dataset = read_dataset(path, context_of(source, source.origin, config))
     series = scaled(unscaled(dataset, source, config), source, config)
     return (
         repeated(series, source.repeat, config.timezone, time.time()) if source.repeat else series
@@ -55,7 +55,7 @@ def file_series(path: Path, source: Source, config: Config) -> Series:
 
 
 def scenario_series(spec: ScenarioFile, config: Config) -> list[Series]:
-    dataset = read_dataset(spec.file, reading_of(spec, shown(spec.file, 300), config))
+    dataset = read_dataset(spec.file, context_of(spec, shown(spec.file, 300), config))
     if not dataset.columns:
         raise InputError(f"{dataset.origin} has no scenarios: give each a column of kW")
     columns = [dataset.column(name).stated for name in dataset.columns]

@@ -12,7 +12,7 @@ from tieline.config.fields import parse_zone
 from tieline.config.text import shown
 from tieline.drivers.feeds.entries import columns, entry, instants, period_seconds
 from tieline.drivers.tables.dataset import Column, Dataset
-from tieline.drivers.tables.intervals import Axis, Reading
+from tieline.drivers.tables.intervals import Axis, Context
 from tieline.drivers.tables.stamps import parse_stamps, to_unix
 from tieline.errors import InputError
 from tieline.series import Floats, Series
@@ -25,32 +25,32 @@ _LOOKS_BACK = re.compile(
 )
 
 
-def solcast(document: Any, reading: Reading) -> Dataset:
+def solcast(document: Any, context: Context) -> Dataset:
     rows = next((value for value in document.values() if isinstance(value, list) and value), None)
     if rows is None:
-        return Dataset(reading.origin, "Solcast", {}, notes=("There is no forecast.",))
-    ends = instants([row["period_end"] for row in rows], reading)
+        return Dataset(context.origin, "Solcast", {}, notes=("There is no forecast.",))
+    ends = instants([row["period_end"] for row in rows], context)
     lengths = np.array([period_seconds(row["period"]) for row in rows])
-    axis = Axis(reading, partial(entry, reading), ends - lengths, lengths)
+    axis = Axis(context, partial(entry, context), ends - lengths, lengths)
     found: dict[str, Column | InputError] = {}
     for name in [name for name in rows[0] if not name.startswith("period")][:100]:
         unit = next((unit for start, unit in _SOLCAST_UNITS.items() if re.match(start, name)), None)
         found |= columns(axis, {name: [row.get(name) for row in rows]}, unit)
     usual = next((name for name in ("pv_estimate", "pv_power_rooftop") if name in found), None)
-    return Dataset(reading.origin, "Solcast", found, usual)
+    return Dataset(context.origin, "Solcast", found, usual)
 
 
-def open_meteo(document: Any, reading: Reading) -> Dataset:
+def open_meteo(document: Any, context: Context) -> Dataset:
     # Labels keep one offset throughout, even across a change of clocks.
     zone = timezone(timedelta(seconds=document["utc_offset_seconds"]))
     blocks = [block for block in ("hourly", "minutely_15") if block in document]
     if not blocks:
-        raise InputError(f"{reading.origin} has no series: ask Open-Meteo for hourly=...")
-    place = partial(entry, reading)
+        raise InputError(f"{context.origin} has no series: ask Open-Meteo for hourly=...")
+    place = partial(entry, context)
     found: dict[str, Column | InputError] = {}
     for block in blocks:
         times = to_unix(parse_stamps(map(str, document[block]["time"]), place), zone)
-        ahead, back = Axis(reading, place, times), Axis(reading, place, times, marks_ends=True)
+        ahead, back = Axis(context, place, times), Axis(context, place, times, marks_ends=True)
         for name, values in document[block].items():
             unit = str(document[f"{block}_units"][name])
             if _LOOKS_BACK.match(name):
@@ -59,7 +59,7 @@ def open_meteo(document: Any, reading: Reading) -> Dataset:
                 column = columns(ahead, {name: values}, unit)[name]
                 found[name] = _of_instants(column) if isinstance(column, Column) else column
     radiation_first = sorted(found.items(), key=lambda item: item[0] != "shortwave_radiation")
-    return Dataset(reading.origin, "Open-Meteo", dict(radiation_first))
+    return Dataset(context.origin, "Open-Meteo", dict(radiation_first))
 
 
 def _of_instants(column: Column) -> Column:
@@ -70,15 +70,15 @@ def _of_instants(column: Column) -> Column:
     return Column(series, replace(series, values=means))
 
 
-def forecast_solar(document: Any, reading: Reading) -> Dataset:
+def forecast_solar(document: Any, context: Context) -> Dataset:
     result, message = document["result"], document["message"]
     if not isinstance(result, dict) or not result:
         retry = (message.get("ratelimit") or {}).get("retry-at")
         note = f"There is no forecast: {shown(message.get('text'), 200)}"
-        retry_at = float(instants([retry], reading)[0]) if retry else None
-        return Dataset(reading.origin, "Forecast.Solar", {}, notes=(note,), retry_at=retry_at)
+        retry_at = float(instants([retry], context)[0]) if retry else None
+        return Dataset(context.origin, "Forecast.Solar", {}, notes=(note,), retry_at=retry_at)
     zone = parse_zone(message["info"]["timezone"])
-    times = instants(result["watts"], replace(reading, zone=zone))
+    times = instants(result["watts"], replace(context, zone=zone))
     watts = np.array(list(result["watts"].values()), dtype=float)
     energy = _period_watt_hours(result)
     if not (np.isfinite([watts, energy]).all() and (np.diff(times) > 0).all()):
@@ -93,7 +93,7 @@ def forecast_solar(document: Any, reading: Reading) -> Dataset:
         "watt_hours_period": Column(Series(starts, times, energy, "Wh"), means),
         "watts": Column(Series(times, np.append(times[1:], last), watts, "W"), means),
     }
-    return Dataset(reading.origin, "Forecast.Solar", found, "watt_hours_period")
+    return Dataset(context.origin, "Forecast.Solar", found, "watt_hours_period")
 
 
 def _period_watt_hours(result: Any) -> Floats:

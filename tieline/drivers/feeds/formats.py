@@ -9,7 +9,7 @@ from typing import Any
 from tieline.config.text import decode, shown
 from tieline.drivers.feeds import entsoe, forecasts, paths, prices
 from tieline.drivers.tables.dataset import Dataset
-from tieline.drivers.tables.intervals import Reading
+from tieline.drivers.tables.intervals import Context
 from tieline.drivers.tables.rows import is_workbook
 from tieline.drivers.tables.timed import read_timed_table
 from tieline.errors import InputError
@@ -18,7 +18,7 @@ MAX_MB = 64
 """For JSON and XML, which take many times their size in memory."""
 
 _JSON = re.compile(r'\s*(\{|/[/*]|```json|\[\s*[\[\]{"\d])')
-_BY_KEYS: list[tuple[set[str], Callable[[Any, Reading], Dataset]]] = [
+_BY_KEYS: list[tuple[set[str], Callable[[Any, Context], Dataset]]] = [
     ({"multiAreaEntries"}, prices.nord_pool),
     ({"multiIndexEntries"}, prices.nord_pool),
     ({"unix_seconds", "price"}, prices.energy_charts),
@@ -35,45 +35,45 @@ _BY_KEYS: list[tuple[set[str], Callable[[Any, Reading], Dataset]]] = [
 ]
 
 
-def parse(data: bytes, reading: Reading) -> Dataset:
+def parse(data: bytes, context: Context) -> Dataset:
     """Read a document in any known format."""
-    start = "" if is_workbook(data) else decode(data[:400], reading.layout.encoding)
+    start = "" if is_workbook(data) else decode(data[:400], context.layout.encoding)
     is_xml = start.lstrip().startswith("<")
     if not is_xml and not _JSON.match(start):
-        return read_timed_table(data, reading)
+        return read_timed_table(data, context)
     if len(data) > MAX_MB * 2**20:
-        raise InputError(f"{reading.origin} is larger than the limit of {MAX_MB} MB: shorten it")
-    text = decode(data, reading.layout.encoding).strip()
-    read = partial(entsoe.read, text) if is_xml else _json_reader(text, reading)
+        raise InputError(f"{context.origin} is larger than the limit of {MAX_MB} MB: shorten it")
+    text = decode(data, context.layout.encoding).strip()
+    read = partial(entsoe.read, text) if is_xml else _json_reader(text, context)
     try:
-        return read(reading)
+        return read(context)
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         fix = "download it again" if is_xml else "download it again, or describe it with `fields`"
         raise InputError(
-            f"{reading.origin} has an unexpected shape ({shown(cause)}): {fix}"
+            f"{context.origin} has an unexpected shape ({shown(cause)}): {fix}"
         ) from None
 
 
-def _json_reader(text: str, reading: Reading) -> Callable[[Reading], Dataset]:
+def _json_reader(text: str, context: Context) -> Callable[[Context], Dataset]:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
         cause = f"this is not valid JSON ({error.msg})"
         raise InputError(
-            f"{reading.origin}:{error.lineno}: {cause}: mend it, or get it again"
+            f"{context.origin}:{error.lineno}: {cause}: mend it, or get it again"
         ) from None
     except (RecursionError, ValueError):
         cause = "is nested too deeply, or holds an endless number"
-        raise InputError(f"{reading.origin} {cause}: simplify it") from None
-    if reading.layout.fields:
-        return partial(paths.by_fields, document, reading.layout.fields)
+        raise InputError(f"{context.origin} {cause}: simplify it") from None
+    if context.layout.fields:
+        return partial(paths.by_fields, document, context.layout.fields)
     keys = _keys(document)
     for marks, read in _BY_KEYS:
         if marks <= keys:
             return partial(read, document)
     raise InputError(
-        f"{reading.origin} is JSON of no known provider, beginning {shown(text[:60])}: say where "
+        f"{context.origin} is JSON of no known provider, beginning {shown(text[:60])}: say where "
         "its values are, with `fields: {rows: PATH, time: PATH, value: PATH}`"
     )
 

@@ -7,11 +7,11 @@ from tieline.config.sources import JsonFields
 from tieline.config.text import shown, suggest
 from tieline.drivers.feeds.entries import columns, time_axis
 from tieline.drivers.tables.dataset import Dataset
-from tieline.drivers.tables.intervals import Reading
+from tieline.drivers.tables.intervals import Context
 from tieline.errors import InputError
 
 
-def intervals(document: Any, reading: Reading) -> Dataset:
+def intervals(document: Any, context: Context) -> Dataset:
     """A list of `{start, end, value}`, alone or as `tieline series --json` prints it."""
     top = document if isinstance(document, dict) else {"intervals": document}
     rows = next((value for value in top.values() if isinstance(value, list)), None)
@@ -19,16 +19,16 @@ def intervals(document: Any, reading: Reading) -> Dataset:
         raise ValueError("there is no list of intervals")
     end = "end" if rows and "end" in rows[0] else None
     fields = JsonFields(time="start", end=end, value="value")
-    return by_fields(rows, fields, reading, unit=str(top["unit"]) if top.get("unit") else None)
+    return by_fields(rows, fields, context, unit=str(top["unit"]) if top.get("unit") else None)
 
 
 def by_fields(
-    document: Any, fields: JsonFields, reading: Reading, unit: str | None = None
+    document: Any, fields: JsonFields, context: Context, unit: str | None = None
 ) -> Dataset:
     """Read a list of entries, a block with times for keys, or lists side by side."""
 
     def at(node: Any, key: str) -> Any:
-        return _follow(node, getattr(fields, key), f"{reading.origin}: fields.{key}")
+        return _follow(node, getattr(fields, key), f"{context.origin}: fields.{key}")
 
     rows = at(document, "rows") if fields.rows else document
     if isinstance(rows, dict) and fields.time == "key":
@@ -38,14 +38,14 @@ def by_fields(
         found = [at(row, key) for row in rows] if isinstance(rows, list) else at(rows, key)
         if not isinstance(found, list):
             fix = "name the list of entries in fields.rows"
-            raise InputError(f"{reading.origin}: fields.{key} leads to no list: {fix}")
+            raise InputError(f"{context.origin}: fields.{key} leads to no list: {fix}")
         return found
 
     if not (times := each("time")):
-        return Dataset(reading.origin, "JSON", {}, notes=("The list of values is empty.",))
-    axis = time_axis(reading, times, each("end") if fields.end else None)
-    axis = replace(axis, marks_ends=reading.layout.stamps == "end" and not fields.end)
-    return Dataset(reading.origin, "JSON", columns(axis, {fields.value: each("value")}, unit))
+        return Dataset(context.origin, "JSON", {}, notes=("The list of values is empty.",))
+    axis = time_axis(context, times, each("end") if fields.end else None)
+    axis = replace(axis, marks_ends=context.layout.stamps == "end" and not fields.end)
+    return Dataset(context.origin, "JSON", columns(axis, {fields.value: each("value")}, unit))
 
 
 def _follow(node: Any, path: str, place: str) -> Any:

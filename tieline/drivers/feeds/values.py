@@ -11,7 +11,7 @@ from tieline.config.sources import Layout, Source
 from tieline.config.text import shown
 from tieline.drivers.tables import units
 from tieline.drivers.tables.dataset import Dataset
-from tieline.drivers.tables.intervals import Reading
+from tieline.drivers.tables.intervals import Context
 from tieline.drivers.tables.stamps import format_time
 from tieline.errors import InputError
 from tieline.series import Series
@@ -19,10 +19,10 @@ from tieline.series import Series
 _ENERGY_IN_NAME = re.compile(r"(?:^|[ _])([kmg]?wh)$", re.IGNORECASE)
 
 
-def reading_of(spec: Layout, origin: str, config: Config) -> Reading:
+def context_of(spec: Layout, origin: str, config: Config) -> Context:
     """Equal for all sources that read one document in the same way."""
     layout = Layout.model_construct(**{key: getattr(spec, key) for key in Layout.model_fields})
-    return Reading(origin, layout, config.timezone, config.horizon.step.total_seconds())
+    return Context(origin, layout, config.timezone, config.horizon.step.total_seconds())
 
 
 def unscaled(dataset: Dataset, source: Source, config: Config) -> Series:

@@ -20,7 +20,7 @@ _SLACK = 1.5
 
 
 @dataclass(frozen=True)
-class Reading:
+class Context:
     """All that the reading of a document depends on, apart from its content."""
 
     origin: str
@@ -35,7 +35,7 @@ class Reading:
 class Axis:
     """The times of a document's rows, shared by its columns."""
 
-    reading: Reading
+    context: Context
     place: Place
     times: Floats
     lengths: Floats | None = None
@@ -56,8 +56,8 @@ class Axis:
         rows, sign = (rows[::-1], -1) if self.marks_ends else (rows, 1)
         times = sign * self.times[rows]
         room = np.diff(times, append=np.inf)
-        step = self.reading.layout.step
-        usual = step.total_seconds() if step else _steps(room, self.reading.lone_step)
+        step = self.context.layout.step
+        usual = step.total_seconds() if step else _steps(room, self.context.lone_step)
         lengths = np.where(room < _SLACK * usual, room, usual)
         if self.lengths is not None:
             stated = self.lengths[rows]
@@ -76,7 +76,7 @@ class Axis:
         if not (known := ~np.isnan(values)).all():
             starts, ends, values, rows = starts[known], ends[known], values[known], rows[known]
         gaps = np.flatnonzero(starts[1:] > ends[:-1])
-        policy = self.reading.layout.gaps or ("keep" if sparse else None)
+        policy = self.context.layout.gaps or ("keep" if sparse else None)
         if not len(gaps) or policy == "keep":
             return Series(starts, ends, values, unit)
         if policy is None:
@@ -95,7 +95,7 @@ class Axis:
         if len(firsts) == len(values):
             return values
         known = ~np.isnan(values)
-        policy = self.reading.layout.duplicates
+        policy = self.context.layout.duplicates
         if policy == "mean":
             total = np.add.reduceat(np.where(known, values, 0), firsts)
             counts = np.add.reduceat(known.astype(float), firsts)
@@ -114,11 +114,11 @@ class Axis:
         return np.asarray(values[chosen])
 
     def _format(self, time: float) -> str:
-        return format_time(time, self.reading.zone)
+        return format_time(time, self.context.zone)
 
     def _zone_hint(self, start: float, end: float) -> str:
         """Local times read in the wrong zone show as a gap or a duplicate early on a Sunday."""
-        local = datetime.fromtimestamp(start, self.reading.zone)
+        local = datetime.fromtimestamp(start, self.context.zone)
         if end - start <= 3600 and local.isoweekday() == 7 and local.hour < 4:
             return ". If the clocks changed then, set `timezone`"
         return ""

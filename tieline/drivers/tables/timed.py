@@ -11,7 +11,7 @@ import numpy as np
 from tieline.config.text import shown
 from tieline.drivers.tables.dataset import Dataset, attempt
 from tieline.drivers.tables.header import RANGE, begins, split_header
-from tieline.drivers.tables.intervals import Axis, Reading
+from tieline.drivers.tables.intervals import Axis, Context
 from tieline.drivers.tables.numbers import MISSING, is_number
 from tieline.drivers.tables.rows import read_rows
 from tieline.drivers.tables.stamps import DAY, Stamps, is_clock, is_stamp, parse_stamps, to_unix
@@ -53,18 +53,18 @@ _EXPORTS = [
 ]
 
 
-def read_timed_table(data: bytes, reading: Reading) -> Dataset:
+def read_timed_table(data: bytes, context: Context) -> Dataset:
     """Find the header, the times and each column of numbers."""
-    layout = reading.layout
-    rows, separator = read_rows(data, reading.origin, layout)
-    header, time_index, rows = split_header(rows, reading.origin)
-    table = build_table(reading.origin, header, rows, separator, layout)
+    layout = context.layout
+    rows, separator = read_rows(data, context.origin, layout)
+    header, time_index, rows = split_header(rows, context.origin)
+    table = build_table(context.origin, header, rows, separator, layout)
     time_name = list(table.columns)[time_index]
     if layout.time_column:
         time_name = find_name(layout.time_column, table.columns, table.origin)
     export = _recognise(table, time_name)
     table, notes = _data_rows(table, time_name)
-    table, axis, used = _axis(table, time_name, _in_zone(reading, time_name, export), export, notes)
+    table, axis, used = _axis(table, time_name, _in_zone(context, time_name, export), export, notes)
 
     def read(name: str) -> Series:
         return axis.series(name, table.numbers(name), _unit(table, name), sparse=export is not None)
@@ -84,9 +84,9 @@ def _recognise(table: Table, time_name: str) -> _Export | None:
     return next((export for export in _EXPORTS if re.match(export.header, header)), None)
 
 
-def _in_zone(reading: Reading, time_name: str, export: _Export | None) -> Reading:
+def _in_zone(context: Context, time_name: str, export: _Export | None) -> Context:
     stated = _zone_in(time_name) or (export.zone if export else None)
-    return replace(reading, zone=reading.layout.timezone or stated or reading.zone)
+    return replace(context, zone=context.layout.timezone or stated or context.zone)
 
 
 def _zone_in(name: str) -> tzinfo | None:
@@ -157,43 +157,43 @@ def _time_texts(table: Table, name: str) -> tuple[Texts, Texts | None, list[str]
 
 
 def _axis(
-    table: Table, name: str, reading: Reading, export: _Export | None, notes: list[str]
+    table: Table, name: str, context: Context, export: _Export | None, notes: list[str]
 ) -> tuple[Table, Axis, list[str]]:
     texts, end_texts, used = _time_texts(table, name)
-    order = reading.layout.date_order or (export.date_order if export else None)
+    order = context.layout.date_order or (export.date_order if export else None)
     stamps = parse_stamps(texts, table.place, order)
-    times = to_unix(stamps, reading.zone)
+    times = to_unix(stamps, context.zone)
     if stamps.are_local:
-        notes.append(f"Times without an offset are read in {reading.zone} (`timezone`).")
+        notes.append(f"Times without an offset are read in {context.zone} (`timezone`).")
     lengths = None
     if end_texts is not None:
-        lengths = _lengths(stamps, parse_stamps(end_texts, table.place, order), times, reading)
-    marks_ends = end_texts is None and _marks_ends(reading, name, notes)
+        lengths = _lengths(stamps, parse_stamps(end_texts, table.place, order), times, context)
+    marks_ends = end_texts is None and _marks_ends(context, name, notes)
     if marks_ends:
         # The interval before the clocks go forward may end at the time that is skipped.
-        just_before = to_unix(Stamps(stamps.wall - 1, stamps.offsets), reading.zone)
+        just_before = to_unix(Stamps(stamps.wall - 1, stamps.offsets), context.zone)
         times = np.where(np.isnan(times), just_before + 1, times)
     if (skipped := np.isnan(times)).any():
-        _refuse_values(table.where(skipped), texts[skipped], used, reading)
+        _refuse_values(table.where(skipped), texts[skipped], used, context)
         if skipped.all():
             raise InputError(f"{table.origin} has no values: add them")
         table, times = table.where(~skipped), times[~skipped]
         lengths = None if lengths is None else lengths[~skipped]
-    return table, Axis(reading, table.place, times, lengths, marks_ends), used
+    return table, Axis(context, table.place, times, lengths, marks_ends), used
 
 
 def _names_ends(name: str) -> bool:
     return bool(_END.search(fold(_NEXT_WORD.sub(" ", name))))
 
 
-def _marks_ends(reading: Reading, name: str, notes: list[str]) -> bool:
-    if reading.layout.stamps is None and _names_ends(name):
+def _marks_ends(context: Context, name: str, notes: list[str]) -> bool:
+    if context.layout.stamps is None and _names_ends(name):
         notes.append(f"{shown(name)} is taken to mark the end of each interval (`stamps`).")
         return True
-    return reading.layout.stamps == "end"
+    return context.layout.stamps == "end"
 
 
-def _lengths(starts: Stamps, ends: Stamps, times: Floats, reading: Reading) -> Floats:
+def _lengths(starts: Stamps, ends: Stamps, times: Floats, context: Context) -> Floats:
     """As stated. The axis mends those that a change of clocks makes too long or negative."""
     if not ends.are_local:
         return ends.wall - ends.offsets - times
@@ -201,16 +201,16 @@ def _lengths(starts: Stamps, ends: Stamps, times: Floats, reading: Reading) -> F
     # 00:00 to 00:59 is an hour.
     lengths += np.where(lengths % 60 == 59, 1, np.where(lengths % 300 == 240, 60, 0))
     whole_days = lengths % DAY == 0
-    return np.where(whole_days, to_unix(ends, reading.zone) - times, lengths)
+    return np.where(whole_days, to_unix(ends, context.zone) - times, lengths)
 
 
-def _refuse_values(skipped: Table, texts: Texts, used: list[str], reading: Reading) -> None:
+def _refuse_values(skipped: Table, texts: Texts, used: list[str], context: Context) -> None:
     """An empty row may stand for the hour that the clocks skip, but no value can."""
     for name, cells in skipped.columns.items():
         for row, cell in enumerate(cells):
             if name not in used and is_number(cell):
                 raise InputError(
-                    f"{skipped.place(row)}: {shown(texts[row])!r} does not exist in {reading.zone},"
+                    f"{skipped.place(row)}: {shown(texts[row])!r} does not exist in {context.zone},"
                     " as the clocks went forward: set `timezone` to the file's own zone, such as "
                     "UTC, or Etc/GMT-1 for Central European time without summer time"
                 )
