@@ -34,7 +34,7 @@ class SetpointPublisher:
             last, sent_at = self._sent.get(key, (None, -inf))
             if setpoint == last and monotonic - sent_at < repeat_after:
                 continue
-            power = round(setpoint.power_kw, 6) + 0.0 if isfinite(setpoint.power_kw) else None
+            power = setpoint.power_kw if isfinite(setpoint.power_kw) else None
             payload = json.dumps({"power_kw": power, **times, "cause": setpoint.cause})
             if self._connection.publish(self._connection.topic(*key, "setpoint"), payload):
                 self._sent[key] = setpoint, monotonic

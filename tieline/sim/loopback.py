@@ -4,16 +4,8 @@ import shutil
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack
-from ipaddress import ip_address
 
 LOOPBACK = "127.0.0.1"
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def is_free(port: int) -> bool:

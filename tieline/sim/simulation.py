@@ -10,11 +10,11 @@ from typing import Self
 from tieline.clock import Clock
 from tieline.config.equipment import Key, list_equipment
 from tieline.config.site import Config
+from tieline.daemon.commissioning.access import link_problems
 from tieline.daemon.inputs import Inputs, Known
-from tieline.drivers import modbus, mqtt
 from tieline.drivers.mqtt import Connection
+from tieline.drivers.sockets import is_loopback
 from tieline.errors import InputError
-from tieline.sim.loopback import is_loopback
 from tieline.sim.modbus import Fault, ModbusDevices
 from tieline.sim.mqtt import MqttDevices, MqttFault
 from tieline.sim.plant import Bill, Plant
@@ -135,12 +135,8 @@ class Simulation:
 
 
 def _refuse_what_cannot_be_served(config: Config) -> None:
-    equipment = list_equipment(config)
-    problems = [
-        config.problem(config.key_path(equipment[key].spec), text)
-        for key, text in (*modbus.link_problems(equipment), *mqtt.link_problems(equipment))
-    ]
-    publishes = any(item.spec.mqtt for item in equipment.values())
+    problems = link_problems(config)
+    publishes = any(item.spec.mqtt for item in list_equipment(config).values())
     if publishes and config.mqtt is not None and not is_loopback(config.mqtt.host):
         text = "made-up readings must not reach a real broker: simulate a copy with 127.0.0.1"
         problems.append(config.problem(("mqtt", "host"), text))

@@ -44,6 +44,11 @@ def test_store_below_its_minimum_is_not_discharged_but_may_charge():
     assert rig.run().kw(BATTERY) == -100
 
 
+def test_solver_noise_is_not_sent_to_a_device():
+    rig = Rig(configure(site(battery=battery())), {}, target(power_kw={"battery": 4e-28}))
+    assert rig.run(15).setpoint(BATTERY) == Setpoint(0, Cause.PLAN)
+
+
 def test_old_level_is_taken_to_have_moved_on():
     config = configure(site(battery=battery(capacity_kwh=10, min_soc=0.4)))
     rig = Rig(config, {}, target(power_kw={"battery": 500})).run()

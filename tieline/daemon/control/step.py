@@ -53,6 +53,8 @@ def control_step(
         for key, wanted in wishes.items():
             moved = _moved(config, equipment[key], wanted, snapshot, problem, outcome)
             setpoints[key] = wanted.allowed.clamp(moved)
+    # A device that echoes a solver's 1e-28 would be taken to have its words swapped.
+    setpoints = {key: Setpoint(round(s.power_kw, 6) + 0.0, s.cause) for key, s in setpoints.items()}
     return Decision(
         {key: s for key, s in setpoints.items() if equipment[key].fallback_kw is not None},
         {key: s.power_kw for key, s in setpoints.items() if equipment[key].fallback_kw is None},

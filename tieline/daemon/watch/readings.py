@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from math import isfinite
 
-from tieline.config.devices import Device
 from tieline.config.equipment import Equipment, Key
-from tieline.config.site import Tie
 from tieline.drivers.link import Reading
 
 _DEVICE_OVERLOAD = 1.5
@@ -23,11 +21,11 @@ def plausible_ranges(equipment: Mapping[Key, Equipment]) -> dict[Key, tuple[floa
     """
     sizes = dict.fromkeys((key.site for key in equipment), 1.0)
     for item in equipment.values():
-        sizes[item.key.site] += rating_kw(item) or 0.0
+        sizes[item.key.site] += item.rating_kw if isfinite(item.rating_kw) else 0.0
     ranges = {}
     for key, item in equipment.items():
-        rating = rating_kw(item) if isinstance(item.spec, Device | Tie) else None
-        most = _METER_OVERLOAD * sizes[key.site] if rating is None else _DEVICE_OVERLOAD * rating
+        rated = isfinite(item.rating_kw) and not item.is_meter
+        most = _DEVICE_OVERLOAD * item.rating_kw if rated else _METER_OVERLOAD * sizes[key.site]
         low, high = item.range_kw
         one_way = item.kind != "grid"
         ranges[key] = (
@@ -35,11 +33,6 @@ def plausible_ranges(equipment: Mapping[Key, Equipment]) -> dict[Key, tuple[floa
             most * (_STANDBY_SHARE if one_way and high <= 0 else 1.0),
         )
     return ranges
-
-
-def rating_kw(item: Equipment) -> float | None:
-    size = max(abs(end) for end in item.range_kw)
-    return size if isfinite(size) else None
 
 
 def objection(point: str, value: float, power_range: tuple[float, float]) -> str | None:

@@ -11,7 +11,7 @@ from tieline.daemon.control.generators import is_held_down
 from tieline.daemon.control.snapshot import Cause, Mode, Present, Setpoint
 from tieline.daemon.watch.demand import Demand
 from tieline.daemon.watch.frozen import Standstill
-from tieline.daemon.watch.readings import plausible_ranges, rating_kw
+from tieline.daemon.watch.readings import plausible_ranges
 from tieline.daemon.watch.watcher import Moment, Watcher
 from tieline.drivers.link import Link
 
@@ -87,7 +87,7 @@ class Watch:
                 asked_kw += _supply_kw(item, site, asked)
                 measured_kw += _supply_kw(item, site, power)
         watcher, new = self.watchers[key], Standstill(meter_kw, asked_kw, measured_kw)
-        far_kw = _FROZEN_SHARE * max(rating_kw(watcher.item) or 0.0, 1.0)
+        far_kw = _FROZEN_SHARE * max(watcher.item.rating_kw, 1.0)
         still = self._standstills.get(site, new).after(new, now, far_kw, site in self._pushed)
         self._standstills[site] = still
         if now - still.suspect_since > self._control.stale_after.total_seconds():

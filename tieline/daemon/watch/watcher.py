@@ -13,11 +13,13 @@ from tieline.daemon.control.snapshot import ENGINE_START_SECONDS, Engine, Mode, 
 from tieline.daemon.watch.contact import Contact
 from tieline.daemon.watch.engines import EngineLog, observed
 from tieline.daemon.watch.following import Obedience, Response, judge
-from tieline.daemon.watch.readings import Points, rating_kw
+from tieline.daemon.watch.readings import Points
 from tieline.drivers.link import Link, LinkHealth, Reading
 
 _TOLERANCE_SHARE = 0.05
 _OFFSET_SHARE = 0.1
+_UNRATED_SHARE = 0.03
+"""What has no rating counts as this share of the most that would be believed of it."""
 
 
 @dataclass(frozen=True)
@@ -181,7 +183,10 @@ class Watcher:
         patience = control.follow_within.total_seconds() * moment.speed
         if self.log is not None and self.log.engine.running != self.log.seen_running:
             patience = max(patience, ENGINE_START_SECONDS)
-        tolerance = _TOLERANCE_SHARE * (rating_kw(self.item) or self.points.power_range[1] / 30)
+        size = self.item.rating_kw
+        tolerance = _TOLERANCE_SHARE * (
+            size if size < inf else _UNRATED_SHARE * self.points.power_range[1]
+        )
         seconds, self._unjudged_seconds = self._unjudged_seconds, 0.0
         response = Response(setpoint, power, tolerance, seconds)
         self.obedience = judge(self.obedience, response, patience)
