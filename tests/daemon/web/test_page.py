@@ -142,8 +142,25 @@ async def test_silent_daemon_makes_the_page_stale_until_it_answers(page, site):
     await expect(page.locator("#stale")).to_be_hidden()
 
 
+async def test_reader_who_is_refused_is_asked_for_the_token(page, site):
+    async def as_for_another_machine(route):
+        if "authorization" in route.request.headers:
+            await route.continue_()
+        else:
+            await route.fulfill(status=401, json={"error": "the token is needed"})
+
+    await page.route("**/api/**", as_for_another_machine)
+    await page.reload()
+    await expect(page.locator("#verdict")).to_have_text("Locked")
+    await page.get_by_role("button", name="Enter the token").click()
+    await page.locator("[name=token]").fill(site.token)
+    await page.get_by_role("button", name="Open").click()
+    await expect(page.locator("#plan-note")).to_contain_text("Made")
+    await expect(page.locator("#verdict")).to_have_text("All is well")
+
+
 async def test_page_fits_a_phone_and_follows_the_dark_theme(page):
-    await page.get_by_role("button", name=MARKED.site).click()
+    await page.get_by_label("Site", exact=True).select_option(MARKED.site)
     await page.set_viewport_size({"width": 360, "height": 700})
     await page.emulate_media(color_scheme="dark")
     await expect(page.locator("body")).to_have_css("background-color", "rgb(15, 19, 26)")

@@ -117,7 +117,6 @@ function askForToken() {
 function fail(error) {
   const unknown = "The daemon gave no answer, so this may or may not have been done.";
   show(byId("dialog-error"), error instanceof api.Refusal ? `Refused: ${error.message}` : unknown);
-  if (error.status === 401) api.forgetToken();
   askForToken();
   if (error.status === 401) form.elements.token.focus();
 }

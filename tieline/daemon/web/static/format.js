@@ -23,9 +23,9 @@ export const forecastDecimals = ({ sites }) =>
   Object.values(sites).some((site) => Math.abs(site.net_cost) >= 100) ? 0 : 2;
 
 export function duration(seconds) {
-  if (seconds < 90) return `${number(seconds)} s`;
-  if (seconds < 5400) return `${number(seconds / 60)} min`;
-  return seconds < 172800 ? `${number(seconds / 3600, 1)} h` : `${number(seconds / 86400, 1)} d`;
+  if (seconds < 90) return `${number(seconds)}\u00a0s`;
+  if (seconds < 5400) return `${number(seconds / 60)}\u00a0min`;
+  return seconds < 172800 ? `${number(seconds / 3600, 1)}\u00a0h` : `${number(seconds / 86400, 1)}\u00a0d`;
 }
 
 /** Times are shown in the plant's zone, wherever the reader is. */

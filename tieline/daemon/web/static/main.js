@@ -31,7 +31,6 @@ async function loadStatus() {
     [heardAt, isLocked] = [Date.now(), false];
   } catch (error) {
     isLocked = error.status === 401;
-    if (isLocked) api.forgetToken();
     throw error;
   }
   const { timezone } = known.status;
