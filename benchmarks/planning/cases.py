@@ -60,7 +60,7 @@ def with_commitment(problem: Problem) -> Problem:
 def replans(name: str, hours: int) -> Iterator[Timing]:
     """Hourly re-plans as the daemon makes them, each from where the last one led."""
     with TemporaryDirectory() as folder:
-        inputs = Inputs.load(load_config(_two_days(FOLDER / name, Path(folder))))
+        inputs = Inputs.load(load_config(_two_days(FOLDER / name, Path(folder))), watch=False)
     planner, states = Planner(), {}
 
     def replan(at: datetime) -> float:

@@ -66,4 +66,4 @@ def memory(device, out, back, steps):
 
 if __name__ == "__main__":
     task = json.load(sys.stdin)
-    print(json.dumps(min(timed(solve, task) for _ in range(3))))
+    print(json.dumps(min(timed(solve, task) for _ in range(5))))

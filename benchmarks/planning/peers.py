@@ -53,8 +53,8 @@ def against_emhass() -> tuple[Timing, Timing]:
 
 
 def against_rsome(problem: Problem) -> tuple[Timing, Timing]:
-    """The best of three cold solves of a single site's relaxation, model building included."""
-    return min(timed(_relaxed, problem) for _ in range(3)), _run_peer("peer_rsome", _task(problem))
+    """The best of five cold solves of a single site's relaxation, model building included."""
+    return min(timed(_relaxed, problem) for _ in range(5)), _run_peer("peer_rsome", _task(problem))
 
 
 def _run_peer(module: str, task: dict) -> Timing:

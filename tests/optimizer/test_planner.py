@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import pairwise
 from math import inf, nan
 
 import numpy as np
@@ -11,7 +12,7 @@ from pytest import approx
 
 from benchmarks.planning import cases
 from tests.support.needs import shared
-from tests.support.problems import problem, random_problem, site, store, troubled
+from tests.support.problems import problem, random_problem, site, store, tie, troubled
 from tieline.config.load import load_config
 from tieline.config.site import Solver
 from tieline.daemon.inputs import Inputs
@@ -62,6 +63,16 @@ def test_three_microgrids_cost_what_an_independent_model_found(planner, three, m
     assert plan.total_cost == approx(30916.48, rel=1e-4)
     assert list(plan.standalone_costs.values()) == approx([15899.31, 7882.84, 7308.47], rel=1e-4)
     assert 0 <= plan.gap <= three.solver.gap
+
+
+def test_a_ring_of_many_sites_is_planned_as_well_as_in_one_go(planner):
+    """Each sunny site feeds its two neighbours, also where the first groups of sites part them."""
+    sunny = site([0.3], 0.1, available={"roof": [[10]]}, roof={"type": "pv"})
+    sites = dict(zip("abcdefgh", [sunny, site([0.3], 0.1, electric=10)] * 4, strict=True))
+    ring = tuple(tie(*ends, limit_kw=5) for ends in pairwise("abcdefgha"))
+    plan = planner.plan(problem(sites, ties=ring))
+    assert plan.flows_kw[:, 0] == approx([5, -5] * 4)
+    assert plan.total_cost == approx(0)
 
 
 def test_the_bounds_of_column_and_constraint_generation_close_in(planner, three):
@@ -149,14 +160,16 @@ def test_the_size_of_the_currency_does_not_change_the_plan(three, scale):
 
 
 @pytest.mark.parametrize(
-    ("steps", "scenarios", "message"),
-    [(2017, 1, "2,017 steps, and at most 2,016"), (1000, 100, "300,000 decisions")],
+    ("names", "steps", "scenarios", "message"),
+    [
+        ("a", 2017, 1, "2,017 steps, and at most 2,016"),
+        ("a", 400, 100, "sites.a: the plan has 120,000 decisions"),
+        ("abc", 300, 100, "sites: the plan has 270,000 decisions"),
+    ],
 )
-def test_a_problem_past_the_stated_size_is_refused_before_anything_is_built(
-    steps, scenarios, message
-):
+def test_a_problem_past_the_stated_size_is_refused_at_once(names, steps, scenarios, message):
     weather = {"available": {"roof": np.ones((scenarios, steps))}, "roof": {"type": "pv"}}
-    planner = Planner()
+    planner, large = Planner(), site(np.ones(steps), battery=store(), **weather)
     with pytest.raises(InputError, match=message):
-        planner.plan(problem(site(np.ones(steps), battery=store(), **weather)))
+        planner.plan(problem(dict.fromkeys(names, large)))
     assert planner.memory.library.site.cache_info().misses == 0

@@ -103,7 +103,7 @@ class Sheet:
         self._compiled = compiled
         self._values = {p.id: np.zeros(p.shape) for p in compiled.model.parameters}
         self._lower, self._upper = np.zeros(compiled.width), np.full(compiled.width, inf)
-        self._safe = np.zeros(compiled.width)
+        self._safe, self._penalties = np.zeros((2, compiled.width))
         self._row_lower, self._row_upper = np.empty((2, compiled.height))
         for rows, lower, upper in compiled.model.rows:
             self.keep(rows, lower, upper)
@@ -120,6 +120,10 @@ class Sheet:
         places = self._compiled.rows[rows.id]
         self._row_lower[places], self._row_upper[places] = lower, upper
 
+    def penalise(self, amount: float, *slacks: Variable) -> None:
+        """Add this much to the objective for each unit of these variables."""
+        self._penalties[self._compiled.columns_of(slacks)] = amount
+
     def fall_back(self, binary: Variable, value: ArrayLike) -> None:
         """Give values of a binary that are sure to be feasible."""
         self._safe[self._compiled.columns[binary.id]] = value
@@ -132,7 +136,7 @@ class Sheet:
         matrix.eliminate_zeros()
         binaries = compiled.columns_of(compiled.model.binaries)
         return Program(
-            cost=cost,
+            cost=cost + self._penalties,
             lower=self._lower,
             upper=self._upper,
             matrix=matrix,

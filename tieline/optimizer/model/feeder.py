@@ -31,9 +31,8 @@ class FeederRows:
         largest = np.abs(self.effects).max(axis=0)
         self.scale = 1 / np.where(largest > 0, largest, 1)
         each = sparse.kron((self.effects * self.scale).T, sparse.eye_array(frame.scenarios))
-        self.penalty = frame.parameter()
         shape = each.shape[0], frame.steps
-        self.under, self.over = (frame.slack(self.penalty, *shape) for _ in range(2))
+        self.under, self.over = (frame.slack(*shape) for _ in range(2))
         moved = sparse.csc_array(each) @ cp.vstack(sources)
         self.rows = frame.watch(moved + self.under - self.over)
 
@@ -51,7 +50,8 @@ class FeederRows:
         lower, upper = level + fall, level + rise
         sheet.bound(self.under, 0, self._by_row(np.maximum(lower - safe, 0)))
         sheet.bound(self.over, 0, self._by_row(np.maximum(safe - upper, 0)))
-        sheet.set(self.penalty, now.penalties.unbalanced(Carrier.HEAT) * now.step_hours)
+        penalty = now.penalties.unbalanced(Carrier.HEAT) * now.step_hours
+        sheet.penalise(penalty, self.under, self.over)
         lines = slice(len(network.feeder.buses), None)
         near = (np.clip(level + way * now.leeway_kw, lower, upper) for way in (-1, 1))
         lower[..., lines], upper[..., lines] = (bounds[..., lines] for bounds in near)

@@ -1,8 +1,6 @@
 """The model of a site, as its parts see it."""
 
-import cvxpy as cp
-
-from tieline.optimizer.model.algebra import Expression, Model, Parameter, Variable
+from tieline.optimizer.model.algebra import Expression, Model, Variable
 
 
 class Frame(Model):
@@ -24,8 +22,7 @@ class Frame(Model):
         """Count what is left in a scenario against its cost, although nobody pays it."""
         self.credits.append(worth)
 
-    def slack(self, penalty: Parameter, *shape: int) -> Variable:
-        """A variable that measures how far a wish is missed."""
+    def slack(self, *shape: int) -> Variable:
+        """A variable that measures how far a wish is missed, for a `Sheet` to penalise."""
         self.slacks.append(self.variable(*shape))
-        self.minimise(penalty * cp.sum(self.slacks[-1]))
         return self.slacks[-1]

@@ -81,9 +81,8 @@ class Balance:
     """
 
     def __init__(self, frame: Frame, supply: Expression | float) -> None:
-        self.penalty = frame.parameter()
-        self.unserved = frame.slack(self.penalty, frame.scenarios, frame.steps)
-        self.surplus = frame.slack(self.penalty, frame.scenarios, frame.steps)
+        self.unserved = frame.slack(frame.scenarios, frame.steps)
+        self.surplus = frame.slack(frame.scenarios, frame.steps)
         self.rows = frame.watch(supply + self.unserved - self.surplus)
 
     def fill(self, sheet: Sheet, loads: list[Floats], rests: list[Floats], penalty: float) -> None:
@@ -91,7 +90,7 @@ class Balance:
         sheet.keep(self.rows, sum(loads), sum(loads))
         sheet.bound(self.unserved, 0, sum(np.maximum(-kw, 0) for kw in forced))
         sheet.bound(self.surplus, 0, sum(np.maximum(kw, 0) for kw in forced))
-        sheet.set(self.penalty, penalty)
+        sheet.penalise(penalty, self.unserved, self.surplus)
 
 
 class SiteModel:

@@ -32,10 +32,9 @@ class Shifting(Asset[ShiftableLoad]):
         self.away, self.back = (frame.variable(frame.scenarios, frame.steps) for _ in range(2))
         self.power = self.away - self.back
         frame.pay((self.away + self.back) @ self.price)
-        self.penalty = frame.parameter()
         self.hours_so_far = [frame.parameter(frame.steps) for _ in range(deadlines)]
-        self.late = [frame.slack(self.penalty, frame.scenarios) for _ in range(deadlines)]
-        self.early = [frame.slack(self.penalty, frame.scenarios) for _ in range(deadlines)]
+        self.late = [frame.slack(frame.scenarios) for _ in range(deadlines)]
+        self.early = [frame.slack(frame.scenarios) for _ in range(deadlines)]
         self.repaid = [
             frame.watch(self.power @ hours - late + early)
             for hours, late, early in zip(self.hours_so_far, self.late, self.early, strict=True)
@@ -52,7 +51,7 @@ class Shifting(Asset[ShiftableLoad]):
         sheet.bound(self.away, np.maximum(low, 0), np.maximum(high, 0))
         sheet.bound(self.back, np.maximum(-high, 0), np.maximum(-low, 0))
         sheet.set(self.price, self.prices(device, now))
-        sheet.set(self.penalty, now.penalties.missed_target)
+        sheet.penalise(now.penalties.missed_target, *self.late, *self.early)
         rest, debt = nearest_to_zero(low, high), now.site.state.shifted_kwh.get(name, 0.0)
         for slack in (*self.late, *self.early):
             sheet.bound(slack, 0, 0)

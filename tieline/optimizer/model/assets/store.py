@@ -32,9 +32,8 @@ class Store(Asset[Storage]):
         self.power = self.discharge - self.charge
         frame.pay((self.charge + self.discharge) @ self.price)
 
-        self.range_penalty = frame.parameter()
         self.inside = frame.variable(*shape)
-        self.below, self.above = (frame.slack(self.range_penalty, *shape) for _ in range(2))
+        self.below, self.above = (frame.slack(*shape) for _ in range(2))
         level = self.inside - self.below + self.above
         self.kept, self.filling, self.draining = (frame.parameter(*shape) for _ in range(3))
         self.balance = frame.require(
@@ -44,8 +43,8 @@ class Store(Asset[Storage]):
             - cp.multiply(self.draining, self.discharge)
         )
 
-        self.target_penalty, self.worth = frame.parameter(), frame.parameter()
-        self.short, self.over = (frame.slack(self.target_penalty, shape[0]) for _ in range(2))
+        self.worth = frame.parameter()
+        self.short, self.over = (frame.slack(shape[0]) for _ in range(2))
         self.end = frame.watch(level[:, -1] + self.short - self.over)
         frame.credit(self.worth * self.inside[:, -1])
 
@@ -70,9 +69,9 @@ class Store(Asset[Storage]):
         sheet.bound(self.inside, lowest, highest)
         sheet.bound(self.below, 0, np.maximum(lowest - levels, 0))
         sheet.bound(self.above, 0, np.maximum(levels - highest, 0))
-        sheet.set(self.range_penalty, now.penalties.out_of_range)
+        sheet.penalise(now.penalties.out_of_range, self.below, self.above)
 
-        sheet.set(self.target_penalty, now.penalties.missed_target)
+        sheet.penalise(now.penalties.missed_target, self.short, self.over)
         if now.problem.rolling:
             sheet.set(self.worth, now.problem.rolling.values_leftovers * stored_worth(device, now))
         else:
