@@ -17,8 +17,6 @@ RAMP_STEP_SECONDS = 60.0
 
 _POINTS = ("power", "soc", "running")
 _HEALTHY = LinkHealth()
-_RESOLUTION_DIGITS = 9
-"""No device resolves a solver's noise, which would come back as an implausible reading."""
 
 Truth = Callable[[Key], Series | float]
 
@@ -73,7 +71,7 @@ class PlantLink:
         return self._readings
 
     def command(self, power_kw: float) -> None:
-        self._plant.command(self._key, round(power_kw, _RESOLUTION_DIGITS))
+        self._plant.command(self._key, power_kw)
 
     fall_back = command
 
