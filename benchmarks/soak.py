@@ -12,6 +12,8 @@ import sys
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from math import ceil
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -21,6 +23,9 @@ import psutil
 from tests.support.broker import mosquitto
 from tests.support.running import WatchedPlant, daemon, edit, eventually
 from tieline.clock import Clock
+from tieline.config.devices import Chp
+from tieline.config.equipment import load_key
+from tieline.config.fields import Carrier
 from tieline.config.load import load_config
 from tieline.daemon import simulated_clock
 from tieline.sim import demo
@@ -123,6 +128,28 @@ async def keep_log(plant, tieline, log, start, end):
             print(f"day {len(log.memory_mb)}: {log.memory_mb[-1]} MB", file=sys.stderr)
 
 
+def stalls(plant, start):
+    """Times when the machine held up a cycle for over a period. They count as faults."""
+    period = PERIOD * plant.clock.speed
+    return [
+        [*(datetime.fromtimestamp(at, UTC) for at in (before, after + 2 * period)), "machine stall"]
+        for before, after in pairwise(plant.polls)
+        if after - before > 2 * period and before >= start.timestamp()
+    ]
+
+
+def ramp_cycles(plant, violation):
+    """An engine's heat trails its setpoint for as long as it ramps."""
+    if violation.key != load_key(violation.key.site, Carrier.HEAT):
+        return 0
+    minutes = [
+        (device.electric_kw - device.min_load_kw) / device.ramp_kw_per_min
+        for device in plant.config.sites[violation.key.site].devices.values()
+        if isinstance(device, Chp) and device.ramp_kw_per_min
+    ]
+    return ceil(max(minutes, default=0) * 60 / (PERIOD * plant.clock.speed))
+
+
 def judge(plant, log):
     """Heat and cooling can fall short during a fault, as when a lost meter idles a whole site."""
     longest, late, short_hours = Counter(), [], 0.0
@@ -136,7 +163,8 @@ def judge(plant, log):
         name = f"{each.kind}{' during a fault' * in_fault}"
         longest[name] = max(longest[name], cycles)
         never = each.kind in (Kind.MIN_RUN, Kind.MIN_REST)
-        if never or cycles > (REACTION_TO_A_FAULT if in_fault else USUAL_REACTION):
+        allowed = REACTION_TO_A_FAULT if in_fault else USUAL_REACTION + ramp_cycles(plant, each)
+        if never or cycles > allowed:
             late.append(f"{each.start:%F %T} {each.key} {name}: {cycles} cycles, {each.worst:.3g}")
     return {
         "violations": len(log.violations),
@@ -184,6 +212,7 @@ async def soak(arguments, folder):
             trouble.close()
             await eventually(lambda: plant.is_over)
             await asyncio.sleep(PERIOD)
+            log.faults += stalls(plant, start)
             return {
                 "days": arguments.days,
                 "cycles": sum(poll >= start.timestamp() for poll in plant.polls),
