@@ -3,7 +3,7 @@
 #
 #   cd config/neighbours
 #   sh make-keys.sh farm mill shop
-#   mosquitto -c mosquitto.conf
+#   mosquitto -c mosquitto.conf     # not as root, or it cannot read the keys
 #   tieline simulate farm.yaml      # each in a terminal of its own, and the same
 #   tieline run farm.yaml           # for mill.yaml and shop.yaml
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import random
 
 import pytest
 
@@ -280,3 +281,12 @@ async def test_a_site_whose_offer_makes_no_sense_is_left_out(flows_kw, owners):
     meeting.ask()
     await until(lambda: "made no sense" in warnings(owners["farm"]))
     await flows(owners, WITHOUT_SHOP)
+
+
+async def test_they_agree_although_notices_are_lost(street):
+    chance = random.Random(1)
+    for owner in street[1].values():
+        await owner.start()
+        post = owner.neighbours.post
+        post._send = lambda to, send=post._send: chance.random() < 0.1 or send(to)
+    await flows(street[1], ALL)
