@@ -4,33 +4,22 @@ import asyncio
 import logging
 import signal
 import sqlite3
-from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from copy import deepcopy
-from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
 
 from tieline.clock import Clock
 from tieline.config.site import Config
-from tieline.daemon import vetting
-from tieline.daemon.accounts.service import Accounts
+from tieline.daemon import background, vetting
 from tieline.daemon.controller.controller import Controller
 from tieline.daemon.controller.state import NOWHERE, checked
-from tieline.daemon.federation.bookkeeper import Bookkeeper
-from tieline.daemon.federation.neighbours import Neighbours
-from tieline.daemon.metering.interval import Intervals
-from tieline.daemon.parts import Parts, Vitals
-from tieline.daemon.planning import Planning
-from tieline.daemon.services import services
+from tieline.daemon.parts import Parts, Vitals, assemble
 from tieline.daemon.store import tables
 from tieline.daemon.store.store import Store
 from tieline.daemon.systemd import Notifier
 from tieline.daemon.web.server import serving
-from tieline.daemon.wiring import Wiring
-from tieline.daemon.worker.process import Worker
-from tieline.drivers.feeds import Feeds
 from tieline.drivers.mqtt import Connection
 from tieline.errors import InputError, TielineError
 
@@ -41,7 +30,6 @@ _WRITE_SHARE = 0.3
 _LAST_WRITE_SECONDS = 2.0
 _SAVE_SECONDS = 10.0
 _SAVE_PLANT_SECONDS = 900.0
-_RESTART_SECONDS = 10.0
 _DRIVERS = ("drivers", NOWHERE)
 
 
@@ -68,7 +56,6 @@ class Daemon:
         """Held for a cycle, and for the change to a new site file."""
         self._notifier = Notifier()
         self._tasks: list[asyncio.Task[None]] = []
-        self._driver_memory: dict[str, Any] = {}
         self._saved: tuple[float, dict[str, Any]] = (-inf, {})
 
     def stop(self) -> None:
@@ -86,9 +73,9 @@ class Daemon:
             stack.push_async_callback(self._close)
             await stack.enter_async_context(serving(lambda: self.parts))
             stack.push_async_callback(self._let_go)
-            reloads = asyncio.create_task(_persist(self._reload_on_request))
-            stack.push_async_callback(_cancel, [reloads])
-            self._start_services()
+            reloads = background.persistent(self._reload_on_request)
+            stack.push_async_callback(background.cancel, [reloads])
+            self._tasks = background.start(self.parts)
             log.info(
                 "%s on http://%s", "watching" if self._dry_run else "running", config.http.listen
             )
@@ -108,50 +95,16 @@ class Daemon:
         connection = self._connection(config)
         worker = await vetting.start_worker(config, self._clock, forgiving=has_run)
         controller.recall(memory, self._clock.now().timestamp())
-        self._driver_memory.update(memory.get(_DRIVERS, {}))
-        self.parts = self._assemble(controller, worker, connection, store, vitals)
+        vitals.driver_memory.update(memory.get(_DRIVERS, {}))
+        self.parts = assemble(
+            controller, worker, connection, store, vitals, self._clock, self._dry_run
+        )
 
     def _controller(self, config: Config) -> Controller:
         return Controller(config, speed=self._clock.speed, dry_run=self._dry_run)
 
     def _connection(self, config: Config) -> Connection | None:
         return Connection(config.mqtt, self._clock, announce=True) if config.mqtt else None
-
-    def _assemble(
-        self,
-        controller: Controller,
-        worker: Worker,
-        connection: Connection | None,
-        store: Store,
-        vitals: Vitals,
-    ) -> Parts:
-        config, clock = controller.config, self._clock
-        feeds = Feeds(config, clock, connection, lambda: planning.request("new data has arrived"))
-        planning: Planning = Planning(controller, worker, store, clock, vitals.plans, feeds.latest)
-        wiring = Wiring(config, connection, clock, self._driver_memory, self._dry_run)
-        books = (config, clock, worker, partial(_read_intervals, store), feeds.latest)
-        shares = config.federation is not None and not self._dry_run
-        neighbours = Neighbours(planning, Bookkeeper(*books)) if shares else None
-        if connection is not None:
-            connection.start()
-        return Parts(
-            config,
-            clock,
-            self._dry_run,
-            vitals,
-            store,
-            controller,
-            worker,
-            connection,
-            wiring,
-            feeds,
-            planning,
-            neighbours.keeper if neighbours else Accounts(*books),
-            neighbours,
-        )
-
-    def _start_services(self) -> None:
-        self._tasks = [asyncio.create_task(_persist(run)) for run in services(self.parts)]
 
     async def _control(self) -> None:
         due = self._clock.monotonic()
@@ -173,14 +126,14 @@ class Daemon:
         parts.planning.after_cycle()
         saved_at, saved_drivers = self._saved
         due = began - saved_at >= min(_SAVE_SECONDS, _SAVE_PLANT_SECONDS / self._clock.speed)
-        if due or parts.controller.save_soon or self._driver_memory != saved_drivers:
+        if due or parts.controller.save_soon or parts.vitals.driver_memory != saved_drivers:
             self._save()
         parts.vitals.last_cycle = self._clock.monotonic()
         parts.vitals.cycle_seconds.observe(parts.vitals.last_cycle - began)
 
     def _save(self) -> None:
         batch = self.parts.controller.take_batch(self.parts.now)
-        self._saved = self._clock.monotonic(), deepcopy(self._driver_memory)
+        self._saved = self._clock.monotonic(), deepcopy(self.parts.vitals.driver_memory)
         batch.memory = {**(batch.memory or {}), _DRIVERS: self._saved[1]}
         self.parts.store.submit(batch)
 
@@ -194,7 +147,7 @@ class Daemon:
         log.info("stopping%s", "" if self._dry_run else ", with all devices on their fallbacks")
 
     async def _close(self) -> None:
-        await _cancel(self._tasks)
+        await background.cancel(self._tasks)
         await self.parts.wiring.close()
         self._save()
         if self.parts.connection is not None:
@@ -222,7 +175,7 @@ class Daemon:
         connection = old.connection if same_broker else self._connection(config)
         worker = await vetting.start_worker(config, self._clock, forgiving=False)
         controller = self._controller(config)
-        await _cancel(self._tasks)
+        await background.cancel(self._tasks)
         async with self._turn:
             leaving = [
                 key
@@ -234,8 +187,10 @@ class Daemon:
             await old.wiring.write(decision.setpoints, _LAST_WRITE_SECONDS)
             await old.wiring.close()
             controller.succeed(old.controller, old.now)
-            self.parts = self._assemble(controller, worker, connection, old.store, old.vitals)
-        self._start_services()
+            self.parts = assemble(
+                controller, worker, connection, old.store, old.vitals, old.clock, old.dry_run
+            )
+        self._tasks = background.start(self.parts)
         old.vitals.reload_error = None
         controller.record(old.now, "reload", "the site file was read again")
         if old.connection is not None and not same_broker:
@@ -243,27 +198,7 @@ class Daemon:
         await old.worker.close()
 
 
-async def _read_intervals(store: Store, start: float, end: float) -> Intervals | None:
-    return await store.read(lambda database: tables.read_intervals(database, start, end))
-
-
 def _load_history(database: sqlite3.Connection, controller: Controller, now: float) -> None:
     history, day = controller.books.history, 86400
     for start in range(int(now) - history.span_seconds, int(now) + 1, day):
         history.add(tables.read_intervals(database, start, start + day, history.keys))
-
-
-async def _persist(run: Callable[[], Coroutine[Any, Any, None]]) -> None:
-    """A fault in a service must not end control."""
-    while True:
-        try:
-            return await run()
-        except Exception:
-            log.exception("%s failed, and starts again shortly", run.__qualname__)
-            await asyncio.sleep(_RESTART_SECONDS)
-
-
-async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
