@@ -29,11 +29,19 @@ def _options(
 
 def build_app(chosen: str | None) -> typer.Typer:
     """Load only the chosen command, so that the daemon does not carry the others in memory."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        # Rich help shows a type beside each flag, as if it took a value.
+        rich_markup_mode=None,
+    )
     app.callback()(_options)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in [chosen] if chosen in names else names:
-        app.command(name)(getattr(import_module(f"{commands.__name__}.{name}"), name))
+        command = getattr(import_module(f"{commands.__name__}.{name}"), name)
+        # A summary that is given is wrapped. One that Typer makes is cut short.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 
