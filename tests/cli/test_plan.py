@@ -4,12 +4,14 @@ import re
 import subprocess
 from collections import Counter
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 from pytest import approx
 
 from tests.support.needs import shared, tool
 from tests.support.two_sites import AT, write_site
+from tieline.cli.planning import parse_instant
 
 MARKUP = "=[b]</script><img src=x>"
 
@@ -142,17 +144,36 @@ def test_a_browser_draws_every_chart_and_shows_names_as_text(cli, tmp_path):
         (["--at", "noon"], "--at is 'noon': write it like"),
         (["--at", "2025-10-26T02:30"], "2025-10-26T02:30+02:00 or 2025-10-26T02:30+01:00"),
         (["--at", "2025-03-30T02:30"], "add the offset"),
-        (["--at", "0001-01-01"], "choose one from 1971"),
+        (["--at", "0001-01-01"], "choose one from 1969"),
+        (["--at", "10/03/2025 00:00"], "write it like"),
         (["--at", "2025-03-11"], "does not cover the horizon"),
         (["--at", AT, "--method", "guess"], "dual"),
         (["--at", AT, "--csv", "no/such/plan.csv"], "there is no folder no/such"),
         (["--at", AT, "--html", "."], "is a folder"),
+        (["--at", AT, "--csv", "long" * 100], "cannot be written"),
     ],
 )
 def test_bad_input_exits_2_with_its_fix(cli, tmp_path, arguments, message):
     outcome = cli("plan", write_site(tmp_path), *arguments)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2025-03-10t06:00",
+        "2025-03-10 6:00",
+        "2025/03/10 06:00",
+        "10.03.2025 06:00",
+        "2025-03-10 05:00 UTC",
+        "2025-03-10 0:00 -05:00",
+        "1741582800",
+    ],
+)
+def test_a_time_may_be_spelled_as_in_a_series_file(text):
+    time = parse_instant(text, ZoneInfo("Europe/Berlin"), "--at")
+    assert time.isoformat() == "2025-03-10T05:00:00+00:00"
 
 
 def test_three_microgrids_settle_with_every_site_better_off(cli):

@@ -86,19 +86,26 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 def check_writable(*paths: Path | None) -> None:
     """Refuse a wrong path before the work whose result would be lost."""
     for path in filter(None, paths):
-        if path.is_dir():
-            raise InputError(f"{path} is a folder: name a file in it")
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}: make it, or name another")
+        with _writing(path):
+            if path.is_dir():
+                raise InputError(f"{path} is a folder: name a file in it")
+            if not (folder := path.parent).is_dir():
+                raise InputError(f"{path}: there is no folder {folder}: make it, or name another")
 
 
 def save(path: Path, text: str) -> None:
     """Write a file, and say so on standard error."""
-    try:
+    with _writing(path):
         path.write_text(text, encoding="utf-8")
+    print(f"Wrote {path}", file=sys.stderr)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"{path} cannot be written ({error.strerror}): name another") from error
-    print(f"Wrote {path}", file=sys.stderr)
 
 
 @contextmanager

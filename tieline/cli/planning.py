@@ -1,14 +1,17 @@
 """From a site file and a time to a planning problem."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
+from math import isnan
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from tieline.config.load import load_config
 from tieline.config.site import Config
 from tieline.daemon.inputs import Inputs
+from tieline.drivers.tables.stamps import is_stamp, parse_stamps
 from tieline.errors import InputError
 from tieline.optimizer.problem import Problem
+from tieline.series import YEARS
 
 
 def load_problem(site_file: Path, at: datetime | str | None, key: str) -> tuple[Config, Problem]:
@@ -19,16 +22,18 @@ def load_problem(site_file: Path, at: datetime | str | None, key: str) -> tuple[
 
 def parse_instant(at: datetime | str | None, zone: ZoneInfo, key: str) -> datetime:
     """Now by default. A time without an offset is in the site's zone."""
-    if at is None or at == "now":
+    if at is None or str(at).lower() == "now":
         return datetime.now(UTC)
     try:
-        time = at if isinstance(at, datetime) else datetime.fromisoformat(at.strip().upper())
-    except ValueError:
+        time = at if isinstance(at, datetime) else _read_time(at.strip())
+    except (ValueError, InputError):
         raise InputError(
             f"{key} is {at!r}: write it like 2025-03-10T06:00, or 2025-03-10T06:00+01:00"
         ) from None
-    if not 1971 <= time.year <= 2200:
-        raise InputError(f"{key} is in the year {time.year}: choose one from 1971 to 2200")
+    if time.year not in YEARS:
+        raise InputError(
+            f"{key} is in the year {time.year}: choose one from {YEARS[0]} to {YEARS[-1]}"
+        )
     if time.tzinfo is None:
         time, later = time.replace(tzinfo=zone, fold=0), time.replace(tzinfo=zone, fold=1)
         if time.utcoffset() != later.utcoffset():
@@ -37,3 +42,16 @@ def parse_instant(at: datetime | str | None, zone: ZoneInfo, key: str) -> dateti
                 f"{time.isoformat(timespec='minutes')} or {later.isoformat(timespec='minutes')}"
             )
     return time.astimezone(UTC)
+
+
+def _read_time(text: str) -> datetime:
+    """ISO 8601, or any spelling that a series file may have and that has only one meaning."""
+    try:
+        return datetime.fromisoformat(text.upper())
+    except ValueError:
+        if not is_stamp(text):
+            raise
+    stamps = parse_stamps([text], place=str)
+    wall, offset = float(stamps.wall[0]), float(stamps.offsets[0])
+    zone = None if isnan(offset) else timezone(timedelta(seconds=offset))
+    return datetime.fromtimestamp(wall, UTC).replace(tzinfo=zone)

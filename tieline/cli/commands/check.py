@@ -34,7 +34,7 @@ def check(
     drivers.setLevel(logging.ERROR)
     try:
         review = Review(site_file)
-        start = parse_instant(at, review.config.timezone, "--at") if at else None
+        start = parse_instant(at, review.config.timezone, "--at") if at is not None else None
         review.check(datetime.now(UTC), start)
         print(f"{site_file} is valid: {_contents(review.config)}.")
         for note in review.notes:
