@@ -1,6 +1,8 @@
 """Settings of the running daemon."""
 
+import re
 from datetime import timedelta
+from ipaddress import ip_address
 from typing import Self
 
 from pydantic import Field, field_validator, model_validator
@@ -9,6 +11,7 @@ from tieline.config.fields import Duration, Section
 from tieline.config.secrets import Secret
 
 _OWN_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_LABEL = re.compile(r"[\w-]{1,63}")
 
 
 class MqttCommands(Section):
@@ -76,6 +79,14 @@ class Http(Section):
     @classmethod
     def _host_and_port(cls, listen: str) -> str:
         host, _, port = listen.rpartition(":")
-        if not host or not port.isdecimal() or int(port) > 65535:
+        if not _is_host(host) or not port.isdecimal() or int(port) > 65535:
             raise ValueError('write an address and a port, like "127.0.0.1:9470"')
         return listen
+
+
+def _is_host(text: str) -> bool:
+    try:
+        ip_address(text.strip("[]"))
+    except ValueError:
+        return all(map(_LABEL.fullmatch, text.removesuffix(".").split(".")))
+    return True
