@@ -48,7 +48,7 @@ def site() -> Dashboard:
             "Planned cost",
             "Over the plan's horizon, with payments for shared energy.",
             _MONEY,
-            {"cost": f"{_of_site('plan_cost')} + {_of_site('plan_payment')}"},
+            {"cost": f"{_of_site('plan_cooperative_cost')} + {_of_site('plan_payment')}"},
         ).decimals(2),
         chart(
             "Grid",
@@ -117,7 +117,7 @@ def _by_site(name: str, period: str) -> dict[str, str]:
 def sharing() -> Dashboard:
     variables = [choice("instance", "Controllers", "tieline_info").multi(True).include_all(True)]
     flows, payment = _series("power_watts", 'kind="tie"'), _series("plan_payment")
-    saving = f"{_series('plan_standalone_cost')} - {_series('plan_cost')} - {payment}"
+    saving = f"{_series('plan_standalone_cost')} - {_series('plan_cooperative_cost')} - {payment}"
     absent = _series("neighbour_state", 'state=~"silent|left_out"')
     month = "In the month of the last settled day"
     panels = [

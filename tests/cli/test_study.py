@@ -14,7 +14,8 @@ def totals(rows):
 
 def test_costs_rise_by_what_the_caution_exposes(cli, tmp_path):
     """Two dark hours expose 150 kW each. The third exposes 50 kW, and 100 more if it is bright."""
-    flags = ["--deviation", 0.02, "--deviation", 0.01, "--json", "--csv", tmp_path / "study.csv"]
+    flags = ["--deviation-per-kwh", 0.02, "--deviation-per-kwh", 0.01]
+    flags += ["--json", "--csv", tmp_path / "study.csv"]
     outcome = cli("study", write_site(tmp_path), "--at", AT, *flags)
     study = json.loads(outcome.out)
 

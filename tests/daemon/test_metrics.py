@@ -42,7 +42,7 @@ async def test_metrics_tell_what_the_plant_does_and_leave_out_what_is_unknown(tm
         assert value("grid_exchange_watts", site=PLAIN) == approx(200_000 - shared)
         assert value("plan_payment", site=PLAIN) == -value("plan_payment", site=ODD) > 0
         planned = parts.vitals.plans.document["sites"][PLAIN]
-        assert value("plan_cost", site=PLAIN) == planned["cooperative_cost"]
+        assert value("plan_cooperative_cost", site=PLAIN) == planned["cooperative_cost"]
         assert value("plan_standalone_cost", site=PLAIN) == planned["standalone_cost"]
 
         assert value("settled_saving", site=PLAIN, period="all") == 0

@@ -77,7 +77,7 @@ async def test_quotes_and_regex_characters_in_a_name_select_that_site_alone(tmp_
         controlled(write_odd_sites(tmp_path)) as (_, daemon),
         prometheus(tmp_path, [daemon.parts.config.http.listen]) as server,
     ):
-        await until_answers(server, "tieline_plan_cost and tieline_peak_import_watts")
+        await until_answers(server, "tieline_plan_cooperative_cost and tieline_peak_import_watts")
         assert await empty_panels(server, DASHBOARDS["site"], site=ODD) == []
 
         (panel,) = (p for p in DASHBOARDS["site"]["panels"] if p["title"] == "Grid now")

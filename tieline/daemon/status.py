@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from math import isfinite
-from typing import Any, TypeAlias
 
 from tieline.config.devices import Device
 from tieline.config.equipment import (
@@ -25,10 +24,7 @@ from tieline.daemon.metering.interval import Interval
 from tieline.daemon.parts import Parts
 from tieline.daemon.store.tables import Event, read_intervals
 from tieline.daemon.why import why
-
-Document: TypeAlias = dict[str, Any]
-
-_DECIMALS = 6
+from tieline.optimizer.document import Document
 
 
 def status_document(parts: Parts) -> Document:
@@ -59,7 +55,7 @@ def status_document(parts: Parts) -> Document:
             _nameplate(item)
             | _present(parts, item, monotonic)
             | _orders(parts, item, target)
-            | {"planned_kw": _number(planned.get(key))}
+            | {"planned_kw": rounded(planned.get(key))}
             for key, item in controller.equipment.items()
         ],
         "accounts": _accounts(parts),
@@ -91,13 +87,24 @@ def history_document(
         "equipment": [
             {
                 **key._asdict(),
-                "power_kw": [_number(quarter[key].mean_kw) for quarter in quarters],
-                "planned_kw": [_number(quarter.get(key)) for quarter in planned],
-                "soc": [_number(quarter[key].soc) for quarter in quarters],
+                "power_kw": [rounded(quarter[key].mean_kw) for quarter in quarters],
+                "planned_kw": [rounded(quarter.get(key)) for quarter in planned],
+                "soc": [rounded(quarter[key].soc) for quarter in quarters],
             }
             for key in keys
         ],
     }
+
+
+def present_kw(parts: Parts, key: Key) -> float | None:
+    """Measured power while it is fresh, or what a virtual tie is taken to carry."""
+    points = parts.controller.state.watch.values.get(key, {})
+    return points.get("power", parts.controller.decision.virtual_kw.get(key))
+
+
+def rounded(value: float | None, decimals: int = 6) -> float | None:
+    """JSON has no infinity, so an open end is null."""
+    return round(value, decimals) + 0.0 if value is not None and isfinite(value) else None
 
 
 def _as_metered(planned_kw: Mapping[Key, float], ties: Iterable[Tie]) -> dict[Key, float]:
@@ -112,9 +119,9 @@ def _as_metered(planned_kw: Mapping[Key, float], ties: Iterable[Tie]) -> dict[Ke
 
 def _prices(site: SiteTarget | None) -> Document:
     return {
-        "buy_per_kwh": site and _number(site.buy),
-        "sell_per_kwh": site and _number(site.sell),
-        "marginal_per_kwh": _numbers(site.marginal_prices) if site else {},
+        "buy_per_kwh": site and rounded(site.buy),
+        "sell_per_kwh": site and rounded(site.sell),
+        "marginal_per_kwh": _by_carrier(site.marginal_prices) if site else {},
     }
 
 
@@ -125,10 +132,10 @@ def _nameplate(item: Equipment) -> Document:
         **item.key._asdict(),
         "kind": item.kind,
         "carrier": spec.carrier if isinstance(spec, Device) else next(loads, Carrier.ELECTRIC),
-        "yields": _numbers(spec.yields) if isinstance(spec, Device) else {},
+        "yields": _by_carrier(spec.yields) if isinstance(spec, Device) else {},
         "between": spec.between if isinstance(spec, Tie) else None,
         "loss_fraction": spec.loss_fraction if isinstance(spec, Tie) else None,
-        "range_kw": [_number(end) for end in item.range_kw],
+        "range_kw": [rounded(end) for end in item.range_kw],
         "linked": spec.is_linked,
         "takes_setpoint": item.fallback_kw is not None,
     }
@@ -137,14 +144,13 @@ def _nameplate(item: Equipment) -> Document:
 def _present(parts: Parts, item: Equipment, monotonic: float) -> Document:
     key, watch = item.key, parts.controller.state.watch
     watcher, thing = watch.watchers[key], watch.things.get(key)
-    power = watch.values.get(key, {}).get("power", parts.controller.decision.virtual_kw.get(key))
     newest = max((reading.at for reading in watcher.points.latest.values()), default=None)
     return {
         "state": watcher.mode,
         "trouble": watcher.trouble,
-        "age_seconds": None if newest is None else _number(monotonic - newest),
-        "power_kw": _number(power),
-        "soc": thing and _number(thing.soc),
+        "age_seconds": None if newest is None else rounded(monotonic - newest),
+        "power_kw": rounded(present_kw(parts, key)),
+        "soc": thing and rounded(thing.soc),
     }
 
 
@@ -154,15 +160,15 @@ def _orders(parts: Parts, item: Equipment, target: Target) -> Document:
     return {
         "setpoint": setpoint
         and {
-            "power_kw": _number(setpoint.power_kw),
+            "power_kw": rounded(setpoint.power_kw),
             "cause": setpoint.cause,
             "why": why(parts.config, item.key, item.spec, setpoint, target),
         },
         "override": hold
         and {
-            "low_kw": _number(hold.low_kw),
-            "high_kw": _number(hold.high_kw),
-            "remaining_seconds": _number(hold.seconds),
+            "low_kw": rounded(hold.low_kw),
+            "high_kw": rounded(hold.high_kw),
+            "remaining_seconds": rounded(hold.seconds),
         },
     }
 
@@ -174,13 +180,8 @@ def _accounts(parts: Parts) -> Document | None:
     return asdict(summary) | {"last_day": summary.last_day.isoformat()}
 
 
-def _number(value: float | None) -> float | None:
-    """JSON has no infinity, so an open end is null."""
-    return round(value, _DECIMALS) + 0.0 if value is not None and isfinite(value) else None
-
-
-def _numbers(values: Mapping[Carrier, float]) -> Document:
-    return {carrier: _number(value) for carrier, value in values.items()}
+def _by_carrier(values: Mapping[Carrier, float]) -> Document:
+    return {carrier: rounded(value) for carrier, value in values.items()}
 
 
 def _iso(unix_seconds: float) -> str:

@@ -92,11 +92,9 @@ def _(device: Device, step: _Step) -> str:
     own = f"its {noun} {'costs' if runs else 'would cost'} {step.money(cost)}"
     own += " net of its heat" if others > 0 and device.gas_per_kwh else ""
     if isclose(cost, worth, abs_tol=_SAME_PRICE):
-        return (
-            f"Runs as needed: {own}, and nothing cheaper is left."
-            if runs
-            else (f"Off, as it is not needed: {own}.")
-        )
+        if runs:
+            return f"Runs as needed: {own}, and nothing cheaper is left."
+        return f"Off, as it is not needed: {own}."
     link = "because" if runs == (cost < worth) else "as planned, although"
     return f"{'Runs' if runs else 'Off'} {link} {own} and is worth {worth:z.3f} now."
 

@@ -156,7 +156,7 @@ async def test_command_line_overrides_limits_replans_and_reports(site, cli):
     async def tieline(name, *arguments):
         return await asyncio.to_thread(cli, name, site.site_file, *arguments)
 
-    done = await tieline("override", str(MARKED), "--kw", "-30", "--for", "5min")
+    done = await tieline("override", str(MARKED), "--power-kw", "-30", "--duration", "5min")
     assert done.out == f"{MARKED} at -30 kW for 5min\n"
     await site.until_runs_at(MARKED, -30)
     assert (await tieline("override", "mill/grid", "--export-kw", "0")).status == 0
@@ -168,7 +168,7 @@ async def test_command_line_overrides_limits_replans_and_reports(site, cli):
 
     assert (await tieline("override", MARKUP, "--end")).status == 0
     await site.until_runs_at(MARKED, 0)
-    refused = await tieline("override", "battery", "--kw", "999")
+    refused = await tieline("override", "battery", "--power-kw", "999")
     assert (refused.status, "-200 to 200 kW" in refused.err) == (2, True)
     assert (await tieline("replan")).status == 0
     await site.daemon.until_says("/api/events", "a new plan was asked for by")

@@ -16,13 +16,13 @@ def override(
     device: Annotated[
         str, typer.Argument(metavar="DEVICE", help="Such as farm/battery, or farm/grid for limits.")
     ],
-    kw: Annotated[
+    power_kw: Annotated[
         float | None, typer.Option(help="A device's power, positive when it supplies the site.")
     ] = None,
     import_kw: Annotated[float | None, typer.Option(help="The most to import.")] = None,
     export_kw: Annotated[float | None, typer.Option(help="The most to export.")] = None,
     duration: Annotated[
-        str, typer.Option("--for", metavar="DURATION", help="Until it expires, at most 7d.")
+        str, typer.Option("--duration", metavar="DURATION", help="Until it expires, at most 7d.")
     ] = "1h",
     end: Annotated[bool, typer.Option("--end", help="End the override or the limit now.")] = False,
 ) -> None:
@@ -35,8 +35,8 @@ def override(
     key = _find(device, list(list_equipment(config)))
     limits = import_kw is not None or export_kw is not None
     is_grid = key == grid_key(key.site)
-    if (kw is not None, limits) != (not end and not is_grid, not end and is_grid):
-        wanted = "--import-kw, --export-kw or both" if is_grid else "--kw"
+    if (power_kw is not None, limits) != (not end and not is_grid, not end and is_grid):
+        wanted = "--import-kw, --export-kw or both" if is_grid else "--power-kw"
         raise InputError(f"for {key} give {wanted}, or else --end alone")
     named = {"site": key.site, "device": key.name}
     if end:
@@ -45,7 +45,8 @@ def override(
         ends = {"import_kw": import_kw, "export_kw": export_kw}
         done = remote.command(config, "limit", {"site": key.site, **ends, "duration": duration})
     else:
-        done = remote.command(config, "override", {**named, "power_kw": kw, "duration": duration})
+        hold = {"power_kw": power_kw, "duration": duration}
+        done = remote.command(config, "override", named | hold)
     print(done)
 
 

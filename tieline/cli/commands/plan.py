@@ -1,4 +1,4 @@
-"""`tieline plan`"""
+"""`tieline plan`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,9 +16,10 @@ def plan(
         Method, typer.Option(help="How to solve the robust model.", case_sensitive=False)
     ] = Method.DUAL,
     shapley: Annotated[
-        bool, typer.Option("--shapley", help="Add Shapley values and the core test (to 8 sites).")
+        bool,
+        typer.Option("--shapley", help="Add Shapley values and the core test (up to 8 sites)."),
     ] = False,
-    json: Json = False,
+    as_json: Json = False,
     csv: Annotated[Path | None, typer.Option(help="Save every power and level as CSV.")] = None,
     html: Annotated[Path | None, typer.Option(help="Save a report with charts.")] = None,
 ) -> None:
@@ -41,7 +42,7 @@ def plan(
         with output.progress_bar(f"Planning {len(groups)} groups") as progress:
             document |= fairness_document(assess_fairness(result, planner, progress))
 
-    if json:
+    if as_json:
         output.print_json(document)
     else:
         output.show(*summary(result, document, config.timezone))

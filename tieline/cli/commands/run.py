@@ -1,13 +1,14 @@
 """`tieline run`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from tieline.cli.options import SiteFile
+
 
 def run(
-    site: Annotated[Path, typer.Argument(help="The site file.")],
+    site_file: SiteFile,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Read and plan, but write no setpoint.")
     ] = False,
@@ -23,5 +24,5 @@ def run(
     from tieline.daemon.simulated_clock import load
 
     logs.start()
-    clock = load(load_config(site).state_dir) if simulated_clock else None
-    asyncio.run(service.serve(site, clock, dry_run))
+    clock = load(load_config(site_file).state_dir) if simulated_clock else None
+    asyncio.run(service.serve(site_file, clock, dry_run))

@@ -1,4 +1,4 @@
-"""`tieline settle`"""
+"""`tieline settle`."""
 
 from enum import StrEnum
 from math import isnan
@@ -28,7 +28,8 @@ def settle(
         ),
     ],
     method: Annotated[
-        Method, typer.Option(help="In closed form, or in the rounds of Algorithm 1.")
+        Method,
+        typer.Option(help="In closed form, or in the rounds of Algorithm 1.", case_sensitive=False),
     ] = Method.DIRECT,
     delivered: Annotated[
         bool, typer.Option("--delivered", help="The energy has flowed, so split a loss too.")
@@ -38,7 +39,7 @@ def settle(
         str | None, typer.Option(help="The decimal mark, . or , if the file leaves it open.")
     ] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
-    json: Json = False,
+    as_json: Json = False,
 ) -> None:
     """Work out who pays whom, from each site's costs and traded energy."""
     from dataclasses import asdict
@@ -56,7 +57,7 @@ def settle(
     find_ratios = admm_ratios if method is Method.ADMM else direct_ratios
     solve = settlement.settle_delivered if delivered else settlement.settle
     document = settlement_document(positions, solve(positions, decimals, find_ratios))
-    if json:
+    if as_json:
         print_json(document)
     else:
         sites = {name: asdict(positions[name]) | site for name, site in document["sites"].items()}

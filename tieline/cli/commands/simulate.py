@@ -1,17 +1,17 @@
-"""`tieline simulate`"""
+"""`tieline simulate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from tieline.cli.options import SiteFile
 from tieline.errors import InputError
 
 _SLOWEST, _FASTEST = 0.01, 100_000
 
 
 def simulate(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site_file: SiteFile,
     start: Annotated[
         str | None, typer.Option(metavar="TIME", help="The plant's time at first; by default now.")
     ] = None,
@@ -19,7 +19,10 @@ def simulate(
         float | None, typer.Option(metavar="N", help="Plant seconds in each real second.")
     ] = None,
     duration: Annotated[
-        str | None, typer.Option(metavar="D", help="Stop after this much plant time, such as 2d.")
+        str | None,
+        typer.Option(
+            "--duration", metavar="DURATION", help="Stop after this much plant time, such as 2d."
+        ),
     ] = None,
     broker: Annotated[
         bool, typer.Option("--broker", help="Also start a broker at the file's MQTT port.")

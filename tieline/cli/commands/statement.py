@@ -1,4 +1,4 @@
-"""`tieline statement`"""
+"""`tieline statement`."""
 
 from calendar import monthrange
 from datetime import date

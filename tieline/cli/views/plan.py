@@ -55,7 +55,7 @@ def money_parts(document: Document) -> list[Table | str]:
         rule_sentence(document["settlement"]),
     ]
     if "shapley" in document:
-        parts += [shapley_table(document, decimals), core_sentence(document)]
+        parts += [shapley_table(document, decimals), core_sentence(document, decimals)]
     return parts
 
 

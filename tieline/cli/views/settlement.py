@@ -46,11 +46,10 @@ def shapley_table(document: Document, decimals: int) -> Table:
     return Table(f"Shapley values, {document['currency']}", columns, rows, decimals=decimals)
 
 
-def core_sentence(document: Document) -> str:
+def core_sentence(document: Document, decimals: int) -> str:
     if document["in_core"]:
         return "No group of sites would do better on its own."
     best, *others = document["breakaways"]
-    return (
-        f"{' + '.join(best['sites'])} would pay {best['gain']:,.2f} {document['currency']} less"
-        " on their own." + (f" Other groups that would gain: {len(others)}." if others else "")
-    )
+    gain = f"{best['gain']:,.{decimals}f} {document['currency']}"
+    more = f" Other groups that would gain: {len(others)}." if others else ""
+    return f"{' + '.join(best['sites'])} would pay {gain} less on their own.{more}"

@@ -79,10 +79,8 @@ def study_tables(document: Document) -> list[Table | str]:
 def study_rows(document: Document) -> Iterator[list[object]]:
     """A row for each table, setting and site."""
     yield ["table", *_CAUTION, "site", *_MONEY]
-    for table, rows in {
-        "sharing": [document["sharing"]],
-        **{k: document[k] for k in _TABLES},
-    }.items():
+    tables = {"sharing": [document["sharing"]]} | {key: document[key] for key in _TABLES}
+    for table, rows in tables.items():
         for row in rows:
             for name, site in row["sites"].items():
                 money = (round(site[key], 4) for key in _MONEY)

@@ -52,8 +52,8 @@ def _trouble(field: str, name: str) -> Entity:
 
 _POWER = _measurement("power_kw", "Power", "kW", "power_kw", device_class="power")
 _SETPOINT = _measurement("setpoint_kw", "Setpoint", "kW", "cause", device_class="power")
-_CHARGE = _measurement("level_percent", "Level", "%", "level_percent", device_class="battery")
-_LEVEL = _measurement("level_percent", "Level", "%", "level_percent", icon="mdi:storage-tank")
+_CHARGE = _measurement("soc_percent", "Level", "%", "soc_percent", device_class="battery")
+_LEVEL = _measurement("soc_percent", "Level", "%", "soc_percent", icon="mdi:storage-tank")
 _CAUSE = Entity(
     "sensor", "cause", {"name": "Cause", "device_class": "enum", "options": list(Cause)}, "cause"
 )

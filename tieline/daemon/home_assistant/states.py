@@ -1,11 +1,13 @@
 """The messages that carry each entity's value. Their fields are public."""
 
-from math import isfinite
 from typing import Any
 
 from tieline.config.equipment import Key
 from tieline.daemon import health
 from tieline.daemon.parts import Parts
+from tieline.daemon.status import present_kw, rounded
+
+_DECIMALS = 3
 
 
 def daemon_state(parts: Parts) -> dict[str, Any]:
@@ -23,13 +25,9 @@ def equipment_state(parts: Parts, key: Key) -> dict[str, Any]:
     soc = watch.things[key].soc if key in watch.things else None
     trouble = watch.watchers[key].trouble
     return {
-        "power_kw": _rounded(watch.values.get(key, {}).get("power", decision.virtual_kw.get(key))),
-        "level_percent": None if soc is None else _rounded(100 * soc),
-        "setpoint_kw": _rounded(setpoint.power_kw) if setpoint else None,
+        "power_kw": rounded(present_kw(parts, key), _DECIMALS),
+        "soc_percent": None if soc is None else rounded(100 * soc, _DECIMALS),
+        "setpoint_kw": rounded(setpoint.power_kw, _DECIMALS) if setpoint else None,
         "cause": setpoint.cause if setpoint else None,
         "problems": [trouble] if trouble else [],
     }
-
-
-def _rounded(value: float | None) -> float | None:
-    return round(value, 3) + 0.0 if value is not None and isfinite(value) else None

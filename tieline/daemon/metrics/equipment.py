@@ -1,6 +1,7 @@
 """Metrics of meters, loads, devices and ties."""
 
 from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 from tieline.config.devices import Device
 from tieline.config.equipment import Equipment, Key, load_key, tie_key
@@ -8,9 +9,11 @@ from tieline.config.fields import Carrier
 from tieline.daemon.control.snapshot import Mode
 from tieline.daemon.metrics.definition import WATTS_PER_KW, Definition, Samples
 from tieline.daemon.parts import Parts
+from tieline.daemon.status import present_kw
 from tieline.daemon.watch.watcher import Watcher
 
 LABELS = ("site", "device", "kind", "carrier")
+_ByKey: TypeAlias = Callable[[Parts], Mapping[Key, float | None]]
 
 
 def _labels(item: Equipment) -> tuple[str, ...]:
@@ -24,9 +27,7 @@ def _carrier(item: Equipment) -> Carrier:
     return next(loads, Carrier.ELECTRIC)
 
 
-def _each(
-    name: str, text: str, read: Callable[[Parts], Mapping[Key, float | None]], scale: float = 1
-) -> Definition:
+def _each(name: str, text: str, read: _ByKey, scale: float = 1) -> Definition:
     def samples(parts: Parts) -> Samples:
         # What outlasts a reload may name things that have left the site file.
         equipment = parts.controller.equipment
@@ -39,7 +40,7 @@ def _each(
     return Definition(name, text, LABELS, samples)
 
 
-def _watts(name: str, text: str, read_kw: Callable[[Parts], Mapping[Key, float]]) -> Definition:
+def _watts(name: str, text: str, read_kw: _ByKey) -> Definition:
     return _each(name, text, read_kw, WATTS_PER_KW)
 
 
@@ -47,10 +48,8 @@ def _linked(parts: Parts) -> dict[Key, Watcher]:
     return {key: parts.controller.state.watch.watchers[key] for key in parts.wiring.links}
 
 
-def _power_kw(parts: Parts) -> dict[Key, float]:
-    values = parts.controller.state.watch.values
-    measured = {key: points["power"] for key, points in values.items() if "power" in points}
-    return {**parts.controller.decision.virtual_kw, **measured}
+def _power_kw(parts: Parts) -> dict[Key, float | None]:
+    return {key: present_kw(parts, key) for key in parts.controller.equipment}
 
 
 def _planned_levels(parts: Parts) -> dict[Key, float]:

@@ -58,7 +58,9 @@ DEFINITIONS = (
         "Steps whose price is an estimate.",
         lambda plan: len(plan["estimated_steps"]),
     ),
-    _of_sites("plan_cost", "The cost over the horizon, before payments.", "cooperative_cost"),
+    _of_sites(
+        "plan_cooperative_cost", "The cost over the horizon, before payments.", "cooperative_cost"
+    ),
     _of_sites("plan_standalone_cost", "The same without sharing.", "standalone_cost"),
     _of_sites("plan_payment", "The payment to the other sites over the horizon.", "payment"),
     _of_sites("plan_unserved_kwh", "Load that the plan cannot serve.", "unserved_kwh"),

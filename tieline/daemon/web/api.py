@@ -12,11 +12,12 @@ from tieline.daemon import health, metrics
 from tieline.daemon.commands.orders import MAX_BYTES, read_order
 from tieline.daemon.metering.interval import QUARTER
 from tieline.daemon.parts import Parts
-from tieline.daemon.status import Document, events_document, history_document, status_document
+from tieline.daemon.status import events_document, history_document, status_document
 from tieline.daemon.store.tables import read_events
 from tieline.daemon.web.guard import Refusal
 from tieline.daemon.web.pace import Pace
 from tieline.errors import InputError
+from tieline.optimizer.document import Document
 
 _MOST_EVENTS = 1000
 _MOST_HOURS = 48
