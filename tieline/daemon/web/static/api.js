@@ -14,7 +14,8 @@ export const hasToken = () => sessionStorage.getItem(TOKEN) !== null;
 export const keepToken = (token) => sessionStorage.setItem(TOKEN, token.trim());
 
 export const read = (route, query = {}) => ask(`${route}?${new URLSearchParams(query)}`);
-export const command = (name, fields) => ask(name, { method: "POST", body: JSON.stringify(fields) });
+export const command = (name, fields) =>
+  ask(name, { method: "POST", body: JSON.stringify(fields) });
 
 async function ask(route, options = {}) {
   const token = sessionStorage.getItem(TOKEN);

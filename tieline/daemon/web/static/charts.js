@@ -40,7 +40,8 @@ export function showPlan(status, plan, name, wanted, clock) {
   }
   const { during, after, span } = timeline(plan, plan.steps);
   const across = (rows, reduce) => rows[0].map((_, step) => reduce(rows.map((row) => row[step])));
-  const mean = (rows) => across(rows, (all) => plant.sum(all.map((v, s) => v * site.probabilities[s])));
+  const weighted = (value, scenario) => value * site.probabilities[scenario];
+  const mean = (rows) => across(rows, (all) => plant.sum(all.map(weighted)));
   const ranged = (field, place, scale) => {
     const hueOf = palette();
     const points = (values) => place(values.map((value) => scale * value));

@@ -13,7 +13,8 @@ let toastTimer;
 
 const powerField = (name, label, extra) =>
   h("label", label, h("input", { name, type: "number", step: "any", ...extra }));
-const given = (name) => (form.elements[name].value === "" ? null : form.elements[name].valueAsNumber);
+const given = (name) =>
+  form.elements[name].value === "" ? null : form.elements[name].valueAsNumber;
 
 function durationField() {
   const option = (value) =>

@@ -25,7 +25,8 @@ export const forecastDecimals = ({ sites }) =>
 export function duration(seconds) {
   if (seconds < 90) return `${number(seconds)}\u00a0s`;
   if (seconds < 5400) return `${number(seconds / 60)}\u00a0min`;
-  return seconds < 172800 ? `${number(seconds / 3600, 1)}\u00a0h` : `${number(seconds / 86400, 1)}\u00a0d`;
+  if (seconds < 172800) return `${number(seconds / 3600, 1)}\u00a0h`;
+  return `${number(seconds / 86400, 1)}\u00a0d`;
 }
 
 /** Times are shown in the plant's zone, wherever the reader is. */

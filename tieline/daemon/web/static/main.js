@@ -99,7 +99,7 @@ function showContact() {
   let state = status ? verdict(status) : ["Connecting", "quiet"];
   if (isStale) state = isLocked ? ["Locked", "warning"] : ["No contact", "bad"];
   show(byId("verdict"), badge(state));
-  show(byId("clock"), status && clock.full(status.time), status && h("small", ` ${clock.timeZone}`));
+  show(byId("clock"), status && [clock.full(status.time), h("small", ` ${clock.timeZone}`)]);
   document.title = `${state[0]} · Tieline`;
   document.body.classList.toggle("stale", isStale);
   byId("stale").hidden = !isStale;

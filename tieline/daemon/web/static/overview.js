@@ -59,8 +59,8 @@ function held({ site, name, kind, override: { low_kw, high_kw, remaining_seconds
 
 function totals(status, plan, ties) {
   const tile = (label, value, unit) => h("div", h("dt", label), h("dd", value, h("small", unit)));
-  const sites = Object.keys(status.sites);
-  const grid = plant.total(sites.map((site) => plant.gridKw(plant.equipmentOf(status, site), site)));
+  const exchange = (site) => plant.gridKw(plant.equipmentOf(status, site), site);
+  const grid = plant.total(Object.keys(status.sites).map(exchange));
   const measured = (items) => plant.total(items.map((item) => item.power_kw));
   const loads = status.equipment.filter((i) => i.kind === "load" && i.carrier === "electric");
   const renewables = status.equipment.filter(plant.isRenewable);
@@ -109,8 +109,9 @@ function supply(items, site) {
   const add = (label, kind, value) =>
     sources.set(label, { kind, value: (sources.get(label)?.value ?? 0) + value });
   for (const item of items) {
-    if (item.between) add("Neighbours", "tie", plant.inflow(item, site, item.power_kw ?? 0));
-    else if (item.yields.electric > 0) add(plant.kindName(item.kind), item.kind, item.power_kw ?? 0);
+    const powerKw = item.power_kw ?? 0;
+    if (item.between) add("Neighbours", "tie", plant.inflow(item, site, powerKw));
+    else if (item.yields.electric > 0) add(plant.kindName(item.kind), item.kind, powerKw);
   }
   add("Grid", "grid", plant.gridKw(items, site) ?? 0);
   const giving = [...sources].filter(([, { value }]) => value > plant.IDLE_KW);
@@ -118,20 +119,19 @@ function supply(items, site) {
   const style = ({ kind, value }) => ({
     style: { "--hue": `var(--${plant.hue(kind)})`, "--share": (value / whole).toFixed(3) },
   });
+  const entry = ([label, source]) =>
+    h("li", style(source), `${label} `, h("b", power(source.value)));
   return [
     h("div.mix", giving.map(([, source]) => h("span", style(source)))),
-    h(
-      "ul.legend",
-      { "aria-label": "Sources of electricity in kW" },
-      giving.map(([label, source]) => h("li", style(source), `${label} `, h("b", power(source.value)))),
-    ),
+    h("ul.legend", { "aria-label": "Sources of electricity in kW" }, giving.map(entry)),
   ];
 }
 
 function level({ name, kind, soc, power_kw }) {
   const style = { "--hue": `var(--${plant.hue(kind)})`, "--share": (soc ?? 0).toFixed(3) };
   const way = Math.abs(power_kw) < plant.IDLE_KW ? "" : power_kw < 0 ? "charging" : "discharging";
-  return h("li", h("span", name), h("span.gauge", { style }), h("b", percent(soc)), h("small", way));
+  const gauge = h("span.gauge", { style });
+  return h("li", h("span", name), gauge, h("b", percent(soc)), h("small", way));
 }
 
 function tieLane(tie, neighbours) {

@@ -66,14 +66,14 @@ export function showMoney(status, plan) {
   const columns = shares
     ? { Alone: "standalone_cost", Sharing: "net_cost", Saves: "saving", Pays: "payment" }
     : { Cost: "net_cost" };
+  const expected = (title, sites) =>
+    moneyTable(`${title}, in ${currency}`, sites, columns, forecastDecimals(plan));
   const settled = (title, sites) =>
     moneyTable(`${title}, in ${currency}`, sites, { Saved: "saving", Paid: "payment" }, 2);
   const isEstimated = accounts && Object.values(accounts.month).some((s) => s.estimated_days);
   show(
     byId("money-tables"),
-    plan
-      ? moneyTable(`Expected over the plan, in ${currency}`, plan.sites, columns, forecastDecimals(plan))
-      : h("p", "There is no plan yet."),
+    plan ? expected("Expected over the plan", plan.sites) : h("p", "There is no plan yet."),
     accounts &&
       h(
         "div.pair",
