@@ -125,6 +125,20 @@ def test_settling_loads_no_solver():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_rooms_too_unequal_for_the_rounds_are_solved_directly():
+def test_algorithm_1_agrees_with_the_direct_payments_on_stakes_from_a_cent_to_ten_million():
+    for seed in range(200):
+        random = np.random.default_rng(seed)
+        rooms = 10 ** random.uniform(-2, 7, random.integers(2, 12))
+        # The payments balance once all rooms above some size are given up whole.
+        ideals = -rooms * np.minimum(1, rooms / 10 ** random.uniform(-2, 8))
+        ends = zip(ideals.tolist(), (ideals + rooms).tolist(), strict=True)
+        claims = {f"s{number}": Claim(*pair) for number, pair in enumerate(ends)}
+        by_rounds, direct = admm_ratios(claims), direct_ratios(claims)
+        for name, claim in claims.items():
+            assert claim.payment(by_rounds[name]) == approx(claim.payment(direct[name]), abs=1e-5)
+
+
+def test_rounds_that_do_not_end_give_way_to_the_direct_solution(monkeypatch):
+    monkeypatch.setattr("tieline.optimizer.settlement.admm.MAX_ROUNDS", 1)
     claims = {"large": Claim(-10000, 0), "small": Claim(-0.5, 0.5)}
     assert sure_ratios(claims) == approx({"large": 1, "small": 0.5})

@@ -11,9 +11,20 @@ from tieline.optimizer.settlement.crrd import Claim, direct_ratios
 
 PENALTY = 2.0
 """Tau. Equal to the objective's curvature, it halves the error in most rounds."""
+GROWTH = 4.0
+"""Of a site's tau in each round in which it offers all that it has, and more is wanted.
+
+With a fixed tau its multiplier would need about (its room / the others' room)^2 rounds to build up.
+"""
+MAX_PENALTY = 1e40
 TOLERANCE = 1e-7
 """Xi, in money."""
-MAX_ROUNDS = 20_000
+MAX_ROUNDS = 2000
+
+_WHOLE = 1 - 1e-12
+"""An offer of 1, but for rounding."""
+_PRECISION = 1e-14
+"""Of the largest room: what floats can tell apart in a sum of payments."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +35,12 @@ class Signal:
     """Gamma."""
     multiplier: float = 0.0
     """Omega."""
+    penalty: float = PENALTY
 
 
 def site_step(signal: Signal) -> float:
     """The ratio that a site offers (step 3). `Claim.payment` turns it into money."""
-    return min(1.0, max(0.0, signal.ratio - signal.multiplier / PENALTY))
+    return min(1.0, max(0.0, signal.ratio - signal.multiplier / signal.penalty))
 
 
 def shared_step(
@@ -39,24 +51,31 @@ def shared_step(
     The sums run in the order of the names, so that every site gets the very same floats.
     """
     names = sorted(claims)
-    free = {n: (PENALTY * offers[n] + signals[n].multiplier) / (2 + PENALTY) for n in names}
+    give = {n: 1 / (2 + signals[n].penalty) for n in names}
+    free = {n: (signals[n].penalty * offers[n] + signals[n].multiplier) * give[n] for n in names}
     excess = sum(claims[n].payment(free[n]) for n in names)
-    factor = excess / sum(claims[n].room ** 2 for n in names)
-    ratios = {n: free[n] - factor * claims[n].room for n in names}
-    return {
-        n: Signal(ratios[n], signals[n].multiplier + PENALTY * (offers[n] - ratios[n]))
-        for n in names
-    }
+    price = excess / sum(claims[n].room ** 2 * give[n] for n in names)
+
+    def signal(name: str) -> Signal:
+        ratio = free[name] - price * claims[name].room * give[name]
+        # Equal to omega + tau x (offer - ratio), which would lose its digits to a large tau.
+        multiplier = 2 * ratio + price * claims[name].room
+        if offers[name] < _WHOLE or multiplier >= 0:
+            return Signal(ratio, multiplier)
+        return Signal(ratio, multiplier, min(GROWTH * signals[name].penalty, MAX_PENALTY))
+
+    return {name: signal(name) for name in names}
 
 
 def has_converged(
     claims: Mapping[str, Claim], before: Mapping[str, Signal], after: Mapping[str, Signal]
 ) -> bool:
     """Step 7. The ratios must rest too, since the multipliers can pause on the way."""
+    tolerance = max(TOLERANCE, _PRECISION * max(claim.room for claim in claims.values()))
     return all(
-        abs(after[name].multiplier - before[name].multiplier)
+        abs(after[name].multiplier - before[name].multiplier) / after[name].penalty
         + abs(after[name].ratio - before[name].ratio)
-        <= max(TOLERANCE / claim.room, 1e-14)
+        <= tolerance / claim.room
         for name, claim in claims.items()
     )
 
@@ -73,7 +92,7 @@ def admm_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
 
 
 def sure_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
-    """Algorithm 1, or the direct solution where rooms of very unequal size make it crawl."""
+    """Algorithm 1, or else the direct solution: with a tau that varies, no proof says it ends."""
     try:
         return admm_ratios(claims)
     except TielineError:
