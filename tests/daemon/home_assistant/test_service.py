@@ -88,12 +88,16 @@ async def test_entities_follow_the_plant_and_are_unavailable_without_it(broker, 
 
 async def test_entities_come_back_after_restarts_and_leave_with_their_device(broker, site_file):
     async with controlled(site_file) as (_, daemon):
-        broker.stop()
-        broker.start()
         async with client(broker.port) as connection:
             hub = Hub(await listen(connection, "#"))
             await hub.shows(BATTERY, "Level", approx(25, abs=0.5))
             before = hub.entities
+        broker.stop()
+        broker.start()
+        async with client(broker.port) as connection:
+            hub = Hub(await listen(connection, "#"))
+            await until(lambda: hub.entities == before)
+            await hub.shows(BATTERY, "Level", approx(25, abs=0.5))
 
             hub.heard.clear()
             connection.publish("homeassistant/status", "online")
