@@ -75,7 +75,7 @@ async def over_the_broker(folder, count):
     def whole_group(name, present, business):
         members = group(name, present, business)
         is_due = len(members) == count and business == "plans" and gate.is_set()
-        return members if is_due else {name: []}
+        return members if is_due else {name: {}}
 
     with mosquitto(folder) as broker, patch("tieline.daemon.federation.meeting.group", whole_group):
         paths = split(write_ring(folder, count), "10min", broker.port)

@@ -17,3 +17,8 @@ class Federation(Section):
         timedelta(seconds=30), ge=timedelta(seconds=1), le=timedelta(minutes=15)
     )
     """A neighbour that is silent for this long counts as gone, and what was agreed with it ends."""
+
+    @property
+    def longest_solve(self) -> timedelta:
+        """For which the neighbours can be kept waiting."""
+        return self.timeout / 2

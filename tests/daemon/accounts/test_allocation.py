@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 from tieline.config.site import Tie
-from tieline.daemon.accounts.allocation import Meter, allocate, borne_out, inward_kw, reconcile
+from tieline.daemon.accounts.allocation import Meter, allocate, borne_out, inward_kw
+from tieline.optimizer.distributed.consensus import smaller
 
 NAN = np.nan
 
@@ -74,9 +75,9 @@ def test_a_firm_site_delivers_what_it_stays_below_its_schedule(seller_kw, expect
 def test_separate_owners_reach_the_same_flow_from_their_own_meters():
     ties, agreed = [tie("ab")], np.array([[100.0]])
     ends = borne_out("a", meter(-70), ties, agreed), borne_out("b", meter(90), ties, agreed)
-    assert reconcile(*ends) == approx(70)
-    assert reconcile(*reversed(ends)) == approx(70)
-    assert reconcile(np.array([5.0]), np.array([-9.0])) == approx(0)
+    assert smaller(*ends) == approx(70)
+    assert smaller(*reversed(ends)) == approx(70)
+    assert smaller(np.array([5.0]), np.array([-9.0])) == approx(0)
 
 
 def test_no_site_gives_or_takes_more_than_its_meter_shows_whatever_the_order():

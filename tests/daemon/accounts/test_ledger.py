@@ -90,6 +90,13 @@ def test_a_damaged_ledger_is_reported_and_left_alone(ledger):
     assert ledger.path.read_bytes() == b"not a ledger" * 1000
 
 
+def test_an_entry_that_is_damaged_inside_a_sound_file_is_reported(ledger):
+    ledger.record(account(), NOW)
+    ledger.path.write_bytes(ledger.path.read_bytes().replace(b'{"start"', b'\0"start"'))
+    with pytest.raises(TielineError, match="restore it from a backup"):
+        ledger.revisions(DAY, DAY)
+
+
 BOOK_DAY_AFTER_DAY = """
 import itertools, pathlib, sys
 from datetime import timedelta

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.config.site import Tie
+from tieline.optimizer.distributed.consensus import smaller
 from tieline.series import Floats
 
 _MAX_ROUNDS = 1000
@@ -42,7 +43,7 @@ def allocate(
     for _ in range(_MAX_ROUNDS):
         before = flows_kw
         for name, meter in meters.items():
-            flows_kw = reconcile(flows_kw, borne_out(name, meter, ties, before))
+            flows_kw = smaller(flows_kw, borne_out(name, meter, ties, before))
         if np.allclose(flows_kw, before, rtol=0, atol=_NO_POWER_KW):
             break
     pays = [buy * (1 - tie.loss_fraction) - sell > tie.fee_per_kwh for tie in ties]
@@ -64,11 +65,6 @@ def borne_out(name: str, meter: Meter, ties: Sequence[Tie], flows_kw: Floats) ->
     most_given = taken - np.minimum(departure, passed).clip(max=0)
     share = np.where(inward > 0, _share(most_taken, taken), _share(most_given, given))
     return np.where(inward == 0, flows_kw, flows_kw * share)
-
-
-def reconcile(one_kw: Floats, other_kw: Floats) -> Floats:
-    """What both ends of a tie vouch for: the smaller flow, and none if they differ in direction."""
-    return np.where(abs(one_kw) < abs(other_kw), one_kw, other_kw) * (one_kw * other_kw > 0)
 
 
 def inward_kw(name: str, ties: Sequence[Tie], flows_kw: Floats) -> Floats:

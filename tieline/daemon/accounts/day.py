@@ -52,6 +52,17 @@ class DayAccount:
     evidence: Evidence
 
 
+def as_stated(position: Position, currency: str) -> Position:
+    """Rounded as a statement shows it, so that the payments can be recomputed exactly."""
+    decimals = currency_decimals(currency)
+    return Position(
+        round(float(position.standalone_cost), decimals),
+        round(float(position.cooperative_cost), decimals),
+        round(float(position.bought_kwh), 3),
+        round(float(position.sold_kwh), 3),
+    )
+
+
 def settle_day(
     day: date,
     currency: str,
@@ -60,17 +71,8 @@ def settle_day(
     evidence: Evidence,
     find_ratios: FindRatios = direct_ratios,
 ) -> DayAccount:
-    """Positions are first rounded as a statement shows them, so that it recomputes exactly."""
     decimals = currency_decimals(currency)
-    stated = {
-        name: Position(
-            round(float(position.standalone_cost), decimals),
-            round(float(position.cooperative_cost), decimals),
-            round(float(position.bought_kwh), 3),
-            round(float(position.sold_kwh), 3),
-        )
-        for name, position in sorted(positions.items())
-    }
+    stated = {name: as_stated(position, currency) for name, position in sorted(positions.items())}
     settlement = settle_delivered(stated, decimals, find_ratios)
     return DayAccount(
         day,

@@ -136,6 +136,9 @@ class Ledger:
         except sqlite3.Error as error:
             fix = "restore it from a backup" if is_damage(error) else "check access and free space"
             raise TielineError(f"{self.path} cannot be used ({error}): {fix}") from error
+        except (ValueError, TypeError, KeyError) as error:
+            text = f"{self.path} holds a damaged entry ({error}): restore it from a backup"
+            raise TielineError(text) from error
 
 
 def _parties(account: DayAccount) -> tuple[str, set[str]]:

@@ -73,7 +73,9 @@ def site_position(config: Config, day: Hindsight, planner: "Planner") -> Positio
 
 
 def _problem(config: Config, day: Hindsight, received_kw: Floats) -> Problem:
-    metered = day.metered
+    metered, limit = day.metered, min(config.solver.time_limit / 2, _LONGEST_SOLVE)
+    if config.federation is not None:
+        limit = min(limit, config.federation.longest_solve)
     inputs = SiteProblem(
         site=_as_it_ran(config.sites[day.name], metered, received_kw),
         buy=day.buy,
@@ -89,10 +91,7 @@ def _problem(config: Config, day: Hindsight, received_kw: Floats) -> Problem:
         sites={day.name: inputs},
         currency=config.currency,
         gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
-        solver=Solver(
-            time_limit=min(config.solver.time_limit / 2, _LONGEST_SOLVE),
-            gap=min(config.solver.gap, _GAP),
-        ),
+        solver=Solver(time_limit=limit, gap=min(config.solver.gap, _GAP)),
     )
 
 

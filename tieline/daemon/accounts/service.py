@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from tieline.clock import Clock
 from tieline.config.equipment import tie_key
@@ -46,31 +46,31 @@ class Summary:
     all_time: Mapping[str, Total] = field(default_factory=dict)
 
 
+@dataclass(eq=False)
 class Accounts:
     """Keeps the ledger of sites that one daemon runs together."""
 
-    def __init__(
-        self,
-        config: Config,
-        clock: Clock,
-        worker: Worker,
-        read: Callable[[float, float], Awaitable[Intervals | None]],
-        feeds: Callable[[], Mapping[Source, Series]],
-    ) -> None:
-        self.summary = Summary()
-        self.error: str | None = None
-        """Why the last pass left a day unsettled."""
-        self._config, self._clock, self._worker = config, clock, worker
-        self._read, self._feeds = read, feeds
-        self._ledger = Ledger(config.state_dir / FILE)
-        self._untied: set[date] = set()
-        """Days with no record of a tie, which need not be read again."""
+    _config: Config
+    _clock: Clock
+    _worker: Worker
+    _read: Callable[[float, float], Awaitable[Intervals | None]]
+    _feeds: Callable[[], Mapping[Source, Series]]
+    summary: Summary = field(default_factory=Summary)
+    error: str | None = None
+    """Why the last pass left a day unsettled."""
+    _untied: set[date] = field(default_factory=set)
+    """Days with no record of a tie, which need not be read again."""
+
+    @property
+    def today(self) -> date:
+        """The first day that is not yet to be settled."""
+        return self._due.date()
 
     async def run(self) -> None:
         """Catch up at once and then hourly. Without ties there is nothing to settle."""
         done = None
         while self._config.ties:
-            due = (self._clock.now() - GRACE).astimezone(self._config.timezone)
+            due = self._due
             if done != (due.date(), due.hour):
                 done = (due.date(), due.hour)
                 await self.catch_up()
@@ -81,7 +81,7 @@ class Accounts:
 
         A day that fails holds up no other, and is tried again on the next pass.
         """
-        today = (self._clock.now() - GRACE).astimezone(self._config.timezone).date()
+        today = self.today
         # A clock that was set back makes days recent again.
         self._untied = {day for day in self._untied if (today - day).days > _LATE_READINGS_DAYS}
         error = None
@@ -132,19 +132,34 @@ class Accounts:
             log.info("%s %s, %s to pay: %s", verb, account.day, account.currency, amounts)
             self.summary = await asyncio.to_thread(self._summarise)
 
-    async def _attempt(self, day: date) -> str | None:
+    @property
+    def _ledger(self) -> Ledger:
+        return Ledger(self._config.state_dir / FILE)
+
+    @property
+    def _due(self) -> datetime:
+        return (self._clock.now() - GRACE).astimezone(self._config.timezone)
+
+    async def _stored(self, day: date) -> tuple[Floats, Intervals]:
+        """The day's edges, and its intervals with the one before them."""
         edges = day_edges(day, self._config.timezone)
         intervals = await self._read(edges[0] - QUARTER, edges[-1])
         if intervals is None:
             raise TielineError("the store cannot be read, so no day can be settled")
+        return edges, intervals
+
+    async def _booked(self, day: date) -> DayAccount | None:
+        revisions = await asyncio.to_thread(self._ledger.revisions, day, day)
+        return revisions[-1].account if revisions else None
+
+    async def _attempt(self, day: date) -> str | None:
+        edges, intervals = await self._stored(day)
         ties = {tie_key(tie) for tie in self._config.ties}
         if not any(key in ties and start >= edges[0] for start, key in intervals):
             self._untied.add(day)
             return None
         try:
-            revisions = await asyncio.to_thread(self._ledger.revisions, day, day)
-            booked = revisions[-1].account if revisions else None
-            readings = Readings.trimmed(edges, intervals)
+            booked, readings = await self._booked(day), Readings.trimmed(edges, intervals)
             if booked is None or self._may_correct(booked, readings):
                 await self.settle(day, readings, booked)
         except TielineError as error:

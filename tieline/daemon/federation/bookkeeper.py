@@ -1,23 +1,16 @@
 """This site's ledger and readings, as a session on accounts needs them."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
 
-from tieline.clock import Clock
-from tieline.config.site import Config
-from tieline.config.sources import Source
 from tieline.daemon.accounts import papers
 from tieline.daemon.accounts.day import DayAccount
-from tieline.daemon.accounts.metered import Readings, day_edges
-from tieline.daemon.accounts.service import CATCH_UP_DAYS, CORRECTION_DAYS, GRACE, Accounts
+from tieline.daemon.accounts.metered import Readings
+from tieline.daemon.accounts.service import CATCH_UP_DAYS, CORRECTION_DAYS, Accounts
 from tieline.daemon.federation.messages import Agenda, Claim, digest
 from tieline.daemon.federation.record import Record
-from tieline.daemon.metering.interval import QUARTER, Intervals
-from tieline.daemon.worker.process import Worker
-from tieline.errors import TielineError
-from tieline.series import Series
 
 
 @dataclass(frozen=True)
@@ -31,32 +24,23 @@ class Page:
     """None if the site has no readings of it."""
 
 
+@dataclass(eq=False)
 class Bookkeeper(Accounts):
     """Its hourly pass settles nothing: it notes the days that need it, and asks for a session."""
 
-    def __init__(
-        self,
-        config: Config,
-        clock: Clock,
-        worker: Worker,
-        read: Callable[[float, float], Awaitable[Intervals | None]],
-        feeds: Callable[[], Mapping[Source, Series]],
-    ) -> None:
-        super().__init__(config, clock, worker, read, feeds)
-        self.ask: Callable[[], None] = lambda: None
-        self.wanted: set[date] = set()
-        """The days that are not booked, or whose readings or prices have changed since."""
-        self.failed: set[date] = set()
-        """These wait for the next pass, so that they hold up no other day."""
-
-    @property
-    def today(self) -> date:
-        """The first day that is not yet to be settled."""
-        return (self._clock.now() - GRACE).astimezone(self._config.timezone).date()
+    ask: Callable[[], None] = field(default=lambda: None)
+    wanted: set[date] = field(default_factory=set)
+    """The days that are not booked, or whose readings or prices have changed since."""
+    failed: set[date] = field(default_factory=set)
+    """These wait for the next pass, so that they hold up no other day."""
+    _noted: set[date] = field(default_factory=set)
 
     async def catch_up(self) -> None:
+        """A day that this pass does not note, as after the clock was set, is wanted no longer."""
         self.failed.clear()
+        self._noted.clear()
         await super().catch_up()
+        self.wanted &= self._noted
         self.ask()
 
     async def settle(self, day: date, readings: Readings, booked: DayAccount | None) -> None:
@@ -65,6 +49,7 @@ class Bookkeeper(Accounts):
             if booked.evidence.digest == await asyncio.to_thread(papers.digest, readings, prices):
                 return
         self.wanted.add(day)
+        self._noted.add(day)
 
     async def book(self, account: DayAccount) -> None:
         await super().book(account)
@@ -80,17 +65,13 @@ class Bookkeeper(Accounts):
         config = self._config
         if day >= self.today or day in self.failed:
             return Page(day, Claim(is_able=False))
-        edges = day_edges(day, config.timezone)
-        intervals = await self._read(edges[0] - QUARTER, edges[-1])
-        if intervals is None:
-            raise TielineError("the store cannot be read, so no day can be settled")
+        edges, intervals = await self._stored(day)
         record = None
         if any(start >= edges[0] for start, _ in intervals):
             record = Record(config, edges, Readings.trimmed(edges, intervals))
-        if not (revisions := await asyncio.to_thread(self._ledger.revisions, day, day)):
+        if (booked := await self._booked(day)) is None:
             partners = list(record.flows()) if record else []
             return Page(day, Claim(partners=partners, is_wanted=record is not None), None, record)
-        booked = revisions[-1].account
         claim = Claim(
             partners=[t.between[1] for t in config.ties if t.between[1] in booked.payments],
             is_able=record is not None and self._may_correct(booked, record.readings),

@@ -1,8 +1,12 @@
 """Who can work with whom, from the notices alone, so that all sites come to the same answer."""
 
 from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias
 
 from tieline.daemon.federation.messages import Business, Notice
+
+Members: TypeAlias = Mapping[str, Mapping[str, float]]
+"""For each site of a group, the limits in kW of its ties to the others."""
 
 
 def connected(start: str, neighbours: Callable[[str], Iterable[str]]) -> list[str]:
@@ -38,16 +42,16 @@ def excused(present: Mapping[str, Notice], business: Business) -> set[str]:
     }
 
 
-def group(name: str, present: Mapping[str, Notice], business: Business) -> dict[str, list[str]]:
-    """The sites that meet with this one, each with its neighbours among them."""
+def group(name: str, present: Mapping[str, Notice], business: Business) -> Members:
+    """The sites that meet with this one."""
     seated = {n for n in present if business in present[n].seats} - excused(present, business)
 
-    def neighbours(site: str) -> list[str]:
+    def neighbours(site: str) -> dict[str, float]:
         own = present[site]
-        return sorted(
-            other
-            for other in own.ties.keys() & seated - {site}
+        return {
+            other: own.ties[other].limit_kw
+            for other in sorted(own.ties.keys() & seated - {site})
             if site in seated and not disagreement(own, present[other])
-        )
+        }
 
     return {site: neighbours(site) for site in connected(name, neighbours)}

@@ -65,7 +65,7 @@ def _new_agent(bench: Bench, briefing: Briefing, neighbours: list[str]) -> "Agen
     config = bench.config
     assert config.federation is not None
     # Both the neighbours and this site's own next plan may be waiting for the job.
-    limit = min(config.solver.time_limit / 3, config.federation.timeout / 2)
+    limit = min(config.solver.time_limit / 3, config.federation.longest_solve)
     problem = replace(
         briefing.problem(bench.inputs),
         ties=briefing.usable(tie for tie in config.ties if tie.between[1] in neighbours),

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from tieline.daemon.federation.group import group
+from tieline.daemon.federation.group import Members, group
 from tieline.daemon.federation.messages import Business, Message, Seat, Word, digest
 from tieline.daemon.federation.post import Post, token
 from tieline.errors import TielineError
@@ -36,8 +36,7 @@ class Adjourned(Exception):
 @dataclass
 class Session:
     name: str
-    members: Mapping[str, list[str]]
-    """Each with its neighbours among them."""
+    members: Members
     exchanges: int = 0
 
 
@@ -74,13 +73,16 @@ class Meeting:
                 await conduct(session)
             except Adjourned as reason:
                 log.info("the session on %s was adjourned: %s", self._business, reason)
-                self.adjourned += 1
-                self.ask()
+                self._adjourn()
             except TielineError as error:
                 log.error("this site leaves the session on %s: %s", self._business, error)
-                self.adjourned += 1
                 self.sit_out(str(error), _PATIENCE)
-                self.ask()
+                self._adjourn()
+            except Exception:
+                # A fault in the books must not end the sharing, nor the reverse.
+                log.exception("the session on %s failed", self._business)
+                self.sit_out("see the log", _PATIENCE)
+                self._adjourn()
             finally:
                 self._change(is_busy=False)
 
@@ -112,30 +114,36 @@ class Meeting:
                 raise Adjourned(self._excuse(missing, "did not answer in time"))
             await self.post.news()
 
+    def _adjourn(self) -> None:
+        self.adjourned += 1
+        self.ask()
+
     async def _convene(self) -> Session:
         """Wait until all of the group have joined a session that this site has not been in."""
         done, members = self._seat and self._seat.session, None
         began = self.post.clock.monotonic()
         while True:
             self._tidy()
-            before, members = members, group(self.post.name, self.post.present, self._business)
+            present = self.post.present
+            before, members = members, group(self.post.name, present, self._business)
             if len(members) > 1:
                 # A group that parts and comes together again must not find its old session.
                 if before not in (None, members):
                     self.ask()
-                present, seats = self.post.present, self._seats()
+                    continue
+                seats = {site: present[site].seats[self._business] for site in members}
                 name = digest({site: (present[site].run, seats[site].ask) for site in members})
-                if name != seats[self.post.name].session:
+                if name != seats.pop(self.post.name).session:
                     done, began = None, self.post.clock.monotonic()
                     self._change(session=name)
-                if name != done and self._all_joined(name, members, began):
+                if name != done and self._all_joined(name, seats, began):
                     return Session(name, members)
             await self.post.news()
             await asyncio.sleep(_GATHERING_SECONDS)
 
-    def _all_joined(self, session: str, members: Collection[str], began: float) -> bool:
-        seats, waited = self._seats(), self.post.clock.monotonic() - began
-        missing = [name for name in members if seats[name].session != session]
+    def _all_joined(self, session: str, seats: Mapping[str, Seat], began: float) -> bool:
+        waited = self.post.clock.monotonic() - began
+        missing = [name for name, seat in seats.items() if seat.session != session]
         is_busy = any(seats[name].is_busy for name in missing)
         patience = _PATIENCE_WITH_THE_BUSY if is_busy else _PATIENCE
         if missing and waited > patience * self.post.timeout:

@@ -65,26 +65,22 @@ class Negotiation:
         self._config, self._clock = planning.controller.config, planning.clock
 
     async def conduct(self, session: Session) -> None:
-        began, present = self._clock.monotonic(), self._post.present
-        limits = {
-            site: {name: present[site].ties[name].limit_kw for name in neighbours}
-            for site, neighbours in session.members.items()
-        }
+        began = self._clock.monotonic()
         time = await self._common_time(session)
         # A briefing makes the controller forget that the site's own plan is out of date.
         self._planning.after_cycle()
         briefing = self._planning.brief(time)
-        start, consensus = await self._open(session, briefing, limits)
+        start, consensus = await self._open(session, briefing)
         deadline = began + self._config.solver.time_limit.total_seconds()
         while True:
             own = await self._call(jobs.offer, consensus.quotes[self._post.name])
             is_late = self._clock.monotonic() > deadline
-            said = await self._offers(session, Offer.of(own, is_late), limits)
+            said = await self._offers(session, Offer.of(own, is_late))
             offers = {name: offer.flows for name, offer in said.items()}
             consensus = consensus.after(offers)
             if consensus.is_settled or any(offer.is_last for offer in said.values()):
                 break
-        flows = await self._trimmed(session, midway(offers), limits)
+        flows = await self._trimmed(session, midway(offers))
         settlement = await self._payments(session, flows[self._post.name])
         if settlement.rule is Rule.NO_GAIN:
             self._standing.withdraw("sharing gains nothing now", logging.INFO)
@@ -95,17 +91,24 @@ class Negotiation:
         self.progress.seconds = self._clock.monotonic() - began
 
     async def _common_time(self, session: Session) -> float:
-        now, leeway = self._clock.now().timestamp(), 4 * self._post.timeout * self._clock.speed
-        said = await self._meeting.exchange(
-            session, Time(now=now), lambda _, time: abs(time.now - now) < leeway
-        )
-        return max(time.now for time in said.values())
+        """The latest of the sites' clocks, once this site's has reached it too.
 
-    async def _open(
-        self, session: Session, briefing: Briefing, limits: Mapping[str, Mapping[str, float]]
-    ) -> tuple[datetime, Consensus]:
-        steps = self._config.horizon.steps
-        start, own = await self._call(jobs.begin, briefing, session.members[self._post.name])
+        A plan from a later step than the present would leave control with none.
+        """
+        clock = self._clock
+        own, leeway = clock.now().timestamp(), self._post.timeout * clock.speed
+
+        def is_sound(_: str, time: Time) -> bool:
+            return time.now < max(own, clock.now().timestamp()) + leeway
+
+        said = await self._meeting.exchange(session, Time(now=own), is_sound)
+        latest = max(time.now for time in said.values())
+        await asyncio.sleep(min(latest - clock.now().timestamp(), leeway) / clock.speed)
+        return latest
+
+    async def _open(self, session: Session, briefing: Briefing) -> tuple[datetime, Consensus]:
+        steps, limits = self._config.horizon.steps, session.members
+        start, own = await self._call(jobs.begin, briefing, list(limits[self._post.name]))
 
         def is_sound(site: str, opening: Opening) -> bool:
             bounds = dict.fromkeys(limits[site], MAX_FIGURE)
@@ -126,23 +129,16 @@ class Negotiation:
             }
         )
 
-    async def _offers(
-        self, session: Session, own: Offer, limits: Mapping[str, Mapping[str, float]]
-    ) -> dict[str, Offer]:
+    async def _offers(self, session: Session, own: Offer) -> dict[str, Offer]:
         steps = self._config.horizon.steps
         return await self._meeting.exchange(
-            session, own, lambda site, offer: fits(offer.flows_kw, limits[site], steps)
+            session, own, lambda site, offer: fits(offer.flows_kw, session.members[site], steps)
         )
 
-    async def _trimmed(
-        self,
-        session: Session,
-        flows: Mapping[str, Flows],
-        limits: Mapping[str, Mapping[str, float]],
-    ) -> Mapping[str, Flows]:
+    async def _trimmed(self, session: Session, flows: Mapping[str, Flows]) -> Mapping[str, Flows]:
         for _ in range(MOST_TRIMS):
             own = await self._call(jobs.accept, flows[self._post.name])
-            said = await self._offers(session, Offer.of(own), limits)
+            said = await self._offers(session, Offer.of(own))
             accepted = {name: offer.flows for name, offer in said.items()}
             if are_equal(accepted, flows):
                 break

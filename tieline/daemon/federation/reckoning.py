@@ -13,12 +13,12 @@ from datetime import date
 import numpy as np
 
 from tieline.config.site import Config
-from tieline.daemon.accounts.day import DayAccount, settle_day
+from tieline.daemon.accounts.day import DayAccount, as_stated, settle_day
 from tieline.daemon.accounts.metered import day_edges
 from tieline.daemon.accounts.papers import Papers, gather
 from tieline.daemon.federation import parties
 from tieline.daemon.federation.bookkeeper import Bookkeeper, Page, account_digest
-from tieline.daemon.federation.meeting import Meeting, Session
+from tieline.daemon.federation.meeting import Adjourned, Meeting, Session
 from tieline.daemon.federation.messages import (
     Claim,
     Claims,
@@ -33,7 +33,6 @@ from tieline.optimizer.distributed.consensus import Flows, are_equal, in_common
 from tieline.optimizer.settlement import Position
 from tieline.optimizer.settlement.admm import sure_ratios
 from tieline.optimizer.settlement.checks import MAX_FIGURE
-from tieline.optimizer.settlement.rounding import currency_decimals
 
 _DAYS_PER_SESSION = 7
 _MOST_CUTS = 40
@@ -66,7 +65,9 @@ class Reckoning:
                     return
                 try:
                     await self._settle(session, page, claims, due)
-                except TielineError:
+                except Adjourned:
+                    raise
+                except Exception:
                     self.keeper.failed.add(day)
                     raise
 
@@ -87,7 +88,7 @@ class Reckoning:
             papers = await asyncio.to_thread(
                 gather, self.config, page.record.readings, prices, ties
             )
-            position = self._rounded((await self.keeper.positions(papers))[name])
+            position = as_stated((await self.keeper.positions(papers))[name], self.config.currency)
             figures = Figures.of(position, bool(papers.estimated))
         said = await exchange(
             session, Stated(figures=figures), lambda site, its: bool(its.figures) == (site in due)
@@ -125,15 +126,6 @@ class Reckoning:
             if before.keys() == flows.keys() and are_equal(before, flows):
                 break
         return flows[name]
-
-    def _rounded(self, position: Position) -> Position:
-        decimals = currency_decimals(self.config.currency)
-        return Position(
-            round(position.standalone_cost, decimals),
-            round(position.cooperative_cost, decimals),
-            round(position.bought_kwh, 3),
-            round(position.sold_kwh, 3),
-        )
 
     def _account(
         self, day: date, own: Position, stated: Mapping[str, Figures], papers: Papers
