@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import UTC, date, datetime
 from unittest.mock import patch
 
+import pytest
 import yaml
 
 from tests.support.broker import mosquitto, until
@@ -49,6 +50,8 @@ ties:
 """
 """The farm fills its two ties, and nothing flows between the others."""
 
+TIMEOUT = "4s"
+"""Longer than a busy machine stalls. `time_out` spares a test the wait."""
 
 _MODELS = Library()
 """Compiled once for all daemons."""
@@ -199,7 +202,7 @@ async def owning(paths, clock):
 
 
 @asynccontextmanager
-async def neighbourhood(folder, change=lambda document: None, timeout="1s"):
+async def neighbourhood(folder, change=lambda document: None, timeout=TIMEOUT):
     """The broker, and the owners of the triangle's sites. A minute passes in six seconds."""
     document = yaml.safe_load(TRIANGLE) | {"http": {"listen": f"127.0.0.1:{free_ports(1)[0]}"}}
     change(document)
@@ -207,6 +210,21 @@ async def neighbourhood(folder, change=lambda document: None, timeout="1s"):
     with mosquitto(folder) as broker:
         async with owning(split(path, timeout, broker.port), Clock.simulated(NOW, 10)) as owners:
             yield broker, owners
+
+
+def with_timeout(timeout):
+    """For a test whose `street` has to wait timeouts out, or must never meet one."""
+    return pytest.mark.parametrize("timeout", [timeout])
+
+
+async def time_out(owners, *names):
+    """As if the last notices of these sites, once they have arrived, were a timeout old."""
+    await asyncio.sleep(0.05)
+    for owner in owners.values():
+        post = owner.neighbours.post
+        for name in post._heard.keys() & names:
+            notice, at = post._heard[name]
+            post._heard[name] = notice, at - post.timeout
 
 
 async def start(*owners):

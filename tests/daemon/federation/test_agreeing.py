@@ -3,11 +3,12 @@
 import asyncio
 import json
 import random
+from dataclasses import replace
 
 import pytest
 
 from tests.support.broker import client, listen, settle, until
-from tests.support.neighbours import neighbourhood, start
+from tests.support.neighbours import neighbourhood, start, time_out, with_timeout
 from tests.support.running import edit
 from tieline.config.equipment import Key
 from tieline.daemon import health
@@ -20,12 +21,6 @@ ALL = {"farm": {"mill": 60, "shop": 40}, "mill": {"farm": -60}, "shop": {"farm":
 WITHOUT_SHOP = {"farm": {"mill": 60}, "mill": {"farm": -60}}
 NOTHING = {"farm": {}, "mill": {}, "shop": {}}
 STAGES = [Time, Opening, Offer, Stated, Signature]
-
-
-@pytest.fixture
-async def street(tmp_path):
-    async with neighbourhood(tmp_path) as (broker, owners):
-        yield broker, owners
 
 
 @pytest.fixture
@@ -43,6 +38,7 @@ def warnings(owner):
     return "\n".join(health.warnings(owner.parts))
 
 
+@with_timeout("30s")
 async def test_both_ends_follow_the_same_flow_and_each_site_gains(owners):
     def agreements():
         return [owner.neighbours.standing.agreement for owner in owners.values()]
@@ -55,6 +51,18 @@ async def test_both_ends_follow_the_same_flow_and_each_site_gains(owners):
     assert all(site["saving"] > 10 for site in sites)
     states = owners["mill"].neighbours.summary().neighbours
     assert (states["farm"].state, states["shop"].state) == (State.SHARING, State.PRESENT)
+
+
+async def test_no_site_plans_from_a_time_that_its_own_clock_has_not_reached(tmp_path):
+    async with neighbourhood(tmp_path, timeout="10s") as (_, owners):
+        farm, mill, _ = owners.values()
+        mill.clock = replace(mill.clock, start=mill.clock.start + 5)
+        await start(farm)
+        brief, leads = farm.parts.planning.brief, []
+        farm.parts.planning.brief = lambda time: leads.append(time - farm.parts.now) or brief(time)
+        await start(mill)
+        await flows(owners, WITHOUT_SHOP)
+    assert max(leads) < 1
 
 
 async def test_a_site_plans_alone_without_a_broker(street):
@@ -71,6 +79,7 @@ async def test_the_rest_carry_on_when_a_site_is_killed_and_it_rejoins(stage, own
     owners["shop"].neighbours._plans.ask()
     await owners["shop"].reaches("plans", stage)
     await owners["shop"].kill()
+    await time_out(owners, "shop")
     await flows(owners, WITHOUT_SHOP)
     await until(lambda: "neighbour shop: it is silent" in warnings(owners["farm"]))
     await owners["shop"].start()
@@ -83,6 +92,7 @@ async def test_nothing_flows_while_the_broker_is_dead(stage, owners, street):
     await owners["shop"].reaches("plans", stage)
     street[0].stop()
     owners["shop"].recover()
+    await time_out(owners, *owners)
     await flows(owners, NOTHING)
     street[0].start()
     await flows(owners, ALL)
@@ -101,6 +111,7 @@ async def test_a_lost_last_message_is_made_good_by_its_repetition(tmp_path):
         assert [owner.neighbours.summary().withdrawals for owner in owners.values()] == [0, 0, 0]
 
 
+@with_timeout("1s")
 async def test_a_site_that_never_hears_the_last_message_leaves_its_tie_idle(street):
     farm, mill, shop = street[1].values()
     await start(farm, mill, shop)
@@ -108,6 +119,7 @@ async def test_a_site_that_never_hears_the_last_message_leaves_its_tie_idle(stre
     await flows(street[1], WITHOUT_SHOP | {"shop": {}})
 
 
+@with_timeout("1s")
 async def test_a_slow_site_is_left_out_and_rejoins(owners, monkeypatch):
     monkeypatch.setattr("tieline.daemon.federation.meeting._EXCUSED_FOR", 3)
     farm, _, shop = owners.values()
@@ -120,6 +132,7 @@ async def test_a_slow_site_is_left_out_and_rejoins(owners, monkeypatch):
     await flows(owners, ALL)
 
 
+@with_timeout("30s")
 async def test_withdrawing_needs_no_solver(owners):
     owners["farm"].parts.worker.is_free.clear()
     await owners["shop"].stop()
@@ -134,7 +147,7 @@ async def test_sites_in_a_row_pass_power_on_and_part_where_one_dies(tmp_path):
         pairs = [("farm", "mill", 60), ("mill", "shop", 20), ("inn", "shop", 30)]
         document["ties"] = [{"between": ends, "limit_kw": kw} for *ends, kw in pairs]
 
-    async with neighbourhood(tmp_path, in_a_row) as (_, owners):
+    async with neighbourhood(tmp_path, in_a_row, "1s") as (_, owners):
         await start(*owners.values())
         await flows(owners, {"mill": {"farm": -60, "shop": 20}, "inn": {"shop": 30}})
         await owners["mill"].kill()
@@ -171,6 +184,7 @@ async def test_a_damaged_agreement_is_not_resumed(street):
     await flows(street[1], ALL)
 
 
+@with_timeout("30s")
 async def test_a_local_plan_keeps_the_agreed_flows(owners):
     farm = owners["farm"]
     owners["mill"].parts.worker.is_free.clear()
@@ -231,6 +245,7 @@ async def test_bad_notices_are_refused_and_the_rest_carry_on(owners, street):
     farm, _, shop = owners.values()
     good = json.loads(shop.neighbours.post.own.model_dump_json())
     await shop.kill()
+    await time_out(owners, "shop")
     await until(lambda: farm.neighbours.summary().neighbours["shop"].state is State.SILENT)
 
     def notice(**changes):
@@ -254,6 +269,7 @@ async def test_bad_notices_are_refused_and_the_rest_carry_on(owners, street):
     await flows(owners, WITHOUT_SHOP)
 
 
+@with_timeout("30s")
 async def test_an_old_notice_that_is_repeated_changes_nothing(owners, street):
     farm, _, shop = owners.values()
     old = shop.neighbours.post.own.model_copy(update={"stands_by": (), "number": 1})
@@ -283,6 +299,7 @@ async def test_a_site_whose_offer_makes_no_sense_is_left_out(flows_kw, owners):
     await flows(owners, WITHOUT_SHOP)
 
 
+@with_timeout("1s")
 async def test_they_agree_although_notices_are_lost(street):
     chance = random.Random(1)
     for owner in street[1].values():

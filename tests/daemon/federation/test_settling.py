@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.broker import until
-from tests.support.neighbours import YESTERDAY, neighbourhood, start
+from tests.support.neighbours import YESTERDAY, start, time_out, with_timeout
 from tieline.daemon import health
 from tieline.daemon.accounts import service
 from tieline.daemon.federation import parties, reckoning
@@ -15,12 +15,6 @@ from tieline.daemon.federation.messages import Agenda, Claim, Claims, Offer, Sig
 from tieline.errors import TielineError
 
 STAGES = [Agenda, Claims, Offer, Stated, Signature]
-
-
-@pytest.fixture
-async def street(tmp_path):
-    async with neighbourhood(tmp_path) as (broker, owners):
-        yield broker, owners
 
 
 async def meter(owners, sun_kw=200, shop_kw=40, **when):
@@ -103,8 +97,10 @@ async def test_a_death_at_any_stage_ends_in_one_booking(stage, victim, street):
         await booked(farm, mill)
     if victim == "site":
         await shop.kill()
+        await time_out(owners, "shop")
     else:
         broker.stop()
+        await time_out(owners, *owners)
     await until(lambda: "shop" not in farm.neighbours.post.present)
     assert shop.payments() == {}
     if victim == "site":
@@ -127,6 +123,7 @@ async def test_a_correction_reaches_a_site_that_died_before_booking_it(street):
     await shop.reaches("accounts", Signature)
     await until(lambda: farm.payments() != half)
     await shop.kill()
+    await time_out(street[1], "shop")
     assert shop.payments() == half
     await shop.start()
     whole = await booked(farm, mill, shop)
@@ -157,12 +154,14 @@ async def test_a_long_backlog_is_settled_in_several_sessions(street, monkeypatch
         await booked(*street[1].values(), day=day)
 
 
-async def test_a_day_that_fails_holds_up_no_other(street, monkeypatch):
+@pytest.mark.parametrize("error", [TielineError("the solver crashed"), ZeroDivisionError()])
+@with_timeout("1s")
+async def test_a_day_that_fails_holds_up_no_other(error, street, monkeypatch):
     earlier, reckon = YESTERDAY - timedelta(1), service.site_position
 
     def failing(config, day, planner):
         if (day.name, datetime.fromtimestamp(day.start, UTC).date()) == ("mill", earlier):
-            raise TielineError("the solver crashed")
+            raise error
         return reckon(config, day, planner)
 
     monkeypatch.setattr(service, "site_position", failing)
@@ -171,6 +170,15 @@ async def test_a_day_that_fails_holds_up_no_other(street, monkeypatch):
     await start(*street[1].values())
     await booked(*street[1].values())
     assert not any(owner.payments(earlier) for owner in street[1].values())
+
+
+async def test_a_day_that_a_wrong_clock_made_due_is_wanted_no_longer(street):
+    await meter(street[1], quarters=range(4))
+    await start(farm := street[1]["farm"])
+    keeper = farm.neighbours.keeper
+    await until(lambda: keeper.wanted == {YESTERDAY})
+    object.__setattr__(farm.clock, "start", farm.clock.start - 86400)
+    await until(lambda: not keeper.wanted)
 
 
 def test_a_booked_day_is_not_reopened_among_other_sites():
