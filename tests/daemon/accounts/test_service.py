@@ -166,9 +166,9 @@ async def test_a_gap_is_estimated_and_corrected_when_the_counter_comes_back(offi
 
     tally = Tally()
     for now, seconds, kwh in [(quarters[40], 0, 9000), (quarters[48], 7200, 0)]:
-        tally.read_counters(now, seconds, {FARM: {"export_energy": kwh}}, {FARM: 700})
+        tally.read_counters(now, seconds, {FARM: {"export_energy": kwh}}, {}, {FARM: 700})
     tally.take()
-    tally.read_counters(quarters[56], 7200, {FARM: {"export_energy": 9200}}, {FARM: 700})
+    tally.read_counters(quarters[56], 7200, {FARM: {"export_energy": 9200}}, {}, {FARM: 700})
     merge(office.intervals, tally.take())
 
     kept, correction = await office.settle()

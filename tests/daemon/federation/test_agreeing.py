@@ -170,6 +170,22 @@ async def test_an_agreement_survives_a_crash(tmp_path):
         assert farm.neighbours.summary().withdrawals == withdrawals
 
 
+@with_timeout("30s")
+async def test_an_agreement_is_not_resumed_twice_without_being_followed(owners):
+    shop = owners["shop"]
+    await until((path := shop.config.state_dir / agreement.FILE).exists)
+    for owner in owners.values():
+        owner.go_mute()
+    for owner in owners.values():
+        await owner.stop()
+    await shop.start()
+    await until(lambda: shop.neighbours.standing.agreement and not path.exists(), 20)
+    await shop.kill()
+    await shop.start()
+    await until(lambda: shop.neighbours.post.own.number)
+    assert shop.neighbours.post.own.stands_by == ()
+
+
 def farm_view(shop, farm):
     """The shop's agreement, once it is the one that the farm has too."""
     own, other = shop.neighbours.standing.agreement, farm.neighbours.standing.agreement

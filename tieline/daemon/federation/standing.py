@@ -50,10 +50,11 @@ class Standing:
             await self._post.news()
 
     async def keep_saved(self) -> None:
+        """Only while it is followed, or a site that keeps crashing would hold its partners."""
         saved = self.agreement
         while True:
-            if saved is not self.agreement:
-                saved = self.agreement
+            if saved is not (followed := self.agreement if self.is_in_force else None):
+                saved = followed
                 await asyncio.to_thread(save, self._config.state_dir / FILE, saved)
             await self._post.news()
 
