@@ -25,7 +25,7 @@ class Role:
         if not len(series.values):
             return None
         lowest, highest = series.values.min(), series.values.max()
-        if lowest < self.low or (self.mostly_positive and series.values.sum() < 0):
+        if lowest < self.low or self._is_upside_down(series):
             return f"it falls to {lowest:g} {self.unit}: check the column, and the sign of scale"
         if highest > self.high:
             return (
@@ -36,10 +36,13 @@ class Role:
 
     def credible(self, series: Series) -> Series:
         """The values that fit."""
-        if not self._has_unit(series):
+        if not self._has_unit(series) or self._is_upside_down(series):
             return EMPTY
         kept = (self.low <= series.values) & (series.values <= self.high)
         return Series(series.starts[kept], series.ends[kept], series.values[kept], series.unit)
+
+    def _is_upside_down(self, series: Series) -> bool:
+        return self.mostly_positive and bool(series.values.sum() < 0)
 
     def _has_unit(self, series: Series) -> bool:
         return series.unit is None or series.unit.endswith(self.unit)
