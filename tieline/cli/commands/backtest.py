@@ -13,7 +13,6 @@ from tieline.sim.backtest.strategy import Strategy
 
 _OTHERS = [strategy.value for strategy in Strategy if strategy is not Strategy.TIELINE]
 _LARGEST_ERROR_SCALE = 100
-_YEARS = range(1971, 2199)
 
 
 def backtest(
@@ -80,12 +79,14 @@ def backtest(
 
 
 def _day(text: str, flag: str) -> date:
+    from tieline.series import YEARS
+
     try:
         day = date.fromisoformat(text.strip())
     except ValueError:
         raise InputError(f"{flag} is {text!r}: write a day like 2025-03-10") from None
-    if day.year not in _YEARS:
-        raise InputError(f"{flag} is in the year {day.year}: choose {_YEARS[0]} to {_YEARS[-1]}")
+    if day.year not in YEARS:
+        raise InputError(f"{flag} is in the year {day.year}: choose {YEARS[0]} to {YEARS[-1]}")
     return day
 
 

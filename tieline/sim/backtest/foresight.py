@@ -14,7 +14,7 @@ from tieline.daemon.inputs.library import generators
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import EngineState, Problem, Rolling, SiteProblem, SiteState, Steps
-from tieline.optimizer.size import MOST_DECISIONS, MOST_STEPS
+from tieline.optimizer.size import MOST_DECISIONS, MOST_SITE_DECISIONS, MOST_STEPS
 from tieline.series import Floats, Series
 from tieline.sim.backtest.books import Books, Run
 from tieline.sim.backtest.period import Period, instant
@@ -151,11 +151,13 @@ def _step_seconds(inputs: Inputs, period: Period) -> int:
 
 def _stretches(config: Config, period: Period, seconds: int) -> Iterator[list[date]]:
     """Weeks, or calendar months under a demand charge, cut where the problem would be too large."""
-    per_step = len(config.ties) + sum(
+    widths = [
         len(site.devices) + len(site.feeder.buses if site.feeder else ()) + 1
         for site in config.sites.values()
-    )
-    most = max(min(MOST_DECISIONS // per_step, MOST_STEPS) * seconds // (25 * 3600) - 1, 1)
+    ]
+    per_step = sum(widths) + len(config.ties)
+    steps = min(MOST_DECISIONS // per_step, MOST_SITE_DECISIONS // max(widths), MOST_STEPS)
+    most = max(steps * seconds // (25 * 3600) - 1, 1)
     has_peak = config.tariff.demand_charge_per_kw > 0
     for _, stretch in groupby(
         period.days, lambda day: day.month if has_peak else (day - period.first).days // 7
