@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from tieline.config.devices import Renewable
+from tieline.config.devices import Device, Renewable
 from tieline.config.fields import Carrier
 from tieline.config.linked import Linked
 from tieline.config.site import Config, Tie
@@ -55,6 +55,14 @@ class Equipment:
     def rating_kw(self) -> float:
         """The most power in either direction."""
         return max(abs(limit) for limit in self.range_kw)
+
+    @property
+    def carrier(self) -> Carrier:
+        """Of a device's main output, or of a load. Grid meters and ties are electric."""
+        if isinstance(self.spec, Device):
+            return self.spec.carrier
+        loads = (carrier for carrier in Carrier if self.key == load_key(self.key.site, carrier))
+        return next(loads, Carrier.ELECTRIC)
 
     @property
     def is_meter(self) -> bool:

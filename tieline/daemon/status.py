@@ -13,7 +13,6 @@ from tieline.config.equipment import (
     grid_key,
     inflow_kw,
     list_equipment,
-    load_key,
     tie_key,
 )
 from tieline.config.fields import Carrier
@@ -127,11 +126,10 @@ def _prices(site: SiteTarget | None) -> Document:
 
 def _nameplate(item: Equipment) -> Document:
     spec = item.spec
-    loads = (carrier for carrier in Carrier if item.key == load_key(item.key.site, carrier))
     return {
         **item.key._asdict(),
         "kind": item.kind,
-        "carrier": spec.carrier if isinstance(spec, Device) else next(loads, Carrier.ELECTRIC),
+        "carrier": item.carrier,
         "yields": _by_carrier(spec.yields) if isinstance(spec, Device) else {},
         "between": spec.between if isinstance(spec, Tie) else None,
         "loss_fraction": spec.loss_fraction if isinstance(spec, Tie) else None,

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
-from tieline.config.devices import Device
-from tieline.config.equipment import Equipment, Key, load_key, tie_key
-from tieline.config.fields import Carrier
+from tieline.config.equipment import Equipment, Key, tie_key
 from tieline.daemon.control.snapshot import Mode
 from tieline.daemon.metrics.definition import WATTS_PER_KW, Definition, Samples
 from tieline.daemon.parts import Parts
@@ -17,14 +15,7 @@ _ByKey: TypeAlias = Callable[[Parts], Mapping[Key, float | None]]
 
 
 def _labels(item: Equipment) -> tuple[str, ...]:
-    return (*item.key, item.kind, _carrier(item))
-
-
-def _carrier(item: Equipment) -> Carrier:
-    if isinstance(item.spec, Device):
-        return item.spec.carrier
-    loads = (carrier for carrier in Carrier if item.key == load_key(item.key.site, carrier))
-    return next(loads, Carrier.ELECTRIC)
+    return (*item.key, item.kind, item.carrier)
 
 
 def _each(name: str, text: str, read: _ByKey, scale: float = 1) -> Definition:

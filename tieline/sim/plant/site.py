@@ -91,7 +91,7 @@ class Microgrid:
 
     @singledispatchmethod
     def _build(self, spec: devices.Device, key: Key) -> Unit:
-        raise NotImplementedError(f"the plant has no physics for {spec.type}")
+        raise TypeError(f"the plant has no physics for {spec.type}")
 
     @_build.register
     def _generator(self, spec: devices.Renewable, key: Key) -> Unit:
