@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tieline.config import equipment
 from tieline.config.fields import Carrier
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.settlement import Position, Settlement
@@ -133,6 +134,5 @@ def inflow_kw(problem: Problem, flows_kw: Floats, site: str, metered: bool = Fal
     total = np.zeros(problem.steps.count)
     for tie, flow in zip(problem.ties, flows_kw, strict=True):
         if site in tie.between and not (metered and tie.is_linked):
-            towards = flow if site == tie.between[1] else -flow
-            total += np.where(towards > 0, towards * (1 - tie.loss_fraction), towards)
+            total += [equipment.inflow_kw(tie, site, kw) for kw in flow.tolist()]
     return total

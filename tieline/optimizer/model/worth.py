@@ -29,7 +29,7 @@ def carrier_worth(carrier: Carrier, now: Situation) -> float:
     costs = []
     for device in site.site.devices.values():
         gain = device.yields.get(carrier, 0.0)
-        if gain > 0 and device.range_kw[0] == 0:
+        if gain > 0 and not isinstance(device, Storage):
             others = (other for other in device.yields if other is not carrier)
             byproducts = sum(device.yields[other] * carrier_worth(other, now) for other in others)
             costs.append((running_cost(device, now.problem.gas_price_per_kwh) - byproducts) / gain)
