@@ -12,7 +12,7 @@ from pytest import approx
 
 from benchmarks.planning import cases
 from tests.support.needs import shared
-from tests.support.problems import problem, random_problem, site, store, tie, troubled
+from tests.support.problems import engine, problem, random_problem, site, store, tie, troubled
 from tieline.config.load import load_config
 from tieline.config.site import Solver
 from tieline.daemon.inputs import Inputs
@@ -81,6 +81,37 @@ def test_the_bounds_of_column_and_constraint_generation_close_in(planner, three)
     assert upper[0] - lower[0] > 100 * (upper[-1] - lower[-1]) >= 0
     assert (np.diff(lower) >= 0).all() and (np.diff(upper) <= 0).all()
     assert plan.rounds[-1] == approx((plan.lower_bound, plan.total_cost))
+
+
+def test_load_that_cannot_be_served_does_not_end_the_rounds_early(planner):
+    short = site(
+        [0.2, 0.3, 0.1],
+        grid={"import_kw": 50, "exchange": "firm"},
+        electric=[20, 20, 90],
+        available={"roof": [[0, 20, 0], [20, 0, 0], [10, 10, 0]]},
+        probabilities=[0.1, 0.1, 0.8],
+        radii=(0.5, 0.3),
+        roof={"type": "pv"},
+        chp=engine(electric_kw=20),
+    )
+    costs = [planner.plan(problem(short, solver=Solver()), m).total_cost for m in ("dual", "ccg")]
+    assert costs == approx([15, 15])
+
+
+def test_a_single_plan_with_many_choices_in_doubt_ends_near_its_bound(planner):
+    """Selling pays more than buying in some hours, so the relaxation does both at once."""
+    rng = np.random.default_rng(5)
+    buy = rng.uniform(0.05, 0.3, 24)
+    trader = site(
+        buy,
+        buy - 0.03 + 0.036 * (rng.random(24) < 0.6),
+        grid={"import_kw": 30, "export_kw": 30},
+        electric=rng.uniform(5, 20, 24),
+        available={"roof": rng.uniform(0, 25, (6, 24))},
+        roof={"type": "pv"},
+        battery=store(kwh=30, efficiency=0.9, initial_soc=0.5),
+    )
+    assert planner.plan(problem(trader, solver=Solver())).gap <= 2 * Solver().gap
 
 
 def test_a_new_hour_with_new_levels_holds_and_prices_compiles_nothing():

@@ -82,6 +82,21 @@ def test_a_neighbour_serves_load_that_would_be_shed_and_is_paid_for_it(planner):
     assert plan.settlement.payments["b"] > 10 * 0.25
 
 
+def test_load_is_not_shed_to_serve_less_load_at_a_site_with_more_scenarios(planner):
+    weather = {"available": {"roof": [[0], [0], [10], [10], [10]]}, "roof": {"type": "pv"}}
+    sites = {"a": needy(grid={"import_kw": 0}, **weather), "b": needy(grid={"import_kw": 10})}
+    plan = planner.dispatch(problem(sites, ties=(tie(),)))
+    assert plan.sites["b"].unserved_kw["electric"].sum() == approx(0)
+
+
+def test_nothing_is_shared_for_the_sake_of_a_scenario_that_the_worst_case_leaves_out(planner):
+    """When it is dark, a could buy in b's place at no gain. In the sun it would curtail less."""
+    weather = {"available": {"roof": [[0], [20]]}, "roof": {"type": "pv"}, "radii": (2, 1)}
+    sites = {"a": site([0.3], grid={"export_kw": 0}, **weather), "b": needy()}
+    plan = planner.dispatch(problem(sites, ties=(tie(),)))
+    assert plan.flows_kw[0] == approx([0])
+
+
 def test_a_rolling_settlement_counts_the_energy_that_a_site_is_left_with(planner):
     sites = {"a": sunny(), "b": site([0.3], 0.1, battery=store())}
     plan = planner.plan(problem(sites, ties=(tie(),), rolling=Rolling(1, ())))

@@ -8,9 +8,6 @@ from tieline.optimizer.plan import SitePlan
 from tieline.optimizer.problem import Problem, SiteProblem
 from tieline.series import Floats
 
-LEAST_WEIGHT = 1e-4
-"""The solver never weighs a scenario less, or it would not care how that one is dispatched."""
-
 
 def running_cost(device: Device, gas_price_per_kwh: float) -> float:
     """Money per kWh of main output in either direction (equations 29 to 31)."""

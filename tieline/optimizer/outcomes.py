@@ -7,7 +7,7 @@ from time import monotonic
 from tieline.config.fields import Carrier
 from tieline.optimizer.check import check_plan
 from tieline.optimizer.feeder.exact import power_flow
-from tieline.optimizer.feeder.network import Network, sources_kw
+from tieline.optimizer.feeder.network import Network
 from tieline.optimizer.job import PlanningError
 from tieline.optimizer.model.situation import Penalties
 from tieline.optimizer.plan import Plan, SitePlan
@@ -27,7 +27,7 @@ def like_for_like(
     for name, alone in apart.sites.items():
         shared = joint.sites[name]
         costs[name] = alone.plan.cost + shared.stored_worth - alone.stored_worth
-        relief[name] = (alone.penalty - shared.penalty) / len(problem.sites[name].probabilities)
+        relief[name] = (alone.penalty - shared.penalty) / penalties.scenarios
     rate = penalties.unit / penalties.unbalanced(Carrier.ELECTRIC)
     if sum(relief.values()) > 1e-3 * penalties.unit:
         rate = max(rate, 2 * (joint.cost - sum(costs.values())) / sum(relief.values()))
@@ -48,7 +48,5 @@ def _confirmed(site: SiteProblem, plan: SitePlan) -> SitePlan:
     feeder = site.site.feeder
     if feeder is None:
         return plan
-    demand = Network(site.site, feeder).demand(
-        site.load_kw(Carrier.ELECTRIC), sources_kw(site, plan)
-    )
+    demand = Network(site.site, feeder).demand_of(site, plan)
     return replace(plan, feeder=power_flow(feeder, demand))

@@ -170,6 +170,12 @@ class Problem:
     def committed_steps(self) -> int:
         return min(self.rolling.committed_steps, self.steps.count) if self.rolling else 0
 
+    @property
+    def is_single(self) -> bool:
+        """Whether it is solved once: not hour after hour, nor in rounds with neighbours."""
+        ends = {name for tie in self.ties for name in tie.between}
+        return self.rolling is None and ends <= self.sites.keys()
+
     def agreed(self, site: str, device: str) -> NDArray[np.bool_]:
         """[step], whether a device's power must be the same in all scenarios."""
         committed = np.arange(self.steps.count) < self.committed_steps

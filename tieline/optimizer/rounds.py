@@ -9,7 +9,7 @@ import numpy as np
 
 from tieline.config.devices import Chp, Storage
 from tieline.optimizer.check import loss_tolerance_kw
-from tieline.optimizer.costs import LEAST_WEIGHT, worst_case
+from tieline.optimizer.costs import worst_case
 from tieline.optimizer.feeder.network import Network, sources_kw
 from tieline.optimizer.model.algebra import Answer
 from tieline.optimizer.model.assembly import Assembly
@@ -18,7 +18,7 @@ from tieline.optimizer.model.site import SiteModel
 from tieline.optimizer.model.situation import Penalties, Situation
 from tieline.optimizer.plan import Round, SitePlan
 from tieline.optimizer.problem import Problem
-from tieline.optimizer.solving.program import Basis, Program
+from tieline.optimizer.solving.program import Basis
 from tieline.optimizer.solving.search import Goal, Result, search
 from tieline.series import Floats
 
@@ -81,7 +81,7 @@ def solve(
             break
         answers, flows = assembly.split(result.best)
         parts = list(zip(assembly.sites, answers, situations, strict=True))
-        sites = _read(parts, program, flows)
+        sites = _read(parts, program.penalties * result.best.values, flows)
         cuts = [_cut(*part) for part in parts]
         underrated = sum(excess for _, excess in cuts)
         moved = [_relinearised(now, sites[now.name].plan, count) for now in situations]
@@ -97,10 +97,7 @@ def solve(
             rounds.append(Round(so_far.lower_bound(problem, penalties), so_far.cost))
             is_master = isinstance(assembly.sites[0].risk, MasterRisk)
             best = replace(so_far, rounds=tuple(rounds) if is_master else ()), result
-            if (
-                underrated <= goal.gap / 10 * abs(outcome.objective) + 1e-9
-                or monotonic() > deadline
-            ):
+            if underrated <= goal.gap / 10 * abs(outcome.cost) + 1e-9 or monotonic() > deadline:
                 break
         start = result.basis
         situations = [
@@ -112,9 +109,13 @@ def solve(
 
 def goal_of(now: Situation, deadline: float) -> Goal:
     """A plan of which only the first steps will be carried out is not polished."""
-    turnover = now.penalties.unit * _energy_at_stake_kwh(now.problem)
+    problem = now.problem
     return Goal(
-        now.problem.solver.gap, turnover, deadline, is_thorough=not now.problem.committed_steps
+        gap=problem.solver.gap,
+        turnover=now.penalties.unit * _energy_at_stake_kwh(problem),
+        deadline=deadline,
+        is_thorough=not problem.committed_steps,
+        is_single=problem.is_single,
     )
 
 
@@ -130,14 +131,14 @@ def _energy_at_stake_kwh(problem: Problem) -> float:
 
 
 def _read(
-    parts: list[tuple[SiteModel, Answer, Situation]], program: Program, flows_kw: Floats
+    parts: list[tuple[SiteModel, Answer, Situation]], penalties: Floats, flows_kw: Floats
 ) -> dict[str, SiteOutcome]:
+    """Each site's outcome, given what each column of the program adds in penalties."""
     sites, first = {}, 0
     for model, answer, now in parts:
-        slacks = model.slack_columns
         sites[now.name] = SiteOutcome(
             plan=model.read(answer, now, flows_kw),
-            penalty=float(program.cost[first + slacks] @ answer.values[slacks]),
+            penalty=float(penalties[first : first + model.compiled.width].sum()),
             stored_worth=float(now.site.probabilities @ answer.value(model.credits)),
         )
         first += model.compiled.width
@@ -149,7 +150,7 @@ def _cut(model: SiteModel, answer: Answer, now: Situation) -> tuple[tuple[Floats
     if not isinstance(model.risk, MasterRisk):
         return (), 0.0
     costs = answer.value(model.costs)
-    worst = worst_case(now.site, costs, LEAST_WEIGHT)
+    worst = worst_case(now.site, costs, now.least_weight)
     excess = float(worst @ costs - answer.value(model.risk.worst)[0])
     return ((worst,), excess) if excess > 1e-9 else ((), 0.0)
 

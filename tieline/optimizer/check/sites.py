@@ -8,7 +8,7 @@ from tieline.config.fields import Carrier
 from tieline.optimizer.check.devices import device_faults
 from tieline.optimizer.check.faults import TOLERANCE, Faults, outside, unequal
 from tieline.optimizer.costs import scenario_costs, worst_case
-from tieline.optimizer.feeder.network import Network, sources_kw
+from tieline.optimizer.feeder.network import Network
 from tieline.optimizer.plan import Plan, SitePlan, inflow_kw
 from tieline.optimizer.problem import Problem, SiteProblem
 from tieline.optimizer.settlement.rounding import currency_decimals
@@ -136,8 +136,7 @@ def _feeder_faults(plan: Plan, name: str) -> Faults:
         yield "the feeder has no power flow"
         return
     network = Network(site.site, feeder)
-    demand = network.demand(site.load_kw(Carrier.ELECTRIC), sources_kw(site, part))
-    voltage_pu = network.results(network.solve(demand)).voltage_pu
+    voltage_pu = network.results(network.solve(network.demand_of(site, part))).voltage_pu
     if not np.allclose(voltage_pu, part.feeder.voltage_pu, atol=1e-5):
         yield "the feeder's power flow is not that of the dispatch"
     breached = network.breaches(part.feeder).any(axis=(0, 1))

@@ -79,6 +79,10 @@ class Network:
         drawn: np.ndarray = np.multiply.outer(load_kw, self._supplies[-1])
         return np.asarray(drawn - sources_kw @ self._supplies)
 
+    def demand_of(self, site: SiteProblem, plan: SitePlan) -> np.ndarray:
+        """[scenario, step, bus], the demand of a dispatch."""
+        return self.demand(site.load_kw(Carrier.ELECTRIC), sources_kw(site, plan))
+
     def solve(self, demand: np.ndarray) -> Flow:
         """The exact flow, by sweeping losses and voltages until they settle."""
         impedance = self._r + 1j * self._x

@@ -99,8 +99,8 @@ class Compiled:
 class Sheet:
     """The numbers of one solve. Each is broadcast to its shape, and a parameter left out is 0."""
 
-    def __init__(self, compiled: Compiled) -> None:
-        self._compiled = compiled
+    def __init__(self, compiled: Compiled, penalty_weight: float = 1.0) -> None:
+        self._compiled, self._penalty_weight = compiled, penalty_weight
         self._values = {p.id: np.zeros(p.shape) for p in compiled.model.parameters}
         self._lower, self._upper = np.zeros(compiled.width), np.full(compiled.width, inf)
         self._safe, self._penalties = np.zeros((2, compiled.width))
@@ -122,7 +122,7 @@ class Sheet:
 
     def penalise(self, amount: float, *slacks: Variable) -> None:
         """Add this much to the objective for each unit of these variables."""
-        self._penalties[self._compiled.columns_of(slacks)] = amount
+        self._penalties[self._compiled.columns_of(slacks)] = amount * self._penalty_weight
 
     def fall_back(self, binary: Variable, value: ArrayLike) -> None:
         """Give values of a binary that are sure to be feasible."""
@@ -137,6 +137,7 @@ class Sheet:
         binaries = compiled.columns_of(compiled.model.binaries)
         return Program(
             cost=cost + self._penalties,
+            penalties=self._penalties,
             lower=self._lower,
             upper=self._upper,
             matrix=matrix,

@@ -32,7 +32,7 @@ class FeederRows:
         self.scale = 1 / np.where(largest > 0, largest, 1)
         each = sparse.kron((self.effects * self.scale).T, sparse.eye_array(frame.scenarios))
         shape = each.shape[0], frame.steps
-        self.under, self.over = (frame.slack(*shape) for _ in range(2))
+        self.under, self.over = (frame.variable(*shape) for _ in range(2))
         moved = sparse.csc_array(each) @ cp.vstack(sources)
         self.rows = frame.watch(moved + self.under - self.over)
 

@@ -1,10 +1,10 @@
 """The model of a site, as its parts see it."""
 
-from tieline.optimizer.model.algebra import Expression, Model, Variable
+from tieline.optimizer.model.algebra import Expression, Model
 
 
 class Frame(Model):
-    """A model over scenarios and steps that keeps money apart from penalties."""
+    """A model over scenarios and steps that collects the money of each stage."""
 
     def __init__(self, scenarios: int, steps: int) -> None:
         super().__init__()
@@ -12,7 +12,6 @@ class Frame(Model):
         self.stage_one: list[Expression] = []
         self.stage_two: list[Expression] = []
         self.credits: list[Expression] = []
-        self.slacks: list[Variable] = []
 
     def pay(self, money: Expression) -> None:
         """Owe money: [scenario], or [1] if it is the same in all."""
@@ -21,8 +20,3 @@ class Frame(Model):
     def credit(self, worth: Expression) -> None:
         """Count what is left in a scenario against its cost, although nobody pays it."""
         self.credits.append(worth)
-
-    def slack(self, *shape: int) -> Variable:
-        """A variable that measures how far a wish is missed, for a `Sheet` to penalise."""
-        self.slacks.append(self.variable(*shape))
-        return self.slacks[-1]

@@ -5,7 +5,6 @@ from math import inf
 import cvxpy as cp
 import numpy as np
 
-from tieline.optimizer.costs import LEAST_WEIGHT
 from tieline.optimizer.model.algebra import Expression, Sheet
 from tieline.optimizer.model.frame import Frame
 from tieline.optimizer.model.situation import Situation
@@ -42,7 +41,7 @@ class DualRisk:
         sheet.set(self.nominal, site.probabilities)
         sheet.set(self.moved, min(site.radius_l1 / 2, 1))
         sheet.set(self.up, min(site.radius_linf, 1))
-        sheet.set(self.down, np.clip(site.probabilities - LEAST_WEIGHT, 0, site.radius_linf))
+        sheet.set(self.down, np.clip(site.probabilities - now.least_weight, 0, site.radius_linf))
 
 
 class MasterRisk:

@@ -11,7 +11,7 @@ import numpy as np
 from tieline.config.fields import Carrier
 from tieline.optimizer.check import missed_holds
 from tieline.optimizer.costs import scenario_costs, worst_case
-from tieline.optimizer.feeder.network import Network, sources_kw
+from tieline.optimizer.feeder.network import Network
 from tieline.optimizer.model.algebra import Answer, Compiled, Expression, Sheet
 from tieline.optimizer.model.assets import asset_kind
 from tieline.optimizer.model.assets.asset import Asset
@@ -81,8 +81,8 @@ class Balance:
     """
 
     def __init__(self, frame: Frame, supply: Expression | float) -> None:
-        self.unserved = frame.slack(frame.scenarios, frame.steps)
-        self.surplus = frame.slack(frame.scenarios, frame.steps)
+        self.unserved = frame.variable(frame.scenarios, frame.steps)
+        self.surplus = frame.variable(frame.scenarios, frame.steps)
         self.rows = frame.watch(supply + self.unserved - self.surplus)
 
     def fill(self, sheet: Sheet, loads: list[Floats], rests: list[Floats], penalty: float) -> None:
@@ -123,12 +123,11 @@ class SiteModel:
         self.risk = RISKS[form.method](frame, self.costs)
 
         self.compiled = Compiled(frame)
-        self.slack_columns = self.compiled.columns_of(frame.slacks)
         self.inflow_columns = self.compiled.columns[self.connection.inflow.id]
         """[2, step], the net inflow over virtual ties and over converters: 0 without such ties."""
 
     def program(self, now: Situation) -> Program:
-        sheet, site = Sheet(self.compiled), now.site
+        sheet, site = Sheet(self.compiled, now.penalties.scenarios / self.form.scenarios), now.site
         at_rest: dict[Carrier, list[Floats]] = {carrier: [] for carrier in self.balances}
         at_rest[Carrier.ELECTRIC].append(self.connection.fill(sheet, now))
         rests = []
@@ -175,6 +174,6 @@ class SiteModel:
         )
         if site.site.feeder:
             network = Network(site.site, site.site.feeder)
-            demand = network.demand(site.load_kw(Carrier.ELECTRIC), sources_kw(site, plan))
-            plan = replace(plan, feeder=network.results(network.solve(demand)))
+            flow = network.solve(network.demand_of(site, plan))
+            plan = replace(plan, feeder=network.results(flow))
         return plan

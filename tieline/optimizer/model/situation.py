@@ -25,6 +25,8 @@ class Penalties:
     """No kWh really costs more than about this."""
     peak: float
     """The demand charge on one kWh that is drawn within one step."""
+    scenarios: int
+    """The most at any site. Slack at a site with fewer counts that much more in each."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -36,7 +38,8 @@ class Penalties:
                 running_cost(d, problem.gas_price_per_kwh) for d in site.site.devices.values()
             ]
         unit = float(max(prices)) + problem.price_uncertainty.deviation_per_kwh
-        return cls(unit, problem.demand_charge_per_kw * 3600 / problem.steps.seconds)
+        peak = problem.demand_charge_per_kw * 3600 / problem.steps.seconds
+        return cls(unit, peak, max(len(site.probabilities) for site in problem.sites.values()))
 
     @property
     def sharing(self) -> float:
@@ -82,6 +85,14 @@ class Situation:
     @property
     def step_hours(self) -> float:
         return self.problem.steps.seconds / 3600
+
+    @property
+    def least_weight(self) -> float:
+        """The solver never weighs a scenario less, or it would not care how that one is dispatched.
+
+        In a single plan, whose payments are final, it is too small to outweigh `Penalties.sharing`.
+        """
+        return 1e-6 if self.problem.is_single else 1e-4
 
     def held(self, name: str, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
         """The part of a range of power that is nearest to a hold."""

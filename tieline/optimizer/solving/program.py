@@ -29,6 +29,8 @@ class Program:
     """Columns that must be 0 or 1."""
     safe: Floats
     """[binary], values with which the program is sure to be feasible."""
+    penalties: Floats | float = 0.0
+    """[column], the part of the cost that only ranks slack, and that nobody pays."""
 
     @classmethod
     def side_by_side(cls, parts: Sequence[Self]) -> Self:
@@ -45,6 +47,7 @@ class Program:
             pairs=np.hstack([part.pairs + column for part, column in placed]),
             binaries=np.concatenate([part.binaries + column for part, column in placed]),
             safe=np.concatenate([part.safe for part in parts]),
+            penalties=np.concatenate([np.broadcast_to(p.penalties, len(p.cost)) for p in parts]),
         )
 
     def linked(self, rows: Indices, columns: Indices) -> Self:

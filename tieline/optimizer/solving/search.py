@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from math import inf
 from time import monotonic
 
+import numpy as np
+
 from tieline.optimizer.solving.program import Basis, Program, Solution
 from tieline.optimizer.solving.repair import CAREFUL, HASTY, ZERO, Repair
 from tieline.optimizer.solving.simplex import Simplex
 
 FEW_PAIRS = 50
-"""Branch and bound is quick on this many either-or choices. On more it rarely beats the repair."""
+"""Branch and bound is quick on this many either-or choices. On more it takes seconds."""
+MANY_PAIRS = 1000
+"""A single plan that is twice its gap from the bound is worth those seconds, on up to this many."""
 FEW_COLUMNS = 2000
 """And it is quick on the binaries of a program of this size."""
 FAILED = 0.005
@@ -29,6 +33,8 @@ class Goal:
     """On the monotonic clock."""
     is_thorough: bool
     """Whether a repair that has not failed is worth improving."""
+    is_single: bool
+    """Whether the problem is solved only once, and so is worth more time and finer costs."""
     must_finish: bool = True
     """Whether the deadline ends only the search for a better point than the first."""
 
@@ -47,14 +53,15 @@ class Result:
 
 def search(program: Program, start: Basis | None, goal: Goal) -> Result | None:
     """Try ever dearer ways to a valid point, until one is near enough to the bound."""
-    simplex, first_by = Simplex(program, start), inf if goal.must_finish else goal.deadline
+    simplex = Simplex(program, start, is_fine=goal.is_single)
+    first_by = inf if goal.must_finish else goal.deadline
     relaxed = simplex.solve(first_by)
     if relaxed is None:
         return None
     basis = simplex.basis()
     repair = Repair(program, simplex, first_by)
     relaxed = repair.tighten(relaxed, rounds=3 if goal.is_thorough else 1)
-    state = _Search(program, repair, goal, relaxed.objective)
+    state = _Search(program, repair, goal, relaxed)
     state.offer(repair.dive(relaxed, HASTY) or repair.follow(None))
     repair.deadline = goal.deadline
     if state.goes_on() and repair.contested.size:
@@ -69,11 +76,12 @@ def search(program: Program, start: Basis | None, goal: Goal) -> Result | None:
 class _Search:
     """The best point and the best bound so far."""
 
-    def __init__(self, program: Program, repair: Repair, goal: Goal, bound: float) -> None:
+    def __init__(self, program: Program, repair: Repair, goal: Goal, relaxed: Solution) -> None:
         self._program, self._repair, self._goal = program, repair, goal
-        self._tolerance = goal.gap * min(abs(bound), goal.turnover) + ZERO
+        money = relaxed.objective - float(np.sum(program.penalties * relaxed.values))
+        self._tolerance = goal.gap * min(abs(money), goal.turnover) + ZERO
         self.best: Solution | None = None
-        self.bound = bound
+        self.bound = relaxed.objective
 
     def offer(self, found: Solution | None) -> None:
         if found is not None and found.objective - self.bound < self._gap:
@@ -91,7 +99,8 @@ class _Search:
         """Branch and bound on the choices in doubt. True if that puts further ones in doubt."""
         repair, in_doubt = self._repair, self._repair.contested.shape[1]
         pairs = repair.contested
-        if in_doubt > FEW_PAIRS and not self._has_failed:
+        is_far = self._goal.is_single and self._gap > 2 * self._tolerance
+        if in_doubt > (MANY_PAIRS if is_far else FEW_PAIRS) and not self._has_failed:
             if not len(repair.binaries):
                 return False
             pairs = pairs[:, :0]

@@ -11,6 +11,8 @@ from tieline.errors import TielineError
 from tieline.optimizer.solving.program import Basis, Indices, Program, Solution
 from tieline.series import Floats
 
+_USUAL_COST, _FINE_COST = 1e-7, 1e-9
+"""The smallest saving for each unit of a column that is still taken."""
 _STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
 _DECIDED = (
     highspy.HighsModelStatus.kOptimal,
@@ -23,7 +25,7 @@ _DECIDED = (
 class Simplex:
     """A program's relaxation. Columns fixed at 0 and rows without bounds never reach HiGHS."""
 
-    def __init__(self, program: Program, start: Basis | None = None) -> None:
+    def __init__(self, program: Program, start: Basis | None = None, is_fine: bool = False) -> None:
         bounds = [program.lower, program.upper, program.row_lower, program.row_upper]
         # HiGHS can search for ever where a number is missing.
         if any(np.isnan(numbers).any() for numbers in (program.cost, program.matrix.data, *bounds)):
@@ -37,6 +39,7 @@ class Simplex:
         self._set(output_flag=False, presolve="off")
         # The usual perturbation drowns the smallest costs, and undoing it takes many steps.
         self._set(dual_simplex_cost_perturbation_multiplier=0.05)
+        self._set(dual_feasibility_tolerance=_FINE_COST if is_fine else _USUAL_COST)
         self._load()
         if start is not None:
             self._start_from(start)
@@ -45,6 +48,7 @@ class Simplex:
         """The optimum, or None if there is none or the monotonic deadline comes first."""
         if self._run(deadline) not in _DECIDED:
             self._highs.clearSolver()
+            self._set(dual_feasibility_tolerance=_USUAL_COST)
             self._run(deadline)
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None

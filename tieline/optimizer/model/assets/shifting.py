@@ -33,8 +33,8 @@ class Shifting(Asset[ShiftableLoad]):
         self.power = self.away - self.back
         frame.pay((self.away + self.back) @ self.price)
         self.hours_so_far = [frame.parameter(frame.steps) for _ in range(deadlines)]
-        self.late = [frame.slack(frame.scenarios) for _ in range(deadlines)]
-        self.early = [frame.slack(frame.scenarios) for _ in range(deadlines)]
+        self.late = [frame.variable(frame.scenarios) for _ in range(deadlines)]
+        self.early = [frame.variable(frame.scenarios) for _ in range(deadlines)]
         self.repaid = [
             frame.watch(self.power @ hours - late + early)
             for hours, late, early in zip(self.hours_so_far, self.late, self.early, strict=True)

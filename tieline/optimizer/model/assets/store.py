@@ -33,7 +33,7 @@ class Store(Asset[Storage]):
         frame.pay((self.charge + self.discharge) @ self.price)
 
         self.inside = frame.variable(*shape)
-        self.below, self.above = (frame.slack(*shape) for _ in range(2))
+        self.below, self.above = (frame.variable(*shape) for _ in range(2))
         level = self.inside - self.below + self.above
         self.kept, self.filling, self.draining = (frame.parameter(*shape) for _ in range(3))
         self.balance = frame.require(
@@ -44,7 +44,7 @@ class Store(Asset[Storage]):
         )
 
         self.worth = frame.parameter()
-        self.short, self.over = (frame.slack(shape[0]) for _ in range(2))
+        self.short, self.over = (frame.variable(shape[0]) for _ in range(2))
         self.end = frame.watch(level[:, -1] + self.short - self.over)
         frame.credit(self.worth * self.inside[:, -1])
 
