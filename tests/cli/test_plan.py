@@ -182,3 +182,26 @@ def test_three_microgrids_settle_with_every_site_better_off(cli):
     )
     assert sum(round(100 * site["payment"]) for site in plan["sites"].values()) == 0
     assert all(site["net_cost"] < site["standalone_cost"] for site in plan["sites"].values())
+
+
+def test_load_unserved_in_a_scenario_without_weight_is_reported(cli, tmp_path):
+    (tmp_path / "sun.csv").write_text(
+        "time,dark,bright\n2026-05-12T12:00Z,0,80\n2026-05-12T13:00Z,0,80\n"
+    )
+    (tmp_path / "site.yaml").write_text(
+        """
+horizon: {length: 2h}
+tariff: {buy: 0.3}
+uncertainty: {renewables: {samples: 100000}}
+sites:
+  a:
+    grid: {import_kw: 70, export_kw: 0}
+    loads: {electric: 100}
+    devices: {roof: {type: pv, scenarios: {file: sun.csv}}}
+    scenario_probabilities: [0, 1]
+"""
+    )
+    outcome = cli("plan", tmp_path / "site.yaml", "--at", "2026-05-12T12:00Z", "--json")
+    site = json.loads(outcome.out)["sites"]["a"]
+    assert site["unserved_kwh"] == approx(60)
+    assert site["unserved_kw"] == {"electric": [approx([30, 30]), approx([0, 0])]}

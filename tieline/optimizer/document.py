@@ -104,10 +104,8 @@ def _band(settlement: Settlement) -> Document:
 
 def _site_costs(plan: Plan, name: str, position: Position) -> Document:
     site, payment = plan.sites[name], plan.settlement.payments[name]
-    unserved_kwh = sum(
-        float(site.worst_case_probabilities @ power_kw @ plan.problem.steps.hours)
-        for power_kw in site.unserved_kw.values()
-    )
+    # Not weighted: the worst case may give no weight to the scenario that falls short.
+    unserved_kwh = np.max(sum(kw @ plan.problem.steps.hours for kw in site.unserved_kw.values()))
     return {
         "standalone_cost": _plain(position.standalone_cost),
         "cooperative_cost": _plain(site.cost),
@@ -131,6 +129,7 @@ def _site_dispatch(plan: Plan, name: str) -> Document:
         "marginal_per_kwh": {c.value: _plain(price) for c, price in site.marginal_prices.items()},
         "loads_kw": {carrier.value: _plain(load) for carrier, load in inputs.loads_kw.items()},
         "grid_kw": _plain(site.grid_kw),
+        "unserved_kw": {c.value: _plain(kw) for c, kw in site.unserved_kw.items() if kw.any()},
         "devices": {label: _device(plan, name, label) for label in site.devices},
     }
     if site.schedule_kw is not None:
