@@ -22,7 +22,6 @@ RIVALS = (Strategy.DETERMINISTIC, Strategy.TIELINE)
 
 def figures(runs):
     """Of one strategy's weeks together."""
-    days = [day for run in runs for day in run.site_days()]
     imbalance = [
         sum(site.costs["imbalance"] for site in day.values())
         for run in runs
@@ -32,7 +31,7 @@ def figures(runs):
         round(sum(run.cost for run in runs)),
         round(sum(imbalance)),
         round(max(imbalance)),
-        round(sum(day.unserved_kwh for day in days)),
+        round(sum(run.unserved_kwh for run in runs)),
         sum(run.violations.total() for run in runs),
     ]
 

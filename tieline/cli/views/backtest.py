@@ -6,7 +6,7 @@ from typing import Any
 
 from tieline.cli.output import Cell, Table
 from tieline.optimizer.document import Document
-from tieline.sim.backtest.books import COSTS, Run
+from tieline.sim.backtest.books import COSTS
 from tieline.sim.backtest.comparison import Comparison
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.truth import without_history
@@ -43,7 +43,7 @@ def _strategy(comparison: Comparison, strategy: Strategy) -> Document:
         "cost": run.cost,
         "saving": comparison.saving(strategy),
         "share_of_attainable": comparison.captured(strategy),
-        "unserved_kwh": _kwh(sum(day.unserved_kwh for day in days)),
+        "unserved_kwh": _kwh(run.unserved_kwh),
         "limit_violations": run.violations.total(),
         "replans": run.plans,
         "failed_plans": run.failed_plans,
@@ -98,7 +98,7 @@ def _less(one: float | None, other: float | None) -> float | None:
 
 
 def _days(comparison: Comparison) -> list[Document]:
-    own: Run = comparison.runs[Strategy.TIELINE]
+    own = comparison.runs[Strategy.TIELINE]
     costs = {strategy.value: run.daily_costs.tolist() for strategy, run in comparison.runs.items()}
     return [
         {

@@ -70,6 +70,12 @@ class Run:
     def cost(self) -> float:
         return float(self.daily_costs.sum())
 
+    @property
+    def unserved_kwh(self) -> float:
+        """0 if no load ever lacked more than the plant's tolerance, which is only rounding."""
+        has_lacked = any(kind is Kind.UNSERVED for kind, _ in self.violations)
+        return sum(day.unserved_kwh for day in self.site_days()) if has_lacked else 0.0
+
     def site_days(self, name: str | None = None) -> Sequence[SiteDay]:
         """Those of one site, or of all."""
         days = self.days.values()
