@@ -7,6 +7,8 @@ from tests.support.broker import client, mosquitto
 from tests.support.feeds import BATTERY, energy_charts, hourly_csv, provider, site_file, stamp
 from tests.support.modbus import Scripted, at, words
 from tests.support.needs import free_port, shared
+from tests.support.running import edit
+from tests.support.yard import write_yard
 from tieline.drivers.feeds import once
 
 POINTS = {
@@ -119,3 +121,25 @@ async def test_connect_asks_a_running_daemon_and_leaves_the_devices_alone(cli, t
     assert "multiplied by 0.01 it would read 0.55" in outcome.err and "3.000" not in outcome.out
     assert other.status == 1 and "gives no readings" in other.err
     assert (daemon.requests[0][0], device.connections) == ("/api/status", 0)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda site: site["grid"].pop("modbus"), "no grid limit is enforced"),
+        (lambda site: site["devices"]["main"]["modbus"]["points"].pop("setpoint"), "only read"),
+        (
+            lambda site: site["devices"].update(
+                roof={"type": "pv", "rated_kw": 500, "forecast": 9}
+            ),
+            "may give 500 kW, and only 400 kW",
+        ),
+    ],
+)
+def test_what_is_left_unguarded_gets_a_note(cli, tmp_path, change, words):
+    site_file = write_yard(tmp_path)
+    assert cli("check", site_file).err == ""
+    edit(site_file, lambda document: change(document["sites"]["yard"]))
+    outcome = cli("check", site_file)
+    assert outcome.status == 0
+    assert words in outcome.err

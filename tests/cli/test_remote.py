@@ -1,7 +1,9 @@
 import pytest
 
 from tests.support.needs import free_port
+from tests.support.running import edit
 from tests.support.served import write_bare
+from tests.support.yard import write_yard
 
 
 @pytest.mark.parametrize(
@@ -22,3 +24,9 @@ def test_command_line_explains_what_keeps_it_from_asking(tmp_path, cli, argument
     outcome = cli(arguments[0], site_file, *arguments[1:])
     assert (outcome.status, outcome.out) == (status, "")
     assert words in outcome.err
+
+
+def test_typo_elsewhere_in_the_site_file_does_not_keep_it_from_asking(tmp_path, cli):
+    site_file = write_yard(tmp_path)
+    edit(site_file, lambda document: document["sites"]["yard"]["grid"].update(export_kwh=30))
+    assert "no daemon answers" in cli("status", site_file).err

@@ -9,6 +9,7 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
+from tieline.config.load import examine
 from tieline.config.secrets import Secret
 from tieline.config.site import Config
 from tieline.config.text import shown
@@ -19,6 +20,14 @@ VARIABLE = "TIELINE_TOKEN"
 _ANSWER_SECONDS = 10.0
 _SERVICE_STATE = Path("/var/lib/tieline")
 _SERVICE_CREDENTIALS = Path("/etc/credstore")
+
+
+def find_daemon(site_file: Path) -> Config:
+    """As much of a site file as makes sense, so that a typo elsewhere does not lock anyone out."""
+    examined = examine(site_file)
+    if examined.config is None or not all(map(examined.is_sound, [("http",), ("state_dir",)])):
+        raise InputError(*examined.problems)
+    return examined.config
 
 
 def get(config: Config, route: str, expected: str) -> dict[str, Any]:

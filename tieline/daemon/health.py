@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from tieline.config.equipment import grid_key
+from tieline.daemon.commissioning.cautions import NO_METER
 from tieline.daemon.control.snapshot import Cause, Mode
 from tieline.daemon.parts import Parts
 
@@ -39,11 +41,7 @@ def problems(parts: Parts) -> Iterator[str]:
 def warnings(parts: Parts) -> Iterator[str]:
     """What needs attention although control goes on."""
     vitals, store = parts.vitals, parts.store
-    for site, cause in parts.controller.decision.shortfalls.items():
-        yield f"{site}: its devices cannot {_SHORTFALLS.get(cause, 'balance it')}"
-    for key, watcher in parts.controller.state.watch.watchers.items():
-        if watcher.trouble and watcher.mode is not Mode.LOST and not watcher.obedience.is_stuck:
-            yield f"{key}: {watcher.trouble}"
+    yield from _plant_warnings(parts)
     if vitals.plans.error and parts.controller.target(parts.now):
         yield f"planning fails, so an earlier plan is followed: {vitals.plans.error}"
     if parts.connection is not None and parts.connection.error:
@@ -59,3 +57,14 @@ def warnings(parts: Parts) -> Iterator[str]:
         yield f"a damaged store was set aside as {store.set_aside_as.name}"
     if vitals.reload_error:
         yield f"the changed site file was refused: {vitals.reload_error}"
+
+
+def _plant_warnings(parts: Parts) -> Iterator[str]:
+    for site, cause in parts.controller.decision.shortfalls.items():
+        yield f"{site}: its devices cannot {_SHORTFALLS.get(cause, 'balance it')}"
+    for name, site in parts.config.sites.items():
+        if not site.grid.is_linked:
+            yield f"{grid_key(name)}: {NO_METER}"
+    for key, watcher in parts.controller.state.watch.watchers.items():
+        if watcher.trouble and watcher.mode is not Mode.LOST and not watcher.obedience.is_stuck:
+            yield f"{key}: {watcher.trouble}"

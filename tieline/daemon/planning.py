@@ -67,7 +67,7 @@ class Planning:
     """Takes each new plan in control's stead, and decides what control is to follow."""
     briefing: Briefing | None = None
     """The latest."""
-    _reason: str | None = "the daemon has started"
+    _reason: str | None = "the site file has been read"
     _wanted: asyncio.Event = field(default_factory=asyncio.Event)
     _alarm: Alarm | None = None
     _clock_offset: float | None = None

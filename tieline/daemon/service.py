@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import sqlite3
 from contextlib import AsyncExitStack, suppress
@@ -77,7 +78,10 @@ class Daemon:
             stack.push_async_callback(background.cancel, [reloads])
             self._tasks = background.start(self.parts)
             log.info(
-                "%s on http://%s", "watching" if self._dry_run else "running", config.http.listen
+                "%s on http://%s as process %d",
+                "watching" if self._dry_run else "running",
+                config.http.listen,
+                os.getpid(),
             )
             self._notifier.ready()
             self.ready.set()

@@ -1,6 +1,7 @@
 """How `simulate` hands its fast clock to `run`."""
 
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 
@@ -15,6 +16,10 @@ def save(state_dir: Path, clock: Clock) -> None:
     draft = state_dir / f"{_FILE}.new"
     draft.write_text(json.dumps(asdict(clock)))
     draft.replace(state_dir / _FILE)
+
+
+def is_saved(state_dir: Path) -> bool:
+    return os.access(state_dir / _FILE, os.R_OK)
 
 
 def load(state_dir: Path) -> Clock:

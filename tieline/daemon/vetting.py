@@ -8,6 +8,7 @@ from tieline.clock import Clock
 from tieline.config.load import load_config
 from tieline.config.site import Config
 from tieline.daemon.commissioning.access import access_problems
+from tieline.daemon.commissioning.cautions import cautions
 from tieline.daemon.worker.jobs import find_gaps
 from tieline.daemon.worker.process import Worker
 from tieline.errors import InputError
@@ -19,6 +20,8 @@ async def read_site_file(path: Path) -> Config:
     config = await asyncio.to_thread(load_config, path)
     if problems := access_problems(config):
         raise InputError(*problems)
+    for caution in cautions(config):
+        log.warning("%s", caution)
     return config
 
 

@@ -66,6 +66,14 @@ def test_override_outlasts_a_restart_but_not_its_own_end():
     assert rig.run().kw(GRID) == approx(300)
 
 
+def test_override_from_a_dry_run_does_not_reach_the_next_run():
+    rig = Rig(configure(site(battery=battery())), {}, dry_run=True).run()
+    override(rig, -200)
+    assert rig.run().setpoint(BATTERY).power_kw == -200
+    rig.restart()
+    assert rig.run().kw(BATTERY) == 0
+
+
 def test_operator_limit_is_kept_and_planned_for():
     rig = rig_with(roof_kw=1000)
     limit(rig, export_kw=50)

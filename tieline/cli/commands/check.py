@@ -20,7 +20,7 @@ def check(
         bool, typer.Option("--connect", help="Also read every device once. Nothing is written.")
     ] = False,
 ) -> None:
-    """Validate a site file and its series, and list all problems at once."""
+    """Validate a site file and its series, and list all problems that can be seen."""
     import logging
     import sys
     from datetime import UTC, datetime
@@ -74,7 +74,7 @@ def _connect(config: "Config") -> None:
     for key, sample in samples.items():
         values = dict(sample.values)
         main = [values.pop("power", None), values.pop("soc", None)]
-        others = ", ".join(f"{point} {value:.10g}" for point, value in values.items())
+        others = ", ".join(f"{point} {round(value, 3):.10g}" for point, value in values.items())
         verdict = "not read" if sample.error else "doubtful" if key in odd else "plausible"
         rows.append([str(key), *main, others, verdict if sample.values or sample.error else ""])
         texts = [*filter(None, [sample.error]), *odd.get(key, [])]

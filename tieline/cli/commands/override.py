@@ -29,9 +29,8 @@ def override(
     """Set a device by hand, or limit the exchange with the grid, for a while."""
     from tieline.cli import remote
     from tieline.config.equipment import grid_key, list_equipment
-    from tieline.config.load import load_config
 
-    config = load_config(site_file)
+    config = remote.find_daemon(site_file)
     key = _find(device, list(list_equipment(config)))
     limits = import_kw is not None or export_kw is not None
     is_grid = key == grid_key(key.site)

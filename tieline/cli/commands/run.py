@@ -16,13 +16,20 @@ def run(
         bool, typer.Option("--simulated-clock", help="Follow the clock of `tieline simulate`.")
     ] = False,
 ) -> None:
-    """Run the daemon: read, plan, control and export until stopped."""
+    """Run the daemon: read, plan, control and export until stopped.
+
+    Ctrl-C or SIGTERM writes the fallbacks and ends it. SIGHUP reads the site file again.
+    """
     import asyncio
+    import logging
 
     from tieline.config.load import load_config
     from tieline.daemon import logs, service
-    from tieline.daemon.simulated_clock import load
+    from tieline.daemon.simulated_clock import is_saved, load
 
     logs.start()
-    clock = load(load_config(site_file).state_dir) if simulated_clock else None
+    state_dir = load_config(site_file).state_dir
+    if not simulated_clock and is_saved(state_dir):
+        logging.warning("%s holds a simulator's clock: did you mean --simulated-clock?", state_dir)
+    clock = load(state_dir) if simulated_clock else None
     asyncio.run(service.serve(site_file, clock, dry_run))

@@ -11,9 +11,8 @@ def status(site_file: SiteFile, as_json: Json = False) -> None:
     """Show what the running daemon is doing, and why. Exits with 1 unless it is healthy."""
     from tieline.cli import remote
     from tieline.cli.output import Table, print_json, show
-    from tieline.config.load import load_config
 
-    document = remote.get(load_config(site_file), "/api/status", "equipment")
+    document = remote.get(remote.find_daemon(site_file), "/api/status", "equipment")
     if as_json:
         print_json(document)
     else:

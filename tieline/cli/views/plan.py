@@ -76,7 +76,11 @@ def energy_table(plan: Plan, name: str) -> Table:
         spec, soc = plan.problem.sites[name].site.devices[label], device.soc
         levels = None if soc is None else f"{soc.min():z.0%} to {soc.max():z.0%}"
         rows.append([*row(label, spec.carrier, device.power_kw), levels])
-    return Table(name, ["Source", "Carrier", "Gives kWh", "Takes kWh", "Peak kW", "Level"], rows)
+    return Table(
+        name,
+        ["Source", "Carrier", "Gives kWh", "Takes kWh", "Peak kW, any scenario", "Level"],
+        rows,
+    )
 
 
 def feeder_sentences(plan: Plan, name: str) -> list[str]:

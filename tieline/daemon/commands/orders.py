@@ -98,7 +98,8 @@ def read_order(name: str, text: bytes | str) -> Order:
             for fault in error.errors()[:10]
         ]
         keys = f"{name} takes a JSON object with {listed(kind.model_fields)}"
-        raise InputError(*problems, keys) from None
+        about_values = all(fault["type"] == "value_error" for fault in error.errors())
+        raise InputError(*problems, *[keys] * (not about_values)) from None
 
 
 def _known(parts: Parts, site: str, device: str) -> Key:

@@ -12,6 +12,7 @@ from tieline.config.places import KeyPath
 from tieline.config.sources import Layout, ScenarioFile, Source
 from tieline.config.walk import find
 from tieline.daemon.commissioning.access import access_problems
+from tieline.daemon.commissioning.cautions import cautions
 from tieline.daemon.inputs import Inputs
 from tieline.drivers.feeds.once import fetched_feed
 from tieline.drivers.sources import read_scenarios, read_source
@@ -54,7 +55,7 @@ class Review:
             self.problems += error.problems
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
-        self.notes += self._dear_prices()
+        self.notes += [*self._dear_prices(), *cautions(config)]
 
     def _read(self, place: KeyPath, spec: Layout) -> None:
         if isinstance(spec, ScenarioFile):

@@ -46,6 +46,8 @@ class Controller:
         self._speed, self._dry_run = speed, dry_run
         self._balancer = Balancer()
         self._batch = Batch()
+        self._practice: set[Key] = set()
+        """Overrides that were set in a dry run, and so must not reach a later run."""
         self._last_cycle = self._first_cycle = self._planless_since = inf
         self._troubles: dict[Key, bool] = {}
         self._briefed: tuple[float, object] = (-inf, None)
@@ -106,6 +108,8 @@ class Controller:
         """Set an override or a grid operator's limit, or with None end it."""
         if hold is not None:
             self.state.overrides = {**self.state.overrides, key: hold}
+            if self._dry_run:
+                self._practice.add(key)
             text = f"{overrides.describe(key, hold)} for {hold.seconds:g} s, by {by}"
             self.record(now, "override", text)
         elif (ended := self.state.overrides.get(key)) is not None:
@@ -158,17 +162,22 @@ class Controller:
         """All that is to be stored since the last call."""
         batch, self._batch, self.save_soon = self._batch, Batch(), False
         batch.memory = remember(self.state, now)
+        for key in self._practice:
+            batch.memory.pop(("override", key), None)
         merge(batch.intervals, self.books.take_unstored())
         return batch
 
     def recall(self, memory: Memory, now: float) -> None:
         recall(self.state, memory, self.equipment, now)
+        for key, hold in self.state.overrides.items():
+            log.warning("%s holds for %.0f s more", overrides.describe(key, hold), hold.seconds)
 
     def succeed(self, earlier: "Controller", now: float) -> None:
         """Carry on from a controller with an earlier site file."""
         self._batch = earlier.take_batch(now)
         self.recall(remember(earlier.state, now), now)
         self.state.watch.adopt(earlier.state.watch)
+        self._practice = earlier._practice
         self.books.history.adopt(earlier.books.history)
         self.schedule, self._troubles = earlier.schedule, earlier._troubles
         self._last_cycle, self._first_cycle = earlier._last_cycle, earlier._first_cycle
