@@ -186,7 +186,8 @@ def growth(memory_mb):
 async def soak(arguments, folder):
     start, log = arguments.start, Log()
     end = start + timedelta(days=arguments.days)
-    with mosquitto(folder) as broker:
+    # By default Mosquitto may hold a message back for 40 ms, which is much of a cycle here.
+    with mosquitto(folder, "allow_anonymous true", "set_tcp_nodelay true") as broker:
         site_file = write_site(arguments, folder, broker.port)
         config = load_config(site_file)
         early = start - timedelta(seconds=WARM_UP_SECONDS * arguments.speed)

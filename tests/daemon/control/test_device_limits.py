@@ -72,6 +72,12 @@ def test_engine_starts_at_minimum_load_and_ramps_up_and_down():
     assert rig.violations(longer_than=0) == []
 
 
+def test_ramp_does_not_leap_after_a_late_cycle():
+    rig = engine_rig(400, ramp_kw_per_min=600).run(3)
+    rig.second += 5
+    assert asked(rig, 2) == approx([130, 140])
+
+
 def test_engine_keeps_its_run_and_rest_times():
     rig = engine_rig(300, min_run="20s", min_rest="30s").run(2)
     rig.follow(target(power_kw={"engine": 0}))

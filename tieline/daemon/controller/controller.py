@@ -184,13 +184,13 @@ class Controller:
 
     def _snapshot(self, now: float, elapsed: float, hold_seconds: float | None) -> Snapshot:
         config, state = self.config, self.state
-        usual_hold = _HOLD_CYCLES * config.control.period.total_seconds() * self._speed
-        hold = usual_hold if hold_seconds is None else hold_seconds
+        period = config.control.period.total_seconds() * self._speed
         planless = self._last_cycle - self._planless_since
         return Snapshot(
             state.watch.things,
-            min(elapsed, max(hold, usual_hold)),
-            hold,
+            # After a late cycle a ramp goes on, and does not leap to catch up.
+            min(elapsed, max(period, hold_seconds or 0.0)),
+            _HOLD_CYCLES * period if hold_seconds is None else hold_seconds,
             state.overrides,
             {key.site: p.in_month_of(now, config.timezone) for key, p in state.peaks.items()},
             keep_engines=planless < config.solver.time_limit.total_seconds(),
