@@ -32,7 +32,7 @@ def figures(runs):
         round(sum(imbalance)),
         round(max(imbalance)),
         round(sum(run.unserved_kwh for run in runs)),
-        sum(run.violations.total() for run in runs),
+        sum(run.limit_violations for run in runs),
     ]
 
 

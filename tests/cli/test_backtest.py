@@ -58,7 +58,9 @@ def test_without_comparisons_nothing_is_claimed_of_savings(cli, path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("--from", "2.6.2025"), "--from is '2.6.2025': write a day like 2025-03-10"),
+        (("--from", "02/06/2025"), "--from is '02/06/2025': write a day like 2025-03-10"),
+        (("--from", "2025-06-02T06:00"), "write a day like"),
+        (("--from", "15/06/2025"), "give a day after 2025-06-15"),
         (("--to", "9999-12-31"), "--to is in the year 9999"),
         (("--to", "2025-06-02"), "is not included: give a day after 2025-06-02"),
         (("--to", "2025-06-04"), "mill/electric_load: its series runs from 2025-06-02 00:00 to"),

@@ -1,6 +1,6 @@
 """From a site file and a time to a planning problem."""
 
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone
 from math import isnan
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -30,10 +30,7 @@ def parse_instant(at: datetime | str | None, zone: ZoneInfo, key: str) -> dateti
         raise InputError(
             f"{key} is {at!r}: write it like 2025-03-10T06:00, or 2025-03-10T06:00+01:00"
         ) from None
-    if time.year not in YEARS:
-        raise InputError(
-            f"{key} is in the year {time.year}: choose one from {YEARS[0]} to {YEARS[-1]}"
-        )
+    _require_year(time, key)
     if time.tzinfo is None:
         time, later = time.replace(tzinfo=zone, fold=0), time.replace(tzinfo=zone, fold=1)
         if time.utcoffset() != later.utcoffset():
@@ -42,6 +39,24 @@ def parse_instant(at: datetime | str | None, zone: ZoneInfo, key: str) -> dateti
                 f"{time.isoformat(timespec='minutes')} or {later.isoformat(timespec='minutes')}"
             )
     return time.astimezone(UTC)
+
+
+def parse_day(text: str, key: str) -> date:
+    try:
+        time = _read_time(text.strip())
+    except (ValueError, InputError):
+        time = None
+    if time is None or time.hour or time.minute or time.second:
+        raise InputError(f"{key} is {text!r}: write a day like 2025-03-10")
+    _require_year(time, key)
+    return time.date()
+
+
+def _require_year(time: datetime, key: str) -> None:
+    if time.year not in YEARS:
+        raise InputError(
+            f"{key} is in the year {time.year}: choose one from {YEARS[0]} to {YEARS[-1]}"
+        )
 
 
 def _read_time(text: str) -> datetime:

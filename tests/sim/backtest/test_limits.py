@@ -3,6 +3,7 @@ from pytest import approx
 
 from tests.support.backtest import CHEAP_NIGHTS, backtest, daily, site, write_site
 from tests.support.plant import START, config, engine, store
+from tieline.cli.views.backtest import cautions
 from tieline.config.equipment import Key
 from tieline.optimizer.planner import Planner, PlanningError
 from tieline.sim.backtest.rig import Ramps, stepping_plant
@@ -23,6 +24,21 @@ def test_load_that_cannot_be_served_and_limits_that_cannot_be_kept_are_counted(t
     assert document["unserved_kwh"] == approx(60)
     assert broken(document) == {("import", "grid"): 2, ("unserved", "heat_load"): 1}
     assert document["limit_violations"] == 3
+    sizes = [(each["longest_seconds"], each["worst"]) for each in document["violations"]]
+    assert sizes == [approx((3600, 30)), approx((7200, 30))]
+    assert "Unserved load is not priced, which flatters: Tieline." in cautions(document)
+
+
+def test_a_tank_that_is_emptied_to_the_last_drop_leaves_no_load_unserved(tmp_path):
+    devices = {
+        "pump": {"type": "heat_pump", "heat_kw": 100, "cop": 3},
+        "tank": store("heat_store", capacity_kwh=70, discharge_efficiency=0.93),
+    }
+    prices = {"buy": daily([0.1, 0.1, 0.5, 0.3], 6)}
+    sites = {"a": site({"heat": 47}, **devices)}
+    path = write_site(tmp_path, sites, prices, tariff={"buy": "$buy", "sell": 0})
+    document = backtest(path, [Strategy.PERFECT])
+    assert broken(document) == broken(document["comparisons"]["perfect"]) == {}
 
 
 def test_control_meets_loads_that_no_forecast_saw_and_stores_stop_at_their_limits(tmp_path):

@@ -89,3 +89,10 @@ def test_a_dask_cluster_gives_the_same_result_without_the_files(tmp_path, split_
         remote = test.run([Strategy.PASSIVE], workers, lambda *report: reports.append(report))
     assert remote.runs == test.run([Strategy.PASSIVE]).runs
     assert reports[-1] == (8, 8)
+
+
+def test_a_lack_that_began_in_the_warm_up_still_counts(tmp_path, split_by_month):
+    boiler = {"type": "boiler", "heat_kw": 50, "efficiency": 1}
+    path = write_site(tmp_path, {"a": site({"heat": 60}, boiler=boiler)})
+    document = backtest_document(prepare(path, days=2, first=date(2025, 5, 31)).run([]))
+    assert (document["unserved_kwh"], document["limit_violations"]) == (480, 2)

@@ -1,7 +1,6 @@
 """`tieline backtest`"""
 
 import os
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -46,7 +45,9 @@ def backtest(
     html: Annotated[Path | None, typer.Option(help="Save a report with charts.")] = None,
 ) -> None:
     """Replay history through the controller, and compare it with other ways to run the plant."""
-    days = _day(first, "--from"), _day(after, "--to")
+    from tieline.cli.planning import parse_day
+
+    days = parse_day(first, "--from"), parse_day(after, "--to")
     if days[1] <= days[0]:
         raise InputError(f"--to is {days[1]}, and is not included: give a day after {days[0]}")
     if not 0 <= error_scale <= _LARGEST_ERROR_SCALE:
@@ -76,18 +77,6 @@ def backtest(
         output.show(*backtest_parts(document))
     if html:
         output.save(html, backtest_report(document))
-
-
-def _day(text: str, flag: str) -> date:
-    from tieline.series import YEARS
-
-    try:
-        day = date.fromisoformat(text.strip())
-    except ValueError:
-        raise InputError(f"{flag} is {text!r}: write a day like 2025-03-10") from None
-    if day.year not in YEARS:
-        raise InputError(f"{flag} is in the year {day.year}: choose {YEARS[0]} to {YEARS[-1]}")
-    return day
 
 
 def _strategies(lists: list[str] | None) -> list[Strategy]:

@@ -1,10 +1,12 @@
 """A back-test as a JSON document, and as tables and sentences made from that."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
 
 from tieline.cli.output import Cell, Table
+from tieline.cli.views.simulation import violations_view
 from tieline.optimizer.document import Document
 from tieline.sim.backtest.books import COSTS
 from tieline.sim.backtest.comparison import Comparison
@@ -12,6 +14,7 @@ from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.truth import without_history
 
 WORST_DAYS = 5
+_NOTABLE_SHARE = 0.01
 
 
 def backtest_document(comparison: Comparison) -> Document:
@@ -44,7 +47,7 @@ def _strategy(comparison: Comparison, strategy: Strategy) -> Document:
         "saving": comparison.saving(strategy),
         "share_of_attainable": comparison.captured(strategy),
         "unserved_kwh": _kwh(run.unserved_kwh),
-        "limit_violations": run.violations.total(),
+        "limit_violations": run.limit_violations,
         "replans": run.plans,
         "failed_plans": run.failed_plans,
         "curtailed_kwh": _kwh(sum(day.curtailed_kwh for day in days)),
@@ -54,8 +57,14 @@ def _strategy(comparison: Comparison, strategy: Strategy) -> Document:
         "seam_kwh": _kwh(run.seam_kwh),
         "costs": {part: sum(day.costs[part] for day in days) for part in COSTS},
         "violations": [
-            {"kind": kind.value, "site": key.site, "name": key.name, "count": count}
-            for (kind, key), count in sorted(run.violations.items())
+            {
+                "kind": kind.value,
+                "site": key.site,
+                "name": key.name,
+                **asdict(broken),
+                "unit": kind.unit,
+            }
+            for (kind, key), broken in sorted(run.violations.items())
         ],
     }
 
@@ -133,7 +142,7 @@ def backtest_parts(document: Document) -> list[Table | str]:
         energy_table(document),
         *site_parts(document),
         worst_days_table(document),
-        *violation_parts(document),
+        violations_view(document["violations"]),
         *cautions(document),
     ]
 
@@ -215,16 +224,6 @@ def worst_days_table(document: Document) -> Table:
     return _filled(Table(f"{title}, in {document['currency']}", columns, rows))
 
 
-def violation_parts(document: Document) -> list[Table | str]:
-    rows = [
-        [each["kind"], f"{each['site']}/{each['name']}", each["count"]]
-        for each in document["violations"]
-    ]
-    if not rows:
-        return ["Tieline broke no limit."]
-    return [Table("Limits that Tieline broke", ["Limit", "Where", "Times"], rows)]
-
-
 def cautions(document: Document) -> list[str]:
     """What a reader must know to trust the figures."""
     found = []
@@ -233,6 +232,16 @@ def cautions(document: Document) -> list[str]:
             f"Without a history the forecast is played as the truth, and is never wrong: "
             f"{', '.join(names)}."
         )
+    if short := [s.label for s, run in strategies(document).items() if run["unserved_kwh"]]:
+        found.append(f"Unserved load is not priced, which flatters: {', '.join(short)}.")
+    if plain := document["comparisons"].get(Strategy.DETERMINISTIC):
+        premium = document["realised_cost"] - plain["cost"]
+        if premium > _NOTABLE_SHARE * abs(plain["cost"]) + 0.01:
+            found.append(
+                f"Guarding against poor weather and prices cost {premium:,.2f} "
+                f"{document['currency']} more than the deterministic plan. It gains on poor "
+                "days and loses on good ones, so judge it over weeks."
+            )
     if (scale := document["error_scale"]) != 1:
         found.append(f"Errors of load and generation forecasts were multiplied by {scale:g}.")
     if document["open_end"]:

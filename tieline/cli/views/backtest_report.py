@@ -6,6 +6,7 @@ from itertools import accumulate, groupby
 from tieline.cli.output import Table
 from tieline.cli.report import Chart, Figure, Section, Trace, render_report
 from tieline.cli.views import backtest as view
+from tieline.cli.views.simulation import violations_view
 from tieline.optimizer.document import Document
 from tieline.sim.backtest.strategy import Strategy
 
@@ -113,7 +114,7 @@ def _sites(document: Document) -> Section:
 
 
 def _plant(document: Document) -> Section:
-    return _section("Plant", [view.energy_table(document), *view.violation_parts(document)])
+    return _section("Plant", [view.energy_table(document), violations_view(document["violations"])])
 
 
 def _section(title: str, parts: Sequence[Table | str], charts: Sequence[Chart] = ()) -> Section:

@@ -20,10 +20,10 @@ def record_view(summary: dict[str, Any]) -> list[Table | str]:
         ["All", *(None for _ in _ENERGIES), summary["total_cost"]] if len(rows) > 1 else None,
     )
     unpriced = [f"The cost is unknown: {summary['unpriced']}"] if summary["unpriced"] else []
-    return [energy, *unpriced, _violations(summary["violations"])]
+    return [energy, *unpriced, violations_view(summary["violations"])]
 
 
-def _violations(violations: list[dict[str, Any]]) -> Table | str:
+def violations_view(violations: list[dict[str, Any]]) -> Table | str:
     if not violations:
         return "No limit was broken."
     rows = [

@@ -1,6 +1,5 @@
 """What a run cost and did, from the plant's own record and bill."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
@@ -34,13 +33,27 @@ class SiteDay:
 
 
 @dataclass(frozen=True)
+class Broken:
+    """How often, how long and how far one limit was broken."""
+
+    count: int = 0
+    longest_seconds: float = 0.0
+    worst: float = 0.0
+    """In the unit of the limit's kind."""
+
+    def __add__(self, other: "Broken") -> "Broken":
+        longest = max(self.longest_seconds, other.longest_seconds)
+        return Broken(self.count + other.count, longest, max(self.worst, other.worst))
+
+
+@dataclass(frozen=True)
 class Run:
     """One strategy over some days."""
 
     days: Mapping[date, Mapping[str, SiteDay]]
     peak_kw: Mapping[str, float]
     """Each site's highest quarter-hour of buying."""
-    violations: Counter[tuple[Kind, Key]]
+    violations: Mapping[tuple[Kind, Key], Broken]
     opening_kwh: Mapping[Key, float]
     closing_kwh: Mapping[Key, float]
     """In each store."""
@@ -54,7 +67,10 @@ class Run:
         return Run(
             {**self.days, **later.days},
             {name: max(kw, later.peak_kw[name]) for name, kw in self.peak_kw.items()},
-            self.violations + later.violations,
+            {
+                limit: self.violations.get(limit, Broken()) + later.violations.get(limit, Broken())
+                for limit in self.violations.keys() | later.violations.keys()
+            },
             self.opening_kwh,
             later.closing_kwh,
             self.plans + later.plans,
@@ -69,6 +85,10 @@ class Run:
     @property
     def cost(self) -> float:
         return float(self.daily_costs.sum())
+
+    @property
+    def limit_violations(self) -> int:
+        return sum(broken.count for broken in self.violations.values())
 
     @property
     def unserved_kwh(self) -> float:
@@ -90,7 +110,7 @@ class Books:
         self._config, self._plant = config, plant
         self._bill = Bill(config, prices)
         self._days: dict[date, dict[str, SiteDay]] = {}
-        self._earlier_violations = plant.record.counts.copy()
+        self._opened, self._earlier_counts = plant.now, plant.record.counts.copy()
         self._opening_kwh = self._stored_kwh()
         self._totals = self._running_totals()
 
@@ -108,7 +128,16 @@ class Books:
             self._days[day][name] = SiteDay(by_part, curtailed, unserved, received, sent)
 
     def close(self) -> Run:
-        violations = self._plant.record.counts - self._earlier_violations
+        record = self._plant.record
+        violations = {
+            limit: Broken(count) for limit, count in (record.counts - self._earlier_counts).items()
+        }
+        for each in record.violations():
+            limit, before = (each.kind, each.key), (self._opened - each.start).total_seconds()
+            if before <= 0 or before < each.seconds:
+                # One that began before the opening and goes on is not among the counts.
+                seen = Broken(int(before > 0), each.seconds - max(before, 0.0), each.worst)
+                violations[limit] = violations.get(limit, Broken()) + seen
         return Run(
             self._days, self._bill.peak_kw, violations, self._opening_kwh, self._stored_kwh()
         )

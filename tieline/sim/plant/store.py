@@ -9,6 +9,8 @@ from tieline.sim.plant.units import Unit
 
 TOLERANCE_SOC = 1e-4
 _SAME_SOC = 1e-12
+_GIVE_KWH = 1e-5
+"""A setpoint that just empties or fills a store may be rounded up, and must not stop it early."""
 
 
 class Store(Unit):
@@ -24,13 +26,15 @@ class Store(Unit):
         self._decay = -log1p(-spec.loss_per_hour) / 3600
         self._capacity_kws = spec.capacity_kwh * 3600
         self._floor, self._ceiling = spec.min_soc - TOLERANCE_SOC, spec.max_soc + TOLERANCE_SOC
-        self._marks = sorted({0.0, max(self._floor, 0.0), min(self._ceiling, 1.0), 1.0})
+        empty = self._empty = -_GIVE_KWH / spec.capacity_kwh
+        full = self._full = 1 - empty
+        self._marks = sorted({empty, max(self._floor, empty), min(self._ceiling, full), full})
 
     def offer(self, after: float) -> float:
-        if self.soc >= 1:
-            topping_up_kw = self._decay * self._capacity_kws / self._spec.charge_efficiency
-            return max(self.setpoint_kw, -topping_up_kw)
-        return min(self.setpoint_kw, 0.0) if self.soc <= 0 else self.setpoint_kw
+        if self.soc >= self._full:
+            lost_kw = self._decay * (self._full - self._empty) * self._capacity_kws
+            return max(self.setpoint_kw, -lost_kw / self._spec.charge_efficiency)
+        return min(self.setpoint_kw, 0.0) if self.soc <= self._empty else self.setpoint_kw
 
     def steady_for(self) -> float:
         """The seconds until it is empty, full or at a limit."""
@@ -50,7 +54,7 @@ class Store(Unit):
             return False
         before = self.soc
         effective = -expm1(-self._decay * seconds) / self._decay if self._decay else seconds
-        self.soc = min(max(before + rate * effective, 0.0), 1.0)
+        self.soc = min(max(before + rate * effective, self._empty), self._full)
         for mark in self._marks:
             if mark != before and abs(self.soc - mark) < _SAME_SOC:
                 self.soc = mark
@@ -66,13 +70,13 @@ class Store(Unit):
         return None
 
     def points(self) -> dict[str, float]:
-        return {**super().points(), "soc": self.soc}
+        return {**super().points(), "soc": min(max(self.soc, 0.0), 1.0)}
 
     def _rate(self) -> float:
         spec = self._spec
         drawn_kw = self.kw * (
             1 / spec.discharge_efficiency if self.kw > 0 else spec.charge_efficiency
         )
-        rate = -drawn_kw / self._capacity_kws - self._decay * self.soc
+        rate = -drawn_kw / self._capacity_kws - self._decay * (self.soc - self._empty)
         # Topping up a full store cancels its loss only to within rounding.
         return rate if abs(rate) > 1e-18 else 0.0
