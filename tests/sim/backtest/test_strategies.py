@@ -126,3 +126,8 @@ def test_rules_cool_with_the_engines_heat_when_power_is_dear(tmp_path, buy, gas_
     path = write_site(tmp_path, sites, tariff={"buy": buy, "sell": 0})
     rules = backtest(path, [Strategy.RULES])["comparisons"]["rules"]
     assert rules["costs"]["gas"] == approx(gas_kwh * 0.05)
+
+
+def test_series_that_end_with_the_period_raise_no_warning(battery_site, caplog):
+    assert backtest(battery_site, first=date(2025, 6, 4))["replans"] == 24
+    assert "Planning on estimates" not in caplog.text

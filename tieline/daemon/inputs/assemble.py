@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Inputs:
 
     config: Config
     _library: Library
+    needed_until: float = inf
+    """In Unix seconds. A rolling plan that reaches beyond it lacks values without a warning."""
     _warned: set[KeyPath] = field(default_factory=set)
 
     @classmethod
@@ -65,8 +67,9 @@ class Inputs:
         gaps = horizon_gaps(moment)
         if known is None and (problems := [*gaps.values(), *history_gaps(moment)]):
             raise InputError(*problems)
-        for place in gaps.keys() - self._warned:
-            log.warning("Planning on estimates: %s", gaps[place])
+        if moment.edges[-1] <= self.needed_until:
+            for place in gaps.keys() - self._warned:
+                log.warning("Planning on estimates: %s", gaps[place])
         self._warned = set(gaps)
         return _assemble(moment)
 

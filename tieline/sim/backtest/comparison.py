@@ -1,7 +1,7 @@
 """All strategies side by side, and what each site gains."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import reduce
 
@@ -81,7 +81,7 @@ class Backtest:
         config = config.model_copy(update={"ties": config.inner_ties})
         inputs, period = Inputs.load(config, watch=False), Period(first, after, config.timezone)
         require_coverage(inputs, period)
-        return cls(inputs, period, terms)
+        return cls(replace(inputs, needed_until=period.end), period, terms)
 
     def run(
         self,
