@@ -62,8 +62,8 @@ def warnings(parts: Parts) -> Iterator[str]:
 def _plant_warnings(parts: Parts) -> Iterator[str]:
     for site, cause in parts.controller.decision.shortfalls.items():
         yield f"{site}: its devices cannot {_SHORTFALLS.get(cause, 'balance it')}"
-    for name, site in parts.config.sites.items():
-        if not site.grid.is_linked:
+    for name, settings in parts.config.sites.items():
+        if not settings.grid.is_linked:
             yield f"{grid_key(name)}: {NO_METER}"
     for key, watcher in parts.controller.state.watch.watchers.items():
         if watcher.trouble and watcher.mode is not Mode.LOST and not watcher.obedience.is_stuck:
