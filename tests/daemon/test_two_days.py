@@ -2,10 +2,13 @@ import asyncio
 from argparse import Namespace
 from datetime import datetime
 
+import pytest
+
 from benchmarks.soak import STALE_CYCLES, soak
 from tests.support.needs import shared
 
 
+@pytest.mark.alone
 def test_two_measured_days_over_sockets_get_a_plan_each_hour_and_keep_all_limits(tmp_path):
     start = datetime.fromisoformat("2023-04-17T00:00+02:00")
     site = shared("campus-year/site.yaml")
