@@ -99,7 +99,7 @@ class Planning:
     def follow(self, planned: Planned) -> None:
         if self.controller.schedule is not planned.schedule:
             self.controller.schedule = planned.schedule
-            self.plans.text, self.plans.document = planned.document, json.loads(planned.document)
+            self.plans.text, self.plans.document = planned.document, planned.parsed
 
     async def run(self) -> None:
         period = self.controller.config.control.replan
@@ -139,7 +139,7 @@ class Planning:
         return True
 
     def _keep(self, planned: Planned, reason: str) -> None:
-        plans, document = self.plans, json.loads(planned.document)
+        plans, document = self.plans, planned.parsed
         plans.error = None
         plans.made += 1
         plans.scorecard.add(planned.edges, planned.expected_kw)

@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
+from typing import Any
 
 from tieline.config.equipment import Key
 from tieline.daemon.control.schedule import Schedule, schedule_of
@@ -23,6 +25,12 @@ class Planned:
     document: str
     edges: Floats
     expected_kw: Mapping[Key, Floats]
+
+    @cached_property
+    def parsed(self) -> Mapping[str, Any]:
+        """The document as data. Parsing holds up the control loop, so it is done once."""
+        data: Mapping[str, Any] = json.loads(self.document)
+        return data
 
     @classmethod
     def of(cls, plan: Plan) -> "Planned":
