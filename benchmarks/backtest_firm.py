@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tieline.cli.output import Table, show
+from tieline.cli.output import DisplayTable, show
 from tieline.config.load import load_config
 from tieline.sim.backtest.comparison import Backtest
-from tieline.sim.backtest.jobs import Terms
+from tieline.sim.backtest.jobs import BacktestConditions
 from tieline.sim.backtest.rig import with_grids
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.workers import Processes
@@ -38,7 +38,8 @@ def figures(runs):
 
 def study(config, weeks, error_scale, workers):
     tests = (
-        Backtest.prepare(config, first, first + timedelta(7), Terms(error_scale)) for first in weeks
+        Backtest.prepare(config, first, first + timedelta(7), BacktestConditions(error_scale))
+        for first in weeks
     )
     results = [test.run(RIVALS, workers).runs for test in tests]
     plain, robust = ([runs[strategy] for runs in results] for strategy in RIVALS)
@@ -47,7 +48,7 @@ def study(config, weeks, error_scale, workers):
         [one.daily_costs - other.daily_costs for one, other in zip(plain, robust, strict=True)]
     )
     show(
-        Table(
+        DisplayTable(
             f"Forecast errors x {error_scale:g}, in {config.currency}",
             ["Plan", "Cost", "Imbalance", "Worst day's", "Unserved kWh", "Violations"],
             [["Deterministic", *figures(plain)], ["Robust", *figures(robust)]],

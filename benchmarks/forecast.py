@@ -16,11 +16,11 @@ from tieline.config.equipment import Key
 from tieline.config.load import load_config
 from tieline.config.site import Config
 from tieline.config.sources import Source
-from tieline.daemon.inputs import Inputs, Known, expected_kw
-from tieline.daemon.inputs.moment import published_until
-from tieline.drivers.sources import read_source
 from tieline.optimizer.problem import Problem
+from tieline.planning import Inputs, LiveData, expected_kw
+from tieline.planning.as_of import published_until
 from tieline.series import Floats, Series
+from tieline.timeseries.sources import read_source
 
 EVERY = timedelta(hours=5)
 """Forecasts start this far apart, which visits every hour of the day and the week."""
@@ -81,7 +81,7 @@ def main() -> None:
     results, seconds = defaultdict(list), []
     while at < end:
         began = time.process_time()
-        problem = inputs.problem(at, Known())
+        problem = inputs.problem(at, LiveData())
         seconds.append(time.process_time() - began)
         for label, values in misses(inputs, problem).items():
             results[label].append(values)

@@ -21,10 +21,11 @@ from tests.support.broker import client, listen, mosquitto, until
 from tests.support.neighbours import owning, start
 from tieline.clock import Clock
 from tieline.config.load import load_config
-from tieline.daemon.federation.group import group
-from tieline.daemon.inputs import Inputs, Known
+from tieline.federation.group import group
+from tieline.optimizer.asset_state import StorageState
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import SiteState
+from tieline.planning import Inputs, LiveData
 from tieline.sim.loopback import free_ports
 from tieline.sim.owners import split
 
@@ -44,12 +45,14 @@ def in_one_process(path, at):
     """A single plan from cold, and the rolling plan that follows one made an hour before."""
     inputs, planner = Inputs.load(load_config(path)), Planner()
     compare(f"{path.parent.name}, cold", planner, inputs.problem(at))
-    before = planner.plan(inputs.problem(at, Known()), "admm")
+    before = planner.plan(inputs.problem(at, LiveData()), "admm")
     states = {
-        name: SiteState({n: d.soc[0, 0] for n, d in site.devices.items() if d.soc is not None})
+        name: SiteState(
+            {n: StorageState(d.soc[0, 0]) for n, d in site.devices.items() if d.soc is not None}
+        )
         for name, site in before.sites.items()
     }
-    problem = inputs.problem(at + HOUR, Known(states=states))
+    problem = inputs.problem(at + HOUR, LiveData(states=states))
     compare(f"{path.parent.name}, from the previous hour", planner, problem)
 
 
@@ -77,7 +80,7 @@ async def over_the_broker(folder, count):
         is_due = len(members) == count and business == "plans" and gate.is_set()
         return members if is_due else {name: {}}
 
-    with mosquitto(folder) as broker, patch("tieline.daemon.federation.meeting.group", whole_group):
+    with mosquitto(folder) as broker, patch("tieline.federation.session.group", whole_group):
         paths = split(write_ring(folder, count), "10min", broker.port)
         async with client(broker.port) as spy, owning(paths, clock) as owners:
             heard = await listen(spy, "shared/#")

@@ -21,9 +21,9 @@ from tests.support.running import daemon, edit, eventually
 from tieline.clock import Clock
 from tieline.config.equipment import list_equipment
 from tieline.config.load import load_config
-from tieline.daemon.database import open_database
-from tieline.daemon.metering.interval import QUARTER, Interval
-from tieline.daemon.store import tables
+from tieline.daemon.state_db import tables
+from tieline.database import open_database
+from tieline.metering.interval import QUARTER, Interval
 from tieline.sim.simulation import Simulation
 
 ROUTES = ("/api/status", "/api/plan", "/api/history", "/api/events", "/metrics")

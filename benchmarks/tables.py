@@ -15,8 +15,8 @@ from zoneinfo import ZoneInfo
 import openpyxl
 
 from tieline.config.sources import Layout
-from tieline.drivers.feeds.files import read_dataset
-from tieline.drivers.tables.intervals import Context
+from tieline.timeseries.feeds.files import read_dataset
+from tieline.timeseries.tables.intervals import Context
 
 ZONE = ZoneInfo("Europe/Berlin")
 YEAR = 365 * 1440

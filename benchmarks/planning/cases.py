@@ -10,10 +10,11 @@ from tempfile import TemporaryDirectory
 from benchmarks.planning.timing import Timing, timed
 from tieline.config.devices import Chp
 from tieline.config.load import load_config
-from tieline.daemon.inputs import Inputs, Known
+from tieline.optimizer.asset_state import ShiftableLoadState, StorageState
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import Problem, SiteState
+from tieline.planning import Inputs, LiveData
 
 FOLDER = Path(__file__).parents[1] / "cases"
 START = datetime.fromisoformat("2026-05-12T00:00+08:00")
@@ -64,7 +65,7 @@ def replans(name: str, hours: int) -> Iterator[Timing]:
     planner, states = Planner(), {}
 
     def replan(at: datetime) -> float:
-        plan = planner.plan(inputs.problem(at, Known(states)))
+        plan = planner.plan(inputs.problem(at, LiveData(states)))
         states.update(_after_first_step(plan))
         return plan.total_cost
 
@@ -84,8 +85,11 @@ def _two_days(case: Path, copy: Path) -> Path:
 
 def _after_first_step(plan: Plan) -> Iterator[tuple[str, SiteState]]:
     for name, site in plan.sites.items():
-        owed = plan.problem.sites[name].state.shifted_kwh.get("flex", 0.0)
-        soc = {
-            label: part.soc[0, 0] for label, part in site.devices.items() if part.soc is not None
+        owed = plan.problem.sites[name].state.asset("flex", ShiftableLoadState()).shifted_kwh
+        stores = {
+            label: StorageState(part.soc[0, 0])
+            for label, part in site.devices.items()
+            if part.soc is not None
         }
-        yield name, SiteState(soc, shifted_kwh={"flex": owed + site.devices["flex"].power_kw[0, 0]})
+        flex = ShiftableLoadState(owed + site.devices["flex"].power_kw[0, 0])
+        yield name, SiteState({**stores, "flex": flex})

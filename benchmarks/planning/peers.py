@@ -12,9 +12,10 @@ from benchmarks.planning.timing import Timing, mean, timed
 from tieline.config.devices import Renewable, ShiftableLoad, Storage
 from tieline.config.fields import Carrier
 from tieline.config.site import Site
+from tieline.optimizer.asset_state import StorageState
 from tieline.optimizer.costs import running_cost
-from tieline.optimizer.model.assembly import Library
-from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.model.assembly import ModelCache
+from tieline.optimizer.model.site_data import Penalties, SiteData
 from tieline.optimizer.plan import Method
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import Problem, SiteProblem, SiteState, Steps
@@ -92,14 +93,14 @@ def _house_problem(day: dict) -> Problem:
         loads_kw={Carrier.ELECTRIC: day["load_kw"]},
         available_kw={"roof": day["pv_kw"][None]},
         probabilities=np.ones(1),
-        state=SiteState(soc={"battery": day["soc"]}),
+        state=SiteState({"battery": StorageState(day["soc"])}),
     )
     return Problem(Steps(datetime.fromisoformat(day["start"]), 900, 96), {"house": house})
 
 
 def _relaxed(problem: Problem) -> float:
-    situations = [Situation(problem, name, Penalties.of(problem)) for name in problem.sites]
-    program = Library().assembly(situations, Method.DUAL).program(situations)
+    situations = [SiteData(problem, name, Penalties.of(problem)) for name in problem.sites]
+    program = ModelCache().assembly(situations, Method.DUAL).program(situations)
     return Simplex(program).solve().objective
 
 

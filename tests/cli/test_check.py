@@ -9,7 +9,7 @@ from tests.support.modbus import Scripted, at, words
 from tests.support.needs import free_port, shared
 from tests.support.running import edit
 from tests.support.yard import write_yard
-from tieline.drivers.feeds import once
+from tieline.timeseries.feeds import once
 
 POINTS = {
     "soc": {"address": 0, "scale": 0.001},

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.accounts import NOW, account
 from tests.support.two_sites import write_site
-from tieline.daemon.accounts.ledger import FILE, Ledger
+from tieline.billing.ledger import FILE, Ledger
 
 
 @pytest.fixture

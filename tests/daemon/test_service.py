@@ -14,12 +14,12 @@ from tests.support.broker import client, listen, mosquitto, settle
 from tests.support.needs import tool
 from tests.support.running import daemon, edit, eventually
 from tests.support.yard import GRID, MAIN, write_yard, yard
+from tieline.api import health
 from tieline.clock import Clock
-from tieline.daemon import health
 from tieline.daemon.alarm import Every
-from tieline.daemon.logs import JournalFormatter
 from tieline.daemon.service import Daemon
 from tieline.daemon.systemd import Notifier
+from tieline.logs import JournalFormatter
 
 
 async def test_systemd_hears_of_readiness_each_cycle_and_the_stop_that_writes_fallbacks(tmp_path):
@@ -53,7 +53,7 @@ async def test_stalled_loop_fails_the_health_check_and_starves_the_watchdog(tmp_
         tieline, free = Daemon(site_file, Clock()), asyncio.Event()
         running = asyncio.create_task(tieline.run())
         await eventually(lambda: fed)
-        monkeypatch.setattr(tieline.parts.wiring, "read", lambda _: free.wait())
+        monkeypatch.setattr(tieline.parts.buses, "read", lambda _: free.wait())
         feedings = len(fed)
         await eventually(lambda: "has stalled" in "".join(health.problems(tieline.parts)))
         assert len(fed) <= feedings + 1

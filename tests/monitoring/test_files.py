@@ -10,8 +10,8 @@ from jsonschema import Draft7Validator
 
 from tests.support.monitoring import DASHBOARDS, MONITORING
 from tests.support.needs import ROOT, shared, tool
+from tieline.api.metrics import GROUPS
 from tieline.config.live import Http
-from tieline.daemon.metrics import GROUPS
 
 RULES = [
     rule

@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.problems import engine, problem, shiftable, site, store, tie
 from tieline.optimizer.check import check_plan
-from tieline.optimizer.problem import Hold, Rolling
+from tieline.optimizer.problem import PowerLimit, RollingHorizon
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +39,12 @@ def in_device(plan, name, **changes):
     return in_site(plan, devices={**devices, name: replace(devices[name], **tables)})
 
 
-def held(plan, **holds):
+def held(plan, **power_limits):
     part = plan.problem.sites["a"]
-    sites = {**plan.problem.sites, "a": replace(part, state=replace(part.state, holds=holds))}
+    sites = {
+        **plan.problem.sites,
+        "a": replace(part, state=replace(part.state, power_limits=power_limits)),
+    }
     return replace(plan, problem=replace(plan.problem, sites=sites))
 
 
@@ -70,9 +73,11 @@ SPOILERS = {
     "a: chp: its power is 3": lambda p: in_device(p, "chp", power_kw=3),
     "a: chp: it stops too soon": lambda p: in_device(p, "chp", power_kw=[4, 0, 0, 0]),
     "a: chp: its change of power": lambda p: in_device(p, "chp", power_kw=[4, 10, 10, 10]),
-    "a: battery: its hold is not kept": lambda p: held(p, battery=Hold(0, 0)),
+    "a: battery: its hold is not kept": lambda p: held(p, battery=PowerLimit(0, 0)),
     "a: chp: its committed power": lambda p: in_device(
-        replace(p, problem=replace(p.problem, rolling=Rolling(1, ()))), "chp", power_kw=[[4], [5]]
+        replace(p, problem=replace(p.problem, rolling=RollingHorizon(1, ()))),
+        "chp",
+        power_kw=[[4], [5]],
     ),
     "the flow between a and b": lambda p: replace(p, flows_kw=np.full((1, 4), 101.0)),
     "the sum of payments": lambda p: paying(p, a=-0.01, b=0),

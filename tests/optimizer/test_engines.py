@@ -4,10 +4,11 @@ import pytest
 from pytest import approx
 
 from tests.support.problems import engine, site
-from tieline.optimizer.problem import EngineState, Hold
+from tieline.optimizer.asset_state import ChpState
+from tieline.optimizer.problem import PowerLimit
 
 DEAR, CHEAP = 0.6, 0.2
-RUNNING = EngineState(10)
+RUNNING = ChpState(10)
 
 
 @pytest.mark.parametrize(
@@ -20,18 +21,18 @@ RUNNING = EngineState(10)
         ({"start_cost": 0.3}, None, [DEAR, CHEAP, DEAR], [10, 4, 10]),
         ({"min_run": "150min"}, None, [DEAR, CHEAP, CHEAP, CHEAP], [10, 4, 4, 0]),
         ({"min_run": "2h"}, None, [CHEAP, 0.1, DEAR, CHEAP, CHEAP], [0, 0, 10, 4, 0]),
-        ({"min_run": "3h"}, EngineState(5, 3600), [CHEAP] * 3, [4, 4, 0]),
+        ({"min_run": "3h"}, ChpState(5, 3600), [CHEAP] * 3, [4, 4, 0]),
         ({"min_rest": "2h"}, RUNNING, [DEAR, CHEAP, DEAR], [10, 4, 10]),
         ({"min_rest": "2h"}, RUNNING, [CHEAP, CHEAP, DEAR], [0, 0, 10]),
-        ({"min_rest": "2h"}, EngineState(0, 4000), [DEAR, DEAR], [0, 10]),
+        ({"min_rest": "2h"}, ChpState(0, 4000), [DEAR, DEAR], [0, 10]),
         ({"ramp_kw_per_min": 0.05}, None, [DEAR] * 3, [7, 10, 10]),
         ({"ramp_kw_per_min": 1 / 30}, RUNNING, [CHEAP] * 3, [8, 6, 0]),
-        ({"ramp_kw_per_min": 0.05, "min_load_kw": 0}, EngineState(2), [DEAR] * 3, [5, 8, 10]),
+        ({"ramp_kw_per_min": 0.05, "min_load_kw": 0}, ChpState(2), [DEAR] * 3, [5, 8, 10]),
     ],
 )
 def test_commitment(solve, keys, state, prices, power_kw):
     chp = engine(**{"min_load_kw": 4, **keys})
-    plan = solve(site(prices, electric=10, chp=chp, engines={"chp": state} if state else {}))
+    plan = solve(site(prices, electric=10, chp=chp, assets={"chp": state} if state else {}))
     assert plan.devices["chp"].power_kw[0] == approx(power_kw)
 
 
@@ -62,12 +63,15 @@ def test_on_or_off_is_decided_before_the_weather_is_known(solve):
 
 def test_heat_that_an_engine_must_make_with_no_use_is_reported(solve):
     chp = engine(heat_efficiency=0.4, min_load_kw=4, min_run="1h")
-    plan = solve(site([DEAR, DEAR], heat=1, chp=chp, engines={"chp": EngineState(4, 60)}))
+    plan = solve(site([DEAR, DEAR], heat=1, chp=chp, assets={"chp": ChpState(4, 60)}))
     assert plan.surplus_kw["heat"][0] == approx([3, 0])
 
 
 def test_a_lost_engine_is_off_at_once_whatever_its_ramp_and_minimum_run(solve):
     chp = engine(min_load_kw=4, min_run="5h", min_rest="2h", ramp_kw_per_min=0.01)
-    state = {"engines": {"chp": EngineState(10, 60)}, "holds": {"chp": Hold(0, 0, seconds=600)}}
+    state = {
+        "assets": {"chp": ChpState(10, 60)},
+        "power_limits": {"chp": PowerLimit(0, 0, seconds=600)},
+    }
     plan = solve(site([DEAR] * 3, electric=10, chp=chp, **state))
     assert plan.devices["chp"].power_kw[0] == approx([0, 0, 4.6])

@@ -13,12 +13,12 @@ from tests.support.problems import engine, problem, random_problem, site, troubl
 from tieline.config.feeder import Feeder
 from tieline.config.load import load_config
 from tieline.config.site import Solver
-from tieline.daemon.inputs import Inputs
 from tieline.errors import InputError
+from tieline.optimizer.asset_state import ChpState
 from tieline.optimizer.check import check_plan
 from tieline.optimizer.feeder.exact import power_flow
 from tieline.optimizer.feeder.network import Network
-from tieline.optimizer.problem import EngineState
+from tieline.planning import Inputs
 
 # Baran and Wu, IEEE Transactions on Power Delivery 4(2), 1989. For buses 2 to 33: the bus that
 # feeds it, that line's resistance and reactance in ohm, and its load in kW and kvar.
@@ -98,9 +98,9 @@ def test_a_current_limit_starts_the_engine_beside_the_load(solve):
 def test_an_engine_that_must_run_does_not_loosen_the_limit_for_the_rest(solve):
     chp = engine(bus="b", electric_kw=80, min_load_kw=70, min_run="2h")
     plant = {"chp": chp, "roof": {"type": "pv", "bus": "b"}, "available": {"roof": [[50, 50]]}}
-    running = {"chp": EngineState(70, 0)}
+    running = {"chp": ChpState(70, 0)}
     plan = solve(
-        site([0.3] * 2, 0.1, feeder=feeder("ab"), electric=[40, 0], engines=running, **plant)
+        site([0.3] * 2, 0.1, feeder=feeder("ab"), electric=[40, 0], assets=running, **plant)
     )
     assert plan.devices["roof"].power_kw[0] == approx([22.5, 0], abs=0.2)
     assert plan.feeder.voltage_pu[0, 0, 1] <= 1.05 < plan.feeder.voltage_pu[0, 1, 1]

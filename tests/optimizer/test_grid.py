@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from tests.support.problems import site, store
 from tieline.config.site import PriceUncertainty
 from tieline.optimizer.costs import worst_case
-from tieline.optimizer.problem import Hold, Rolling, radii
+from tieline.optimizer.problem import PowerLimit, RollingHorizon, radii
 
 SUN_OR_NONE = {"available": {"roof": [[10], [0]]}, "roof": {"type": "pv"}, "electric": 10}
 
@@ -101,7 +101,10 @@ def test_load_is_not_shed_to_dodge_a_demand_charge(solve):
 
 def test_a_grid_operators_limit_is_planned_around(solve):
     limited = site(
-        [0.1, 0.3], electric=6, battery=store(initial_soc=0.5), holds={"grid": Hold(0, 4, 60)}
+        [0.1, 0.3],
+        electric=6,
+        battery=store(initial_soc=0.5),
+        power_limits={"grid": PowerLimit(0, 4, 60)},
     )
     assert solve(limited).grid_kw[0] == approx([4, 8])
 
@@ -115,6 +118,6 @@ def test_a_fixed_inflow_counts_in_the_balance_and_at_the_meter(solve):
 def test_a_committed_step_has_one_setpoint_for_all_scenarios(solve):
     weather = {"available": {"roof": [[0, 10], [0, 0]]}, "roof": {"type": "pv"}}
     house = site([0.1, 0.5], electric=[0, 10], battery=store(), **weather)
-    free, committed = (solve(house, rolling=Rolling(n, (), False)) for n in (0, 1))
+    free, committed = (solve(house, rolling=RollingHorizon(n, (), False)) for n in (0, 1))
     assert free.devices["battery"].power_kw[:, 0] == approx([0, -10])
     assert committed.devices["battery"].power_kw[:, 0] == approx([-10, -10])

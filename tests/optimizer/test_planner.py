@@ -15,14 +15,15 @@ from tests.support.needs import shared
 from tests.support.problems import engine, problem, random_problem, site, store, tie, troubled
 from tieline.config.load import load_config
 from tieline.config.site import Solver
-from tieline.daemon.inputs import Inputs
 from tieline.errors import InputError, TielineError
+from tieline.optimizer.asset_state import StorageState
 from tieline.optimizer.check import check_plan
-from tieline.optimizer.model.assembly import Library
-from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.model.assembly import ModelCache
+from tieline.optimizer.model.site_data import Penalties, SiteData
 from tieline.optimizer.plan import Method
 from tieline.optimizer.planner import Planner, PlanningError
 from tieline.optimizer.solving.simplex import Simplex
+from tieline.planning import Inputs
 
 NO_TIME = Solver(time_limit="0s")
 
@@ -146,8 +147,8 @@ def test_out_of_time_a_warm_dispatch_with_engines_is_still_valid(three):
 
 def test_branch_and_bound_that_is_out_of_time_gives_no_point_rather_than_zeros(three):
     alone = cases.with_commitment(three).alone("mg3")
-    situations = [Situation(alone, "mg3", Penalties.of(alone))]
-    program = Library().assembly(situations, Method.DUAL).program(situations)
+    situations = [SiteData(alone, "mg3", Penalties.of(alone))]
+    program = ModelCache().assembly(situations, Method.DUAL).program(situations)
     assert Simplex(program).branch(program.pairs[:, :0], None, 0, 10, deadline=0) == (None, -inf)
 
 
@@ -163,7 +164,9 @@ def test_a_solver_that_answers_with_zeros_is_caught(monkeypatch):
         Planner().plan(problem(site([0.1], electric=10)))
 
 
-@pytest.mark.parametrize("wrong", [{"buy": [nan]}, {"electric": nan}, {"soc": {"battery": nan}}])
+@pytest.mark.parametrize(
+    "wrong", [{"buy": [nan]}, {"electric": nan}, {"assets": {"battery": StorageState(nan)}}]
+)
 def test_a_missing_number_is_refused(planner, wrong):
     with pytest.raises(TielineError, match="not a number"):
         planner.plan(problem(site(**{"buy": [0.1], "battery": store(), **wrong})))

@@ -1,7 +1,8 @@
 from pytest import approx
 
 from tests.support.problems import shiftable, site
-from tieline.optimizer.problem import Rolling
+from tieline.optimizer.asset_state import ShiftableLoadState
+from tieline.optimizer.problem import RollingHorizon
 
 
 def test_load_moves_to_the_cheap_hour_and_is_compensated_both_ways(solve):
@@ -17,20 +18,22 @@ def test_load_stays_where_compensation_eats_the_gain(solve):
 
 def test_load_does_not_move_across_midnight(solve):
     plan = solve(
-        site([0.5, 0.4, 0.2, 0.1], electric=10, flex=shiftable()), rolling=Rolling(1, (1,))
+        site([0.5, 0.4, 0.2, 0.1], electric=10, flex=shiftable()), rolling=RollingHorizon(1, (1,))
     )
     assert plan.devices["flex"].power_kw[0] == approx([5, -5, 5, -5])
 
 
 def test_a_debt_is_repaid_in_the_cheapest_hour_of_its_day(solve):
     flex = shiftable(compensation_per_kwh=0.3)
-    owing = site([0.5, 0.4, 0.1], electric=10, flex=flex, shifted_kwh={"flex": 3})
-    assert solve(owing, rolling=Rolling(1, (1,))).devices["flex"].power_kw[0] == approx([0, -3, 0])
+    owing = site([0.5, 0.4, 0.1], electric=10, flex=flex, assets={"flex": ShiftableLoadState(3)})
+    assert solve(owing, rolling=RollingHorizon(1, (1,))).devices["flex"].power_kw[0] == approx(
+        [0, -3, 0]
+    )
 
 
 def test_a_debt_too_large_for_its_day_is_reported_and_repaid_later(solve):
-    owing = site([0.5, 0.4], electric=10, flex=shiftable(), shifted_kwh={"flex": 8})
-    plan = solve(owing, rolling=Rolling(1, (0,))).devices["flex"]
+    owing = site([0.5, 0.4], electric=10, flex=shiftable(), assets={"flex": ShiftableLoadState(8)})
+    plan = solve(owing, rolling=RollingHorizon(1, (0,))).devices["flex"]
     assert plan.power_kw[0] == approx([-5, -3])
     assert plan.shortfall_kwh == approx([3])
 

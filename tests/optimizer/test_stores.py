@@ -2,9 +2,10 @@ import pytest
 from pytest import approx
 
 from tests.support.problems import engine, problem, site, store
-from tieline.optimizer.problem import Hold, Rolling
+from tieline.optimizer.asset_state import StorageState
+from tieline.optimizer.problem import PowerLimit, RollingHorizon
 
-ROLLING = Rolling(committed_steps=1, day_ends=())
+ROLLING = RollingHorizon(committed_steps=1, day_ends=())
 
 
 def test_a_battery_buys_cheap_and_serves_the_dear_hour(solve):
@@ -48,7 +49,9 @@ def test_a_stored_kwh_is_worth_what_it_saves(solve):
 
 def test_a_level_under_the_minimum_is_neither_clamped_nor_lowered(solve):
     battery = store(kwh=100, min_soc=0.15)
-    plan = solve(site([0.5, 0.1], electric=5, battery=battery, soc={"battery": 0.14}))
+    plan = solve(
+        site([0.5, 0.1], electric=5, battery=battery, assets={"battery": StorageState(0.14)})
+    )
     assert plan.devices["battery"].power_kw[0] == approx([-1, 0])
     assert plan.devices["battery"].soc[0] == approx([0.15, 0.15])
     assert plan.cost == approx(6 * 0.5 + 5 * 0.1)
@@ -107,22 +110,25 @@ def test_a_rolling_plan_uses_what_is_stored_at_an_ordinary_price(solve):
 
 
 def test_what_is_left_is_sold_where_nothing_follows_the_horizon(solve):
-    last = Rolling(1, (), values_leftovers=False)
+    last = RollingHorizon(1, (), values_leftovers=False)
     assert solve(site([0.3], 0.05, battery=store(initial_soc=1)), rolling=last).cost == approx(-0.5)
 
 
 def test_a_hold_binds_only_the_steps_that_begin_within_it(solve):
-    holds = {"battery": Hold(0, 0, seconds=1200)}
+    power_limits = {"battery": PowerLimit(0, 0, seconds=1200)}
     prices = [0.1, 0.1, 0.2, 0.9]
     plan = solve(
-        site(prices, electric=[0, 0, 0, 5], battery=store(), holds=holds), elapsed_minutes=45
+        site(prices, electric=[0, 0, 0, 5], battery=store(), power_limits=power_limits),
+        elapsed_minutes=45,
     )
     assert plan.devices["battery"].power_kw[0] == approx([0, 0, -5, 5])
     assert plan.missed_holds == ()
 
 
 def test_a_held_discharge_ends_with_the_store_empty_and_is_reported(solve):
-    held = site([0.3] * 3, battery=store(initial_soc=0.6), holds={"battery": Hold(4, 4)})
+    held = site(
+        [0.3] * 3, battery=store(initial_soc=0.6), power_limits={"battery": PowerLimit(4, 4)}
+    )
     plan = solve(held, rolling=ROLLING)
     assert plan.devices["battery"].power_kw[0] == approx([4, 2, 0])
     assert plan.missed_holds == ("battery",)

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.support.problems import engine, problem, site, store, tie
-from tieline.optimizer.problem import Rolling
+from tieline.optimizer.problem import RollingHorizon
 from tieline.optimizer.settlement import Rule
 
 CONVERTER = {"mqtt": {"points": {"power": {"topic": "tie"}}}}
@@ -99,6 +99,6 @@ def test_nothing_is_shared_for_the_sake_of_a_scenario_that_the_worst_case_leaves
 
 def test_a_rolling_settlement_counts_the_energy_that_a_site_is_left_with(planner):
     sites = {"a": sunny(), "b": site([0.3], 0.1, battery=store())}
-    plan = planner.plan(problem(sites, ties=(tie(),), rolling=Rolling(1, ())))
+    plan = planner.plan(problem(sites, ties=(tie(),), rolling=RollingHorizon(1, ())))
     assert plan.sites["b"].devices["battery"].soc[0] == approx([1])
     assert plan.settlement.payments["b"] > 10 * 0.1

@@ -14,9 +14,9 @@ import pytest
 from tests.support.needs import tool
 from tests.support.plant import logging_kept
 from tieline.config.load import load_config
-from tieline.daemon.inputs import Inputs
 from tieline.optimizer.document import plan_document
 from tieline.optimizer.planner import Planner
+from tieline.planning import Inputs
 from tieline.sim import broker
 from tieline.sim.demo.stage import write_site
 

@@ -2,7 +2,7 @@
 
 from datetime import UTC, date, datetime
 
-from tieline.daemon.accounts.day import Evidence, TieEnergy, settle_day
+from tieline.billing.day import Evidence, TieEnergy, settle_day
 from tieline.optimizer.settlement import Position
 
 DAY = date(2025, 3, 10)

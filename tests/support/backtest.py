@@ -9,7 +9,7 @@ from tests.support.inputs import local, write_table
 from tieline.cli.views.backtest import backtest_document
 from tieline.config.load import load_config
 from tieline.sim.backtest.comparison import Backtest
-from tieline.sim.backtest.jobs import Terms
+from tieline.sim.backtest.jobs import BacktestConditions
 
 FIRST = date(2025, 6, 2)
 CHEAP_NIGHTS = [0.1] * 6 + [0.3] * 18
@@ -42,7 +42,9 @@ def daily(values, days):
 
 
 def prepare(path, days=1, first=FIRST, **terms):
-    return Backtest.prepare(load_config(path), first, first + timedelta(days), Terms(**terms))
+    return Backtest.prepare(
+        load_config(path), first, first + timedelta(days), BacktestConditions(**terms)
+    )
 
 
 def backtest(path, others=(), **arguments):

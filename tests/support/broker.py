@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from tests.support.needs import free_port, tool
 from tieline.clock import Clock
 from tieline.config.mqtt import Broker
-from tieline.drivers.mqtt import Connection
+from tieline.drivers.mqtt import BrokerConnection
 from tieline.sim import broker
 
 
@@ -28,8 +28,8 @@ async def until(condition, seconds=30):
 
 @asynccontextmanager
 async def client(port, *, announce=False, wait=True, **keys):
-    """A `Connection` to the broker on this port, with these keys of the `mqtt` block."""
-    connection = Connection(Broker(port=port, **keys), Clock(), announce=announce)
+    """A `BrokerConnection` to the broker on this port, with these keys of the `mqtt` block."""
+    connection = BrokerConnection(Broker(port=port, **keys), Clock(), announce=announce)
     connection.start()
     try:
         await until(lambda: connection.connected or not wait)

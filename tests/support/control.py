@@ -6,9 +6,9 @@ import numpy as np
 
 from tieline.config.equipment import Key
 from tieline.config.site import Config
-from tieline.daemon.control.schedule import Schedule, SiteTarget
-from tieline.daemon.controller.controller import Controller
+from tieline.control.loop import Controller
 from tieline.drivers.link import LinkHealth, Reading
+from tieline.planning.schedule import Schedule, SiteTarget
 from tieline.series import Series
 from tieline.sim.plant import Plant
 
@@ -133,7 +133,7 @@ class Rig:
         schedule, self.second = self.controller.schedule, self.second + after
         self.controller = Controller(self.controller.config)
         self.controller.schedule = schedule
-        self.controller.recall(memory, self.now)
+        self.controller.restore(memory, self.now)
 
     def kw(self, key):
         return self.plant.read(key)["power"]

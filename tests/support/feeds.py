@@ -11,9 +11,9 @@ import yaml
 
 from tieline.config.load import load_config
 from tieline.config.sources import Layout
-from tieline.drivers.feeds.formats import parse
-from tieline.drivers.tables.intervals import Context
 from tieline.errors import InputError
+from tieline.timeseries.feeds.formats import parse
+from tieline.timeseries.tables.intervals import Context
 
 MIDNIGHT = datetime(2025, 6, 1, tzinfo=UTC)
 T0 = MIDNIGHT.timestamp()

@@ -8,7 +8,7 @@ import yaml
 
 from tieline.config.equipment import Key
 from tieline.config.load import load_config
-from tieline.daemon.inputs import Inputs
+from tieline.planning import Inputs
 from tieline.series import Series
 
 BERLIN = ZoneInfo("Europe/Berlin")

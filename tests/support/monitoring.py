@@ -13,9 +13,9 @@ import yaml
 
 from tests.support.needs import ROOT, free_port, tool
 from tests.support.running import eventually
+from tieline.api import health
 from tieline.clock import Clock
 from tieline.config.load import load_config
-from tieline.daemon import health
 from tieline.daemon.service import Daemon
 from tieline.sim.simulation import Simulation
 from tieline.sim.wiring import wire

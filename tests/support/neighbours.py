@@ -10,18 +10,18 @@ import pytest
 import yaml
 
 from tests.support.broker import mosquitto, until
+from tieline.billing.ledger import FILE, Ledger
 from tieline.clock import Clock
 from tieline.config.equipment import Key
 from tieline.config.load import load_config
-from tieline.daemon.accounts.ledger import FILE, Ledger
-from tieline.daemon.inputs import Inputs
-from tieline.daemon.metering.interval import QUARTER, Interval
 from tieline.daemon.service import Daemon
-from tieline.daemon.store.store import Store
-from tieline.daemon.store.tables import Batch
-from tieline.daemon.worker.bench import Bench
-from tieline.optimizer.model.assembly import Library
+from tieline.daemon.state_db.database import StateDatabase
+from tieline.daemon.state_db.tables import Batch
+from tieline.metering.interval import QUARTER, Interval
+from tieline.optimizer.model.assembly import ModelCache
 from tieline.optimizer.planner import Planner
+from tieline.planning import Inputs
+from tieline.planning.worker.context import WorkerContext
 from tieline.sim.loopback import free_ports
 from tieline.sim.owners import split
 
@@ -53,7 +53,7 @@ ties:
 TIMEOUT = "4s"
 """Longer than a busy machine stalls. `time_out` spares a test the wait."""
 
-_MODELS = Library()
+_MODELS = ModelCache()
 """Compiled once for all daemons."""
 
 
@@ -63,7 +63,7 @@ class InlineWorker:
     restarts, pid = 0, None
 
     def __init__(self, config):
-        self.bench = Bench(config, Inputs.load(config), Planner())
+        self.context = WorkerContext(config, Inputs.load(config), Planner())
         self.is_free = asyncio.Event()
         self.is_free.set()
         self.cpu_seconds = 0.0
@@ -73,7 +73,7 @@ class InlineWorker:
         await self.is_free.wait()
         began = time.thread_time()
         try:
-            return job(self.bench, *args)
+            return job(self.context, *args)
         finally:
             self.cpu_seconds += time.thread_time() - began
 
@@ -159,16 +159,16 @@ class Owner:
             total = {name: total.get(name, 0) + cents for name, cents in revision.amounts.items()}
         return total
 
-    async def has_metered(self, day=YESTERDAY, quarters=range(96), **things):
+    async def has_metered(self, day=YESTERDAY, quarters=range(96), **assets):
         """Store a day. Each thing has a power and a planned power, and None is not known."""
         (site,) = self.config.sites
         midnight = int(datetime.combine(day, datetime.min.time(), UTC).timestamp())
         intervals = {
             (midnight + QUARTER * quarter, Key(site, name)): _interval(*powers)
             for quarter in quarters
-            for name, powers in things.items()
+            for name, powers in assets.items()
         }
-        store = self.parts.store if self._task else Store(self.config.state_dir)
+        store = self.parts.store if self._task else StateDatabase(self.config.state_dir)
         store.submit(Batch(intervals=intervals))
         if not self._task:
             await store.close()
@@ -194,8 +194,8 @@ async def owning(paths, clock):
     """The owners of these site files by name, not yet started."""
     owners = {name: Owner(path, clock) for name, path in paths.items()}
     async with AsyncExitStack() as stack:
-        stack.enter_context(patch("tieline.daemon.vetting.Worker", InlineWorker))
-        stack.enter_context(patch("tieline.optimizer.job.Library", lambda: _MODELS))
+        stack.enter_context(patch("tieline.daemon.startup.Worker", InlineWorker))
+        stack.enter_context(patch("tieline.optimizer.job.ModelCache", lambda: _MODELS))
         for owner in owners.values():
             stack.push_async_callback(owner.stop)
         yield owners

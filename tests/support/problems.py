@@ -5,13 +5,14 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from tieline.config.devices import Storage
 from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
+from tieline.optimizer.asset_state import ChpState, ShiftableLoadState, StorageState
 from tieline.optimizer.problem import (
-    EngineState,
-    Hold,
+    PowerLimit,
     Problem,
-    Rolling,
+    RollingHorizon,
     SiteProblem,
     SiteState,
     Steps,
@@ -111,15 +112,24 @@ def troubled(calm, seed):
     sites = {}
     for name, part in calm.sites.items():
         devices = part.site.devices
+        socs = {label: rng.choice([0, 1, rng.random()]) for label in devices}
+        units = {
+            label: ChpState(rng.choice([0, rng.uniform(0, 22)]), rng.uniform(0, 4000))
+            for label in devices
+        }
+        debts = {label: rng.uniform(-30, 30) for label in devices}
         state = SiteState(
-            soc={label: rng.choice([0, 1, rng.random()]) for label in devices},
-            engines={
-                label: EngineState(rng.choice([0, rng.uniform(0, 22)]), rng.uniform(0, 4000))
-                for label in devices
+            assets={
+                **{n: StorageState(socs[n]) for n, d in devices.items() if isinstance(d, Storage)},
+                **{n: units[n] for n, d in devices.items() if d.type == "chp"},
+                **{
+                    n: ShiftableLoadState(debts[n])
+                    for n, d in devices.items()
+                    if d.type == "shiftable_load"
+                },
             },
-            shifted_kwh={label: rng.uniform(-30, 30) for label in devices},
-            holds={
-                label: Hold(*np.sort(rng.choice([0, *rng.uniform(-30, 30, 2)], 2)), seconds)
+            power_limits={
+                label: PowerLimit(*np.sort(rng.choice([0, *rng.uniform(-30, 30, 2)], 2)), seconds)
                 for label, seconds in ((n, rng.uniform(0, 9000)) for n in ["grid", *devices])
                 if rng.random() < 0.3
             },
@@ -128,7 +138,7 @@ def troubled(calm, seed):
         )
         sites[name] = replace(part, state=state)
     steps = replace(calm.steps, elapsed_seconds=rng.random() * calm.steps.seconds)
-    rolling = Rolling(int(rng.integers(1, 3)), (int(rng.integers(steps.count)),))
+    rolling = RollingHorizon(int(rng.integers(1, 3)), (int(rng.integers(steps.count)),))
     return replace(calm, sites=sites, steps=steps, rolling=rolling, solver=Solver())
 
 

@@ -22,7 +22,7 @@ Cell: TypeAlias = str | float | None
 
 
 @dataclass(frozen=True)
-class Table:
+class DisplayTable:
     """A table for people, in a terminal or a report."""
 
     title: str
@@ -41,7 +41,7 @@ class Table:
         return any(isinstance(row[column], int | float) for row in self.rows)
 
 
-def show(*parts: Table | str) -> None:
+def show(*parts: DisplayTable | str) -> None:
     """Print tables and paragraphs. No text is read as markup, and no figure is cut short."""
     console = Console(markup=False, highlight=False, emoji=False)
     for number, part in enumerate(parts):
@@ -56,7 +56,7 @@ def show(*parts: Table | str) -> None:
         console.print(table, crop=False, soft_wrap=False)
 
 
-def _rich_table(table: Table) -> RichTable:
+def _rich_table(table: DisplayTable) -> RichTable:
     shown = RichTable(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, column in enumerate(table.columns):
         shown.add_column(Text(column), justify="right" if table.is_numeric(index) else "left")

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 from tieline.config.load import load_config
 from tieline.config.site import Config
-from tieline.daemon.inputs import Inputs
-from tieline.drivers.tables.stamps import is_stamp, parse_stamps
 from tieline.errors import InputError
 from tieline.optimizer.problem import Problem
+from tieline.planning import Inputs
 from tieline.series import YEARS
+from tieline.timeseries.tables.stamps import is_stamp, parse_stamps
 
 
 def load_problem(site_file: Path, at: datetime | str | None, key: str) -> tuple[Config, Problem]:

@@ -9,11 +9,11 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
+from tieline.config import token
 from tieline.config.load import examine
 from tieline.config.secrets import Secret
 from tieline.config.site import Config
 from tieline.config.text import shown
-from tieline.daemon.commands import token
 from tieline.errors import InputError, TielineError
 
 VARIABLE = "TIELINE_TOKEN"

@@ -42,7 +42,7 @@ def read_document(path: Path) -> Document:
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{path}:{line}: this is not plain text: save the file as UTF-8 text")
     try:
-        return _Builder(str(path), text).build()
+        return _YamlBuilder(str(path), text).build()
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_problem(path, text, error)) from None
 
@@ -67,7 +67,7 @@ def _syntax_problem(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     return f"{path}:{line + 1}: this is not valid YAML ({shown(error.problem)}): {fix}"
 
 
-class _Builder:
+class _YamlBuilder:
     """Builds data from the parser's events, so that limits apply before the work is done."""
 
     def __init__(self, file: str, text: str) -> None:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from tieline.config.consistency import conflicts
 from tieline.config.document import Document, read_document
-from tieline.config.messages import Fault, explain, without_echoes
+from tieline.config.messages import KeyProblem, explain, without_echoes
 from tieline.config.places import KeyPath, overlap
 from tieline.config.schema import spelled
 from tieline.config.site import Config
@@ -64,7 +64,7 @@ def examine(path: Path) -> Examined:
     if config is not None:
         faults += _flags_as_numbers(document.data, config)
         faults += [
-            Fault(conflict.path, f": {conflict.text}", "conflict")
+            KeyProblem(conflict.path, f": {conflict.text}", "conflict")
             for conflict in conflicts(config)
             if examined.is_sound(conflict.rests_on or conflict.path)
         ]
@@ -75,7 +75,7 @@ def examine(path: Path) -> Examined:
     return examined
 
 
-def _validate(document: Document, folder: Path) -> tuple[Config | None, list[Fault]]:
+def _validate(document: Document, folder: Path) -> tuple[Config | None, list[KeyProblem]]:
     try:
         config = Config.model_validate(document.data, context={"folder": folder})
     except ValidationError as error:
@@ -85,7 +85,7 @@ def _validate(document: Document, folder: Path) -> tuple[Config | None, list[Fau
 
 
 def _salvage(
-    document: Document, folder: Path, faults: list[Fault], patched: list[KeyPath]
+    document: Document, folder: Path, faults: list[KeyProblem], patched: list[KeyPath]
 ) -> Config | None:
     """Patch over the faults, so that the rest of the file can be checked in the same run.
 
@@ -117,12 +117,12 @@ def _patch(data: Any, path: KeyPath, drop: bool, tried: set[KeyPath]) -> None:
         _patch(data, path[:-1], drop, tried)
 
 
-def _flags_as_numbers(data: Any, config: Config) -> list[Fault]:
+def _flags_as_numbers(data: Any, config: Config) -> list[KeyProblem]:
     """The validator takes true for 1, which nobody means by it."""
     numbers = {path for path, _ in find(config, float)}
     numbers |= {path for path, number in find(config, int) if not isinstance(number, bool)}
     return [
-        Fault(path, f" is {str(flag).lower()}: write a number", "float_type")
+        KeyProblem(path, f" is {str(flag).lower()}: write a number", "float_type")
         for path, flag in find(data, bool)
         if numbers & {path, (*path, "forecast")}
     ]

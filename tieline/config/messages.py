@@ -34,7 +34,7 @@ _KEY_UNIT = re.compile(r"(_per)?_([kmg]?wh?|m3|percent|pct)$")
 
 
 @dataclass(frozen=True)
-class Fault:
+class KeyProblem:
     """What is wrong at a key. The text goes on from the key's name."""
 
     path: KeyPath
@@ -62,16 +62,16 @@ class _Finding:
         return repr(shown(value)) if isinstance(value, str) else _written(value)
 
 
-def explain(error: ValidationError, data: Any) -> list[Fault]:
+def explain(error: ValidationError, data: Any) -> list[KeyProblem]:
     """One fault for each key that is wrong."""
     findings = [_locate(details, data) for details in error.errors(include_url=False)]
     # Each choice of a union complains. The one that got furthest is the one that was meant.
     blocks = {found.path[:depth] for found in findings for depth in range(len(found.path))}
-    faults: dict[KeyPath, Fault] = {}
+    faults: dict[KeyPath, KeyProblem] = {}
     for found in sorted(findings, key=lambda found: _is_mismatch(found.error)):
         kind = found.error["type"]
         if found.path not in faults and not (_is_mismatch(found.error) and found.path in blocks):
-            faults[found.path] = Fault(found.path, _sentence(found), kind)
+            faults[found.path] = KeyProblem(found.path, _sentence(found), kind)
     return list(faults.values())
 
 
@@ -83,7 +83,7 @@ def complaints(error: ValidationError) -> dict[KeyPath, str]:
     }
 
 
-def without_echoes(faults: list[Fault]) -> list[Fault]:
+def without_echoes(faults: list[KeyProblem]) -> list[KeyProblem]:
     """Leave out a missing key where a misspelling of it is reported."""
     meant = {
         (*fault.path[:-1], guess[1])

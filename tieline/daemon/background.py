@@ -5,18 +5,23 @@ import logging
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from tieline.daemon.commands.mqtt import MqttCommands
-from tieline.daemon.home_assistant.service import Announcer
-from tieline.daemon.parts import Parts
+from tieline.api.commands.mqtt import MqttCommandListener
+from tieline.api.home_assistant.service import Announcer
+from tieline.daemon.runtime import Runtime
 
 log = logging.getLogger(__name__)
 
 _RESTART_SECONDS = 10.0
 
 
-def start(parts: Parts) -> list[asyncio.Task[None]]:
+def start(parts: Runtime) -> list[asyncio.Task[None]]:
     """Each task runs until the daemon stops or reloads."""
-    jobs = [parts.planning.run, parts.feeds.run, Announcer(parts).run, MqttCommands(parts).run]
+    jobs = [
+        parts.planning.run,
+        parts.feeds.run,
+        Announcer(parts).run,
+        MqttCommandListener(parts).run,
+    ]
     if not parts.dry_run:
         jobs.append(parts.accounts.run)
     if parts.neighbours is not None:

@@ -11,17 +11,17 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from tieline.api.web.server import serving
 from tieline.clock import Clock
 from tieline.config.site import Config
-from tieline.daemon import background, vetting
-from tieline.daemon.controller.controller import Controller
-from tieline.daemon.controller.state import NOWHERE, checked
-from tieline.daemon.parts import Parts, Vitals, assemble
-from tieline.daemon.store import tables
-from tieline.daemon.store.store import Store
+from tieline.control.loop import Controller
+from tieline.control.state import NOWHERE, checked
+from tieline.daemon import background, startup
+from tieline.daemon.runtime import Runtime, RuntimeStats, assemble
+from tieline.daemon.state_db import tables
+from tieline.daemon.state_db.database import StateDatabase
 from tieline.daemon.systemd import Notifier
-from tieline.daemon.web.server import serving
-from tieline.drivers.mqtt import Connection
+from tieline.drivers.mqtt import BrokerConnection
 from tieline.errors import InputError, TielineError
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ async def serve(path: Path, clock: Clock | None = None, dry_run: bool = False) -
 class Daemon:
     """However `run` ends once control has begun, the devices are left on their fallbacks."""
 
-    parts: Parts
+    parts: Runtime
 
     def __init__(self, path: Path, clock: Clock, dry_run: bool = False) -> None:
         self.ready = asyncio.Event()
@@ -66,14 +66,14 @@ class Daemon:
         self._reloading.set()
 
     async def run(self) -> None:
-        config = await vetting.read_site_file(self._path)
+        config = await startup.read_site_file(self._path)
         async with AsyncExitStack() as stack:
-            store = Store(config.state_dir)
+            store = StateDatabase(config.state_dir)
             stack.push_async_callback(store.close)
             await self._start(config, store)
             stack.push_async_callback(self._close)
             await stack.enter_async_context(serving(lambda: self.parts))
-            stack.push_async_callback(self._let_go)
+            stack.push_async_callback(self._apply_fallbacks)
             reloads = background.persistent(self._reload_on_request)
             stack.push_async_callback(background.cancel, [reloads])
             self._tasks = background.start(self.parts)
@@ -87,28 +87,28 @@ class Daemon:
             self.ready.set()
             await self._control()
 
-    async def _start(self, config: Config, store: Store) -> None:
+    async def _start(self, config: Config, store: StateDatabase) -> None:
         now = self._clock.now().timestamp()
         memory = await store.read(lambda database: checked(tables.read_memory(database))) or {}
         plan = await store.read(tables.read_plan)
-        controller, vitals = self._controller(config), Vitals()
+        controller, stats = self._controller(config), RuntimeStats()
         await store.read(lambda database: _load_history(database, controller, now))
         if plan is not None:
-            vitals.plans.resume(plan, controller)
+            stats.plans.resume(plan, controller)
         has_run = bool(memory) or store.set_aside_as is not None
         connection = self._connection(config)
-        worker = await vetting.start_worker(config, self._clock, forgiving=has_run)
-        controller.recall(memory, self._clock.now().timestamp())
-        vitals.driver_memory.update(memory.get(_DRIVERS, {}))
+        worker = await startup.start_worker(config, self._clock, forgiving=has_run)
+        controller.restore(memory, self._clock.now().timestamp())
+        stats.driver_memory.update(memory.get(_DRIVERS, {}))
         self.parts = assemble(
-            controller, worker, connection, store, vitals, self._clock, self._dry_run
+            controller, worker, connection, store, stats, self._clock, self._dry_run
         )
 
     def _controller(self, config: Config) -> Controller:
         return Controller(config, speed=self._clock.speed, dry_run=self._dry_run)
 
-    def _connection(self, config: Config) -> Connection | None:
-        return Connection(config.mqtt, self._clock, announce=True) if config.mqtt else None
+    def _connection(self, config: Config) -> BrokerConnection | None:
+        return BrokerConnection(config.mqtt, self._clock, announce=True) if config.mqtt else None
 
     async def _control(self) -> None:
         due = self._clock.monotonic()
@@ -122,37 +122,37 @@ class Daemon:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), due - self._clock.monotonic())
 
-    async def _cycle(self, parts: Parts) -> None:
+    async def _cycle(self, parts: Runtime) -> None:
         began, period = self._clock.monotonic(), parts.config.control.period.total_seconds()
-        await parts.wiring.read(_READ_SHARE * period)
-        decision = parts.controller.cycle(parts.now, self._clock.monotonic(), parts.wiring.links)
-        await parts.wiring.write(decision.setpoints, _WRITE_SHARE * period)
+        await parts.buses.read(_READ_SHARE * period)
+        decision = parts.controller.cycle(parts.now, self._clock.monotonic(), parts.buses.links)
+        await parts.buses.write(decision.setpoints, _WRITE_SHARE * period)
         parts.planning.after_cycle()
         saved_at, saved_drivers = self._saved
         due = began - saved_at >= min(_SAVE_SECONDS, _SAVE_PLANT_SECONDS / self._clock.speed)
-        if due or parts.controller.save_soon or parts.vitals.driver_memory != saved_drivers:
+        if due or parts.controller.save_soon or parts.stats.driver_memory != saved_drivers:
             self._save()
-        parts.vitals.last_cycle = self._clock.monotonic()
-        parts.vitals.cycle_seconds.observe(parts.vitals.last_cycle - began)
+        parts.stats.last_cycle = self._clock.monotonic()
+        parts.stats.cycle_seconds.observe(parts.stats.last_cycle - began)
 
     def _save(self) -> None:
         batch = self.parts.controller.take_batch(self.parts.now)
-        self._saved = self._clock.monotonic(), deepcopy(self.parts.vitals.driver_memory)
+        self._saved = self._clock.monotonic(), deepcopy(self.parts.stats.driver_memory)
         batch.memory = {**(batch.memory or {}), _DRIVERS: self._saved[1]}
         self.parts.store.submit(batch)
 
-    async def _let_go(self) -> None:
+    async def _apply_fallbacks(self) -> None:
         self._notifier.stopping()
         parts = self.parts
-        decision = parts.controller.let_go(
-            parts.now, parts.wiring.links, parts.controller.equipment
+        decision = parts.controller.apply_fallbacks(
+            parts.now, parts.buses.links, parts.controller.equipment
         )
-        await parts.wiring.write(decision.setpoints, _LAST_WRITE_SECONDS)
+        await parts.buses.write(decision.setpoints, _LAST_WRITE_SECONDS)
         log.info("stopping%s", "" if self._dry_run else ", with all devices on their fallbacks")
 
     async def _close(self) -> None:
         await background.cancel(self._tasks)
-        await self.parts.wiring.close()
+        await self.parts.buses.close()
         self._save()
         if self.parts.connection is not None:
             await self.parts.connection.close()
@@ -165,19 +165,19 @@ class Daemon:
             try:
                 await self._reload()
             except TielineError as error:
-                self.parts.vitals.reload_error = str(error)
+                self.parts.stats.reload_error = str(error)
                 text = f"the site file was refused, and the old one stays in use:\n{error}"
                 self.parts.controller.record(self.parts.now, "reload", text, logging.ERROR)
             finally:
                 self._notifier.ready()
 
     async def _reload(self) -> None:
-        old, config = self.parts, await vetting.read_site_file(self._path)
+        old, config = self.parts, await startup.read_site_file(self._path)
         if (config.state_dir, config.http.listen) != (old.config.state_dir, old.config.http.listen):
             raise InputError(f"{self._path}: state_dir and http.listen change only with a restart")
         same_broker = config.mqtt == old.config.mqtt
         connection = old.connection if same_broker else self._connection(config)
-        worker = await vetting.start_worker(config, self._clock, forgiving=False)
+        worker = await startup.start_worker(config, self._clock, forgiving=False)
         controller = self._controller(config)
         await background.cancel(self._tasks)
         async with self._turn:
@@ -187,15 +187,15 @@ class Daemon:
                 if key not in controller.equipment
                 or not item.spec.is_linked_like(controller.equipment[key].spec)
             ]
-            decision = old.controller.let_go(old.now, old.wiring.links, leaving)
-            await old.wiring.write(decision.setpoints, _LAST_WRITE_SECONDS)
-            await old.wiring.close()
-            controller.succeed(old.controller, old.now)
+            decision = old.controller.apply_fallbacks(old.now, old.buses.links, leaving)
+            await old.buses.write(decision.setpoints, _LAST_WRITE_SECONDS)
+            await old.buses.close()
+            controller.take_over_from(old.controller, old.now)
             self.parts = assemble(
-                controller, worker, connection, old.store, old.vitals, old.clock, old.dry_run
+                controller, worker, connection, old.store, old.stats, old.clock, old.dry_run
             )
         self._tasks = background.start(self.parts)
-        old.vitals.reload_error = None
+        old.stats.reload_error = None
         controller.record(old.now, "reload", "the site file was read again")
         if old.connection is not None and not same_broker:
             await old.connection.close()
@@ -203,6 +203,6 @@ class Daemon:
 
 
 def _load_history(database: sqlite3.Connection, controller: Controller, now: float) -> None:
-    history, day = controller.books.history, 86400
+    history, day = controller.recorder.history, 86400
     for start in range(int(now) - history.span_seconds, int(now) + 1, day):
         history.add(tables.read_intervals(database, start, start + day, history.keys))

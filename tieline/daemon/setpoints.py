@@ -8,8 +8,8 @@ from math import inf, isfinite
 from tieline.clock import Clock
 from tieline.config.equipment import Key
 from tieline.config.live import Control
-from tieline.daemon.control.snapshot import Setpoint
-from tieline.drivers.mqtt import Connection
+from tieline.control.snapshot import Setpoint
+from tieline.drivers.mqtt import BrokerConnection
 
 _VALID_CYCLES = 3
 _LONGEST_SILENCE_SECONDS = 0.9
@@ -18,7 +18,7 @@ _LONGEST_SILENCE_SECONDS = 0.9
 class SetpointPublisher:
     """Publishes each setpoint when it changes, and again well before it runs out."""
 
-    def __init__(self, connection: Connection, control: Control, clock: Clock) -> None:
+    def __init__(self, connection: BrokerConnection, control: Control, clock: Clock) -> None:
         self._connection, self._clock = connection, clock
         self._valid_seconds = max(
             control.stale_after, _VALID_CYCLES * control.period

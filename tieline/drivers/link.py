@@ -60,7 +60,7 @@ class Link(Protocol):
     def health(self) -> LinkHealth: ...
 
 
-class Bus(Protocol):
+class FieldBus(Protocol):
     """The links of one protocol. Opening it never waits for a device."""
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline.config.devices import Chp
-from tieline.optimizer.problem import EngineState
+from tieline.optimizer.asset_state import ChpState
 from tieline.series import Floats
 
 
@@ -13,6 +13,6 @@ def running(engine: Chp, power_kw: Floats) -> NDArray[np.bool_]:
     return power_kw > engine.min_load_kw / 2
 
 
-def starts(on: NDArray[np.bool_], state: EngineState) -> NDArray[np.bool_]:
+def starts(on: NDArray[np.bool_], state: ChpState) -> NDArray[np.bool_]:
     """Whether it starts in each step."""
     return np.diff(on.astype(int), prepend=int(state.power_kw > 0)) > 0

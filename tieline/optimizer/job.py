@@ -8,11 +8,11 @@ from time import monotonic
 import numpy as np
 
 from tieline.errors import TielineError
-from tieline.optimizer.model.assembly import Assembly, Library
-from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.model.assembly import Assembly, ModelCache
+from tieline.optimizer.model.site_data import Penalties, SiteData
 from tieline.optimizer.plan import Method, Round
 from tieline.optimizer.problem import Problem, Steps
-from tieline.optimizer.rounds import Outcome, solve
+from tieline.optimizer.rounds import DispatchResult, solve
 from tieline.optimizer.size import refuse_if_too_large
 from tieline.optimizer.solving.program import Basis
 from tieline.optimizer.solving.search import Result
@@ -26,11 +26,11 @@ class PlanningError(TielineError):
     """No valid plan was found."""
 
 
-class Memory:
+class SolverCache:
     """Compiled models, and the last basis of each group of sites."""
 
     def __init__(self) -> None:
-        self.library = Library()
+        self.library = ModelCache()
         self._bases: dict[Hashable, tuple[Steps, Basis]] = {}
 
     def recall(self, problem: Problem, assembly: Assembly) -> Basis | None:
@@ -48,10 +48,10 @@ class Memory:
             del self._bases[next(iter(self._bases))]
 
 
-class Job:
+class PlanningJob:
     """One problem against its time limit."""
 
-    def __init__(self, problem: Problem, method: Method, memory: Memory) -> None:
+    def __init__(self, problem: Problem, method: Method, memory: SolverCache) -> None:
         refuse_if_too_large(problem)
         self.began = monotonic()
         self.problem, self.penalties = problem, Penalties.of(problem)
@@ -59,7 +59,7 @@ class Job:
         self._memory = memory
         self._deadline = self.began + problem.solver.time_limit.total_seconds()
 
-    def apart(self) -> Outcome:
+    def apart(self) -> DispatchResult:
         """The standalone plans, as a joint one in which nothing flows."""
         outcomes = [outcome for outcome, _ in self._alone]
         histories = [outcome.rounds for outcome in outcomes]
@@ -67,7 +67,7 @@ class Job:
             np.sum([history[min(index, len(history) - 1)] for history in histories], axis=0)
             for index in range(max(map(len, histories)))
         )
-        return Outcome(
+        return DispatchResult(
             sites={name: site for outcome in outcomes for name, site in outcome.sites.items()},
             flows_kw=np.zeros((len(self.problem.ties), self.problem.steps.count)),
             objective=sum(outcome.objective for outcome in outcomes),
@@ -75,7 +75,7 @@ class Job:
             rounds=tuple(Round(*bounds.tolist()) for bounds in rounds),
         )
 
-    def joint(self) -> Outcome:
+    def joint(self) -> DispatchResult:
         """The plan with ties. If time runs out before there is one, the standalone plans."""
         if not self.problem.ties:
             return self.apart()
@@ -101,7 +101,7 @@ class Job:
         return simplex.basis() if simplex.solve(self._deadline) else basis
 
     @cached_property
-    def _alone(self) -> list[tuple[Outcome, Result]]:
+    def _alone(self) -> list[tuple[DispatchResult, Result]]:
         # The joint plan gets as much of the time as all standalone plans together.
         shares = len(self.problem.sites) * (2 if self.problem.ties else 1)
         return [
@@ -109,7 +109,7 @@ class Job:
             for done, name in enumerate(self.problem.sites)
         ]
 
-    def _solve_alone(self, name: str, seconds: float) -> tuple[Outcome, Result]:
+    def _solve_alone(self, name: str, seconds: float) -> tuple[DispatchResult, Result]:
         problem, deadline = self.problem.alone(name), monotonic() + seconds
         situations, assembly = self._assemble(problem)
         start = self._memory.recall(problem, assembly)
@@ -119,8 +119,8 @@ class Job:
         self._memory.keep(problem, assembly, solved[1].basis)
         return solved
 
-    def _assemble(self, problem: Problem) -> tuple[list[Situation], Assembly]:
-        situations = [Situation(problem, name, self.penalties) for name in problem.sites]
+    def _assemble(self, problem: Problem) -> tuple[list[SiteData], Assembly]:
+        situations = [SiteData(problem, name, self.penalties) for name in problem.sites]
         return situations, self._memory.library.assembly(situations, self._method)
 
 

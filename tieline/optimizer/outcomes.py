@@ -9,14 +9,14 @@ from tieline.optimizer.check import check_plan
 from tieline.optimizer.feeder.exact import power_flow
 from tieline.optimizer.feeder.network import Network
 from tieline.optimizer.job import PlanningError
-from tieline.optimizer.model.situation import Penalties
+from tieline.optimizer.model.site_data import Penalties
 from tieline.optimizer.plan import Plan, SitePlan
 from tieline.optimizer.problem import Problem, SiteProblem
-from tieline.optimizer.rounds import Outcome
+from tieline.optimizer.rounds import DispatchResult
 
 
 def like_for_like(
-    problem: Problem, penalties: Penalties, joint: Outcome, apart: Outcome
+    problem: Problem, penalties: Penalties, joint: DispatchResult, apart: DispatchResult
 ) -> Mapping[str, float]:
     """Each site's standalone cost, plus what it would lack alone of its joint outcome.
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from tieline.optimizer.distributed.local import Neighbourhood
-from tieline.optimizer.job import Job, Memory, PlanningError
+from tieline.optimizer.job import PlanningError, PlanningJob, SolverCache
 from tieline.optimizer.outcomes import checked, like_for_like
 from tieline.optimizer.plan import Method, Plan
 from tieline.optimizer.problem import Problem
-from tieline.optimizer.rounds import Outcome
+from tieline.optimizer.rounds import DispatchResult
 from tieline.optimizer.settlement import Rule, Settlement, settle
 from tieline.optimizer.settlement.rounding import currency_decimals
 
@@ -22,14 +22,14 @@ class Planner:
     """
 
     def __init__(self) -> None:
-        self.memory = Memory()
+        self.memory = SolverCache()
         self._neighbourhood = Neighbourhood(self.memory)
 
     def plan(self, problem: Problem, method: Method | str = Method.DUAL) -> Plan:
         """The standalone plans, the joint plan and its settlement. No gain means no sharing."""
         if Method(method) is Method.ADMM:
             return self._neighbourhood.plan(problem)
-        job = Job(problem, Method(method), self.memory)
+        job = PlanningJob(problem, Method(method), self.memory)
         apart = job.apart()
         joint = _leave_bystanders_alone(problem, job.joint(), apart)
         plan = _settled(job, joint, apart)
@@ -40,12 +40,14 @@ class Planner:
 
     def dispatch(self, problem: Problem, method: Method | str = Method.DUAL) -> Plan:
         """The joint plan alone. Nobody pays, and each standalone cost is the site's joint one."""
-        job = Job(problem, Method(method), self.memory)
+        job = PlanningJob(problem, Method(method), self.memory)
         joint = job.joint()
         return checked(_settled(job, joint, joint), job.began)
 
 
-def _leave_bystanders_alone(problem: Problem, joint: Outcome, apart: Outcome) -> Outcome:
+def _leave_bystanders_alone(
+    problem: Problem, joint: DispatchResult, apart: DispatchResult
+) -> DispatchResult:
     """A site on whose ties nothing flows keeps its standalone plan, and so its cost to the cent."""
     used = [
         tie for tie, flow in zip(problem.ties, joint.flows_kw, strict=True) if any(abs(flow) > 1e-6)
@@ -56,7 +58,7 @@ def _leave_bystanders_alone(problem: Problem, joint: Outcome, apart: Outcome) ->
     return replace(joint, sites=sites, objective=joint.objective + change)
 
 
-def _settled(job: Job, joint: Outcome, apart: Outcome) -> Plan:
+def _settled(job: PlanningJob, joint: DispatchResult, apart: DispatchResult) -> Plan:
     plan = Plan(
         problem=job.problem,
         sites={name: site.plan for name, site in joint.sites.items()},

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from math import inf, log
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,10 @@ from numpy.typing import NDArray
 from tieline.config.devices import Chp
 from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
+from tieline.optimizer.asset_state import AssetState, ChpState
 from tieline.series import Floats
+
+State = TypeVar("State", bound=AssetState)
 
 
 @dataclass(frozen=True)
@@ -49,17 +53,7 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class EngineState:
-    """A CHP unit's present."""
-
-    power_kw: float
-    """0 while it rests."""
-    since_seconds: float = inf
-    """The time since it last started or stopped."""
-
-
-@dataclass(frozen=True)
-class Hold:
+class PowerLimit:
     """A range that a power must keep for a while: a lost device, an override, a grid limit."""
 
     low_kw: float
@@ -73,23 +67,27 @@ class Hold:
         return np.where(binds, self.low_kw, -inf), np.where(binds, self.high_kw, inf)
 
 
-NO_HOLD = Hold(-inf, inf, 0.0)
+NO_LIMIT = PowerLimit(-inf, inf, 0.0)
 
 
 @dataclass(frozen=True)
 class SiteState:
-    """A site's present, by device name. What is missing is taken from the site file."""
+    """A site's state at the start of a plan. What is missing is taken from the site file."""
 
-    soc: Mapping[str, float] = field(default_factory=dict)
-    engines: Mapping[str, EngineState] = field(default_factory=dict)
-    shifted_kwh: Mapping[str, float] = field(default_factory=dict)
-    """Load that was shifted away and is still to be served; negative if served early."""
-    holds: Mapping[str, Hold] = field(default_factory=dict)
+    assets: Mapping[str, AssetState] = field(default_factory=dict)
+    power_limits: Mapping[str, PowerLimit] = field(default_factory=dict)
     """By device name, and `grid` for all that passes the meter."""
     peak_kw: float = 0.0
     """The month's highest 15-minute import so far."""
     nominated_kw: tuple[float, ...] = ()
     """The firm schedule of the first steps, where it is declared and no longer free."""
+
+    def asset(self, name: str, initial: State) -> State:
+        """A device's state, or `initial` where none is known."""
+        state = self.assets.get(name, initial)
+        if not isinstance(state, type(initial)):
+            raise TypeError(f"{name} needs a {type(initial).__name__}, and has {state}")
+        return state
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,21 +112,21 @@ class SiteProblem:
         """[step], 0 where the site has no such load."""
         return self.loads_kw.get(carrier, np.zeros_like(self.buy))
 
-    def hold(self, name: str) -> Hold:
-        return self.state.holds.get(name, NO_HOLD)
+    def hold(self, name: str) -> PowerLimit:
+        return self.state.power_limits.get(name, NO_LIMIT)
 
     @property
-    def engines(self) -> dict[str, tuple[Chp, EngineState]]:
+    def engines(self) -> dict[str, tuple[Chp, ChpState]]:
         """Each CHP unit with its present."""
         return {
-            name: (device, self.state.engines.get(name, EngineState(device.initial_kw)))
+            name: (device, self.state.asset(name, ChpState.initial(device)))
             for name, device in self.site.devices.items()
             if isinstance(device, Chp)
         }
 
 
 @dataclass(frozen=True)
-class Rolling:
+class RollingHorizon:
     """What changes when a plan is one of a running sequence.
 
     Stores have no target for the end, where what is left in them has a value instead.
@@ -155,7 +153,7 @@ class Problem:
     """Paid on each kW by which a site's import passes its peak so far."""
     price_uncertainty: PriceUncertainty = field(default_factory=PriceUncertainty)
     solver: Solver = field(default_factory=Solver)
-    rolling: Rolling | None = None
+    rolling: RollingHorizon | None = None
     estimated_steps: tuple[int, ...] = ()
     """Steps whose prices are estimates, since the real ones are not yet known."""
 

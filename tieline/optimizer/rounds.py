@@ -11,11 +11,11 @@ from tieline.config.devices import Chp, Storage
 from tieline.optimizer.check import loss_tolerance_kw
 from tieline.optimizer.costs import worst_case
 from tieline.optimizer.feeder.network import Network, sources_kw
-from tieline.optimizer.model.algebra import Answer
+from tieline.optimizer.model.algebra import ModelSolution
 from tieline.optimizer.model.assembly import Assembly
 from tieline.optimizer.model.risk import MOST_ROUNDS, MasterRisk
 from tieline.optimizer.model.site import SiteModel
-from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.model.site_data import Penalties, SiteData
 from tieline.optimizer.plan import Round, SitePlan
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.solving.program import Basis
@@ -27,7 +27,7 @@ FREE_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class SiteOutcome:
+class SiteResult:
     """A site's plan, and what the solver weighed besides its money."""
 
     plan: SitePlan
@@ -40,10 +40,10 @@ class SiteOutcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class DispatchResult:
     """A valid dispatch. The objective and its bound include penalties and stored worth."""
 
-    sites: Mapping[str, SiteOutcome]
+    sites: Mapping[str, SiteResult]
     flows_kw: Floats
     objective: float
     bound: float
@@ -64,15 +64,15 @@ class Outcome:
 
 def solve(
     assembly: Assembly,
-    situations: Sequence[Situation],
+    situations: Sequence[SiteData],
     start: Basis | None,
     deadline: float,
     must_finish: bool,
-) -> tuple[Outcome, Result] | None:
+) -> tuple[DispatchResult, Result] | None:
     """The best dispatch by the monotonic deadline, and the last search that led to it."""
     problem, penalties = situations[0].problem, situations[0].penalties
     goal = goal_of(situations[0], deadline)
-    best: tuple[Outcome, Result] | None = None
+    best: tuple[DispatchResult, Result] | None = None
     bound, rounds = -inf, []
     for count in range(1, MOST_ROUNDS):
         program = assembly.program(situations)
@@ -90,7 +90,7 @@ def solve(
                 result.bound if any(now.last for now in situations) else max(bound, result.bound)
             )
         if not any(moved):
-            outcome = Outcome(sites, flows, result.best.objective + underrated, bound)
+            outcome = DispatchResult(sites, flows, result.best.objective + underrated, bound)
             if best is None or outcome.objective < best[0].objective:
                 best = outcome, result
             so_far = replace(best[0], bound=bound)
@@ -107,7 +107,7 @@ def solve(
     return best
 
 
-def goal_of(now: Situation, deadline: float) -> Goal:
+def goal_of(now: SiteData, deadline: float) -> Goal:
     """A plan of which only the first steps will be carried out is not polished."""
     problem = now.problem
     return Goal(
@@ -131,12 +131,12 @@ def _energy_at_stake_kwh(problem: Problem) -> float:
 
 
 def _read(
-    parts: list[tuple[SiteModel, Answer, Situation]], penalties: Floats, flows_kw: Floats
-) -> dict[str, SiteOutcome]:
+    parts: list[tuple[SiteModel, ModelSolution, SiteData]], penalties: Floats, flows_kw: Floats
+) -> dict[str, SiteResult]:
     """Each site's outcome, given what each column of the program adds in penalties."""
     sites, first = {}, 0
     for model, answer, now in parts:
-        sites[now.name] = SiteOutcome(
+        sites[now.name] = SiteResult(
             plan=model.read(answer, now, flows_kw),
             penalty=float(penalties[first : first + model.compiled.width].sum()),
             stored_worth=float(now.site.probabilities @ answer.value(model.credits)),
@@ -145,7 +145,9 @@ def _read(
     return sites
 
 
-def _cut(model: SiteModel, answer: Answer, now: Situation) -> tuple[tuple[Floats, ...], float]:
+def _cut(
+    model: SiteModel, answer: ModelSolution, now: SiteData
+) -> tuple[tuple[Floats, ...], float]:
     """The subproblem (equation 56): a distribution that the master lacks, and what it adds."""
     if not isinstance(model.risk, MasterRisk):
         return (), 0.0
@@ -155,7 +157,7 @@ def _cut(model: SiteModel, answer: Answer, now: Situation) -> tuple[tuple[Floats
     return ((worst,), excess) if excess > 1e-9 else ((), 0.0)
 
 
-def _relinearised(now: Situation, plan: SitePlan, count: int) -> Situation | None:
+def _relinearised(now: SiteData, plan: SitePlan, count: int) -> SiteData | None:
     """The site around its new dispatch, unless its feeder already flows as the model assumed."""
     site = now.site.site
     if site.feeder is None or plan.feeder is None:

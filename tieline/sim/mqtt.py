@@ -11,7 +11,7 @@ from math import inf
 from tieline.clock import Clock
 from tieline.config.equipment import Equipment, Key
 from tieline.config.mqtt import MqttPoint
-from tieline.drivers.mqtt import Connection, Message
+from tieline.drivers.mqtt import BrokerConnection, MqttMessage
 from tieline.drivers.mqtt.bus import on_mqtt, split_points
 from tieline.drivers.mqtt.payloads import decode, encode
 
@@ -35,7 +35,7 @@ class MqttDevices:
     def __init__(
         self,
         equipment: Iterable[Equipment],
-        connection: Connection,
+        connection: BrokerConnection,
         clock: Clock,
         read: Callable[[Key], Mapping[str, float]],
         command: Callable[[Key, float], None],
@@ -77,16 +77,18 @@ class MqttDevices:
             ]:
                 self._connection.publish(topic, encode(values, now, decimals=6), qos=0)
 
-    def _listens(self, key: Key, message: Message) -> bool:
+    def _listens(self, key: Key, message: MqttMessage) -> bool:
         deaf = self.faults.get(key) in (MqttFault.SILENT, MqttFault.DEAF)
         return not deaf and not message.retained
 
-    def _hear_own(self, key: Key, point: MqttPoint, message: Message) -> None:
+    def _hear_own(self, key: Key, point: MqttPoint, message: MqttMessage) -> None:
         if self._listens(key, message):
             with suppress(ValueError):
                 self._command(key, decode(point, message.payload)[0])
 
-    def _hear_standard(self, key: Key, fallback_kw: float, obeys: bool, message: Message) -> None:
+    def _hear_standard(
+        self, key: Key, fallback_kw: float, obeys: bool, message: MqttMessage
+    ) -> None:
         if not self._listens(key, message):
             return
         with suppress(ValueError, TypeError, LookupError, OverflowError, RecursionError):

@@ -11,8 +11,8 @@ from typing import Any
 from tieline.clock import Clock
 from tieline.config.site import Config
 from tieline.daemon import simulated_clock
-from tieline.daemon.inputs import Inputs
 from tieline.errors import InputError, TielineError
+from tieline.planning import Inputs
 from tieline.sim.broker import HOW_TO_GET_ONE, LocalBroker, any_broker
 from tieline.sim.loopback import LOOPBACK
 from tieline.sim.simulation import Simulation

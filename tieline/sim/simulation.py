@@ -8,14 +8,14 @@ from functools import partial
 from typing import Self
 
 from tieline.clock import Clock
+from tieline.commissioning.access import link_problems
 from tieline.config.equipment import Key, list_equipment
 from tieline.config.site import Config
-from tieline.daemon.commissioning.access import link_problems
-from tieline.daemon.inputs import Inputs, Known
-from tieline.drivers.mqtt import Connection
+from tieline.drivers.mqtt import BrokerConnection
 from tieline.drivers.sockets import is_loopback
 from tieline.errors import InputError
-from tieline.sim.modbus import Fault, ModbusDevices
+from tieline.planning import Inputs, LiveData
+from tieline.sim.modbus import ModbusDevices, ModbusFault
 from tieline.sim.mqtt import MqttDevices, MqttFault
 from tieline.sim.plant import Bill, Plant
 
@@ -48,14 +48,14 @@ class Simulation:
         if until is not None:
             self.plant.require(until)
         self.until = until or self.plant.end
-        self._bill = Bill(config, partial(inputs.prices, known=Known()))
+        self._bill = Bill(config, partial(inputs.prices, known=LiveData()))
         self.unpriced: str | None = None
         """Why there is no bill, if a price was missing."""
         self._modbus = ModbusDevices(self.equipment, self, clock)
-        self._connection: Connection | None = None
+        self._connection: BrokerConnection | None = None
         self._mqtt: MqttDevices | None = None
         if config.mqtt is not None and any(item.spec.mqtt for item in self.equipment.values()):
-            self._connection = Connection(config.mqtt, clock, announce=False)
+            self._connection = BrokerConnection(config.mqtt, clock, announce=False)
             self._mqtt = MqttDevices(
                 self.equipment.values(), self._connection, clock, self.read, self.command
             )
@@ -102,7 +102,7 @@ class Simulation:
         self._freshen()
         self.plant.command(key, power_kw)
 
-    async def set_fault(self, key: Key, fault: Fault | MqttFault | str | None) -> None:
+    async def set_fault(self, key: Key, fault: ModbusFault | MqttFault | str | None) -> None:
         """Make a link fail in one of its protocol's ways, or with None work again."""
         if self._mqtt is None or self.equipment[key].spec.mqtt is None:
             await self._modbus.set_fault(key, fault)

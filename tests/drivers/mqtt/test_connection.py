@@ -77,15 +77,15 @@ async def test_a_kept_message_is_marked_and_a_live_one_is_not(broker):
 
 
 async def test_status_is_retained_online_then_offline(broker):
-    async with client(broker.port) as watcher:
+    async with client(broker.port) as monitor:
         async with client(broker.port, announce=True, prefix="a/b") as daemon:
             await settle(daemon)
-            heard = await listen(watcher, "a/b/status")
+            heard = await listen(monitor, "a/b/status")
             daemon.publish("last", "words", retain=True)
         await until(lambda: len(heard) == 2)
         assert payloads(heard) == [b"online", b"offline"]
         assert heard[0].retained
-        assert payloads(await listen(watcher, "last")) == [b"words"]
+        assert payloads(await listen(monitor, "last")) == [b"words"]
 
 
 async def test_the_will_says_offline_when_the_connection_is_cut(broker):
@@ -100,9 +100,9 @@ async def test_the_will_says_offline_when_the_connection_is_cut(broker):
 
     ends = []
     cable = await asyncio.start_server(relay, "127.0.0.1", port := free_port())
-    async with client(broker.port) as watcher, client(port, announce=True) as daemon:
+    async with client(broker.port) as monitor, client(port, announce=True) as daemon:
         await settle(daemon)
-        heard = await listen(watcher, "tieline/status")
+        heard = await listen(monitor, "tieline/status")
         cable.close()
         for end in ends:
             end.close()
@@ -110,10 +110,10 @@ async def test_the_will_says_offline_when_the_connection_is_cut(broker):
 
 
 async def test_the_late_will_of_an_earlier_run_is_put_right(broker):
-    async with client(broker.port) as watcher, client(broker.port, announce=True) as daemon:
+    async with client(broker.port) as monitor, client(broker.port, announce=True) as daemon:
         await settle(daemon)
-        heard = await listen(watcher, "tieline/status")
-        watcher.publish("tieline/status", "offline", retain=True)
+        heard = await listen(monitor, "tieline/status")
+        monitor.publish("tieline/status", "offline", retain=True)
         await until(lambda: payloads(heard) == [b"online", b"offline", b"online"])
 
 

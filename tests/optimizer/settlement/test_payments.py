@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from tieline.optimizer.settlement import Position, Rule, settle
 from tieline.optimizer.settlement.admm import admm_ratios, sure_ratios
 from tieline.optimizer.settlement.band import widest_band
-from tieline.optimizer.settlement.crrd import Claim, direct_ratios
+from tieline.optimizer.settlement.crrd import PaymentRange, direct_ratios
 from tieline.optimizer.settlement.rounding import currency_decimals, round_to_zero_sum
 
 
@@ -73,7 +73,7 @@ def test_a_site_that_does_not_trade_pays_nothing_and_changes_nothing():
 
 
 def test_no_site_gives_up_more_than_its_saving():
-    claims = {"large": Claim(-100, 0), "small": Claim(-5, 5)}
+    claims = {"large": PaymentRange(-100, 0), "small": PaymentRange(-5, 5)}
     assert direct_ratios(claims) == approx({"large": 1, "small": 0.5})
     assert admm_ratios(claims) == approx({"large": 1, "small": 0.5})
 
@@ -132,7 +132,7 @@ def test_algorithm_1_agrees_with_the_direct_payments_on_stakes_from_a_cent_to_te
         # The payments balance once all rooms above some size are given up whole.
         ideals = -rooms * np.minimum(1, rooms / 10 ** random.uniform(-2, 8))
         ends = zip(ideals.tolist(), (ideals + rooms).tolist(), strict=True)
-        claims = {f"s{number}": Claim(*pair) for number, pair in enumerate(ends)}
+        claims = {f"s{number}": PaymentRange(*pair) for number, pair in enumerate(ends)}
         by_rounds, direct = admm_ratios(claims), direct_ratios(claims)
         for name, claim in claims.items():
             assert claim.payment(by_rounds[name]) == approx(claim.payment(direct[name]), abs=1e-5)
@@ -140,5 +140,5 @@ def test_algorithm_1_agrees_with_the_direct_payments_on_stakes_from_a_cent_to_te
 
 def test_rounds_that_do_not_end_give_way_to_the_direct_solution(monkeypatch):
     monkeypatch.setattr("tieline.optimizer.settlement.admm.MAX_ROUNDS", 1)
-    claims = {"large": Claim(-10000, 0), "small": Claim(-0.5, 0.5)}
+    claims = {"large": PaymentRange(-10000, 0), "small": PaymentRange(-0.5, 0.5)}
     assert sure_ratios(claims) == approx({"large": 1, "small": 0.5})

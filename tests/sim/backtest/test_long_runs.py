@@ -11,8 +11,8 @@ from tests.support.inputs import BERLIN
 from tests.support.plant import store
 from tieline.cli.views.backtest import backtest_document
 from tieline.errors import TielineError
-from tieline.sim.backtest import period
-from tieline.sim.backtest.period import Period
+from tieline.sim.backtest import date_range
+from tieline.sim.backtest.date_range import DateRange
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.workers import Cluster, Processes
 
@@ -28,13 +28,13 @@ def across_months(folder, **battery):
 
 @pytest.fixture
 def split_by_month(monkeypatch):
-    monkeypatch.setattr(period, "LONGEST_WHOLE_DAYS", 1)
+    monkeypatch.setattr(date_range, "LONGEST_WHOLE_DAYS", 1)
 
 
 def test_only_a_long_period_is_split_and_then_by_calendar_month():
-    month = Period(date(2025, 1, 15), date(2025, 2, 15), BERLIN)
+    month = DateRange(date(2025, 1, 15), date(2025, 2, 15), BERLIN)
     assert month.parts() == [month]
-    parts = Period(date(2024, 12, 20), date(2025, 2, 3), BERLIN).parts()
+    parts = DateRange(date(2024, 12, 20), date(2025, 2, 3), BERLIN).parts()
     assert [(part.first.day, len(part.days)) for part in parts] == [(20, 12), (1, 31), (1, 2)]
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from tests.support.backtest import FIRST, backtest, site, write_site
 from tests.support.plant import store
-from tieline.daemon.control.schedule import schedule_of
-from tieline.sim.backtest import planned
+from tieline.planning.schedule import schedule_of
+from tieline.sim.backtest import rolling_planner
 from tieline.sim.plant import Plant
 
 PAST_DAYS, DAYS = 14, 2
@@ -49,7 +49,7 @@ def decisions(folder, changed_from):
         command(plant, key, power_kw)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(planned, "schedule_of", noted_plan)
+        patch.setattr(rolling_planner, "schedule_of", noted_plan)
         patch.setattr(Plant, "command", noted_command)
         backtest(path, days=DAYS)
     return plans, setpoints

@@ -16,7 +16,7 @@ from tests.support.modbus import (
 )
 from tests.support.needs import free_port, tool
 from tieline.errors import InputError, TielineError
-from tieline.sim.modbus import Fault, ModbusDevices
+from tieline.sim.modbus import ModbusDevices, ModbusFault
 
 
 def battery(name="battery", **link):
@@ -52,7 +52,7 @@ async def test_units_on_one_port_are_separate_devices(framing):
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize("fault", [Fault.DROP, Fault.HANG, Fault.GARBAGE])
+@pytest.mark.parametrize("fault", [ModbusFault.DROP, ModbusFault.HANG, ModbusFault.GARBAGE])
 async def test_a_failed_device_is_reported_and_gets_the_latest_command_on_return(fault, shared):
     failing, plant = battery(timeout="300ms"), Dials(soc=0.5, power=1.0)
     other = battery("other", unit=2, **({"port": failing.spec.modbus.port} if shared else {}))
@@ -73,11 +73,11 @@ async def test_a_failed_device_is_reported_and_gets_the_latest_command_on_return
 async def test_nonsense_is_far_out_of_range_and_ignored_writes_are_acknowledged():
     device, plant = battery(), Dials(soc=0.5, power=1.0)
     async with simulated(plant, device) as devices, rig(device) as site:
-        await devices.set_fault(device.key, Fault.NONSENSE)
+        await devices.set_fault(device.key, ModbusFault.NONSENSE)
         values = await site.read()
         assert values["soc"] > 10
         assert values["power"] > 1e6
-        await devices.set_fault(device.key, Fault.IGNORE_WRITES)
+        await devices.set_fault(device.key, ModbusFault.IGNORE_WRITES)
         await site.command(5.0)
         assert site.link.health().write_error is None
     assert not plant.commands

@@ -63,11 +63,13 @@ def backtest(
     from tieline.cli.views.backtest_report import backtest_report
     from tieline.config.load import load_config
     from tieline.sim.backtest.comparison import Backtest
-    from tieline.sim.backtest.jobs import Terms
+    from tieline.sim.backtest.jobs import BacktestConditions
     from tieline.sim.backtest.workers import Cluster, Processes
 
     output.check_writable(html)
-    test = Backtest.prepare(load_config(site_file), *days, Terms(error_scale, open_end))
+    test = Backtest.prepare(
+        load_config(site_file), *days, BacktestConditions(error_scale, open_end)
+    )
     crew = Processes(workers or _cores()) if dask is None else Cluster(dask)
     with output.progress_bar("Days replayed") as progress:
         document = backtest_document(test.run(others, crew, progress))

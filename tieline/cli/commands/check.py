@@ -9,6 +9,8 @@ from tieline.cli.options import SiteFile
 if TYPE_CHECKING:
     from tieline.config.site import Config
 
+_QUIET_LOGGERS = ("tieline.drivers", "tieline.timeseries")
+
 
 def check(
     site_file: SiteFile,
@@ -26,12 +28,12 @@ def check(
     from datetime import UTC, datetime
 
     from tieline.cli.planning import parse_instant
-    from tieline.daemon.commissioning.review import Review
+    from tieline.commissioning.validate import Review
 
-    # What drivers would log is reported here, with its place in the site file.
-    drivers = logging.getLogger("tieline.drivers")
-    level = drivers.level
-    drivers.setLevel(logging.ERROR)
+    # What drivers and feeds would log is reported here, with its place in the site file.
+    levels = {log: log.level for log in map(logging.getLogger, _QUIET_LOGGERS)}
+    for log in levels:
+        log.setLevel(logging.ERROR)
     try:
         review = Review(site_file)
         start = parse_instant(at, review.config.timezone, "--at") if at is not None else None
@@ -42,7 +44,8 @@ def check(
         if connect:
             _connect(review.config)
     finally:
-        drivers.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 def _contents(config: "Config") -> str:
@@ -54,10 +57,10 @@ def _contents(config: "Config") -> str:
 def _connect(config: "Config") -> None:
     import asyncio
 
-    from tieline.cli.output import Cell, Table, show
+    from tieline.cli.output import Cell, DisplayTable, show
+    from tieline.commissioning.plausibility import doubts
+    from tieline.commissioning.read_devices import ask_daemon, ask_devices
     from tieline.config.equipment import list_equipment
-    from tieline.daemon.commissioning.doubts import doubts
-    from tieline.daemon.commissioning.survey import ask_daemon, ask_devices
     from tieline.errors import TielineError
 
     equipment = list_equipment(config)
@@ -79,7 +82,7 @@ def _connect(config: "Config") -> None:
         rows.append([str(key), *main, others, verdict if sample.values or sample.error else ""])
         texts = [*filter(None, [sample.error]), *odd.get(key, [])]
         findings += [config.problem(config.key_path(linked[key].spec), text) for text in texts]
-    show(Table(title, ["device", "power kW", "soc", "other points", ""], rows, decimals=3))
+    show(DisplayTable(title, ["device", "power kW", "soc", "other points", ""], rows, decimals=3))
     if findings:
         raise TielineError("\n".join(findings))
     show("Power is positive on import, on a load, and where a device supplies the site.")

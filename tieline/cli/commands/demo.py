@@ -18,8 +18,8 @@ def demo(
     import asyncio
     import logging
 
+    from tieline import logs
     from tieline.cli.views.demo import narrate
-    from tieline.daemon import logs
     from tieline.sim.stopping import duration_option
 
     length = duration_option(duration)

@@ -8,9 +8,9 @@ from tieline.cli.options import Json
 from tieline.errors import InputError
 
 if TYPE_CHECKING:
-    from tieline.cli.output import Table
+    from tieline.cli.output import DisplayTable
     from tieline.config.modbus import ModbusLink
-    from tieline.drivers.modbus.probe import Identity, Role
+    from tieline.drivers.modbus.probe import EquipmentRole, Identity
 
 _UNITS = {"power": "kW", "energy": "kWh", "import_energy": "kWh", "export_energy": "kWh"}
 
@@ -49,7 +49,7 @@ def probe(
         return
     keys = {key: value for key, value in keys.items() if (key, value) != ("framing", "tcp")}
     keys |= {"template": "sunspec"} | ({} if base is None else {"sunspec": {"base": base}})
-    parts: list[Table | str] = [_summary(identity)]
+    parts: list[DisplayTable | str] = [_summary(identity)]
     for role in identity.roles:
         parts += [_readings(role), _block(role, keys)]
     show(*parts)
@@ -89,18 +89,18 @@ def _summary(identity: "Identity") -> str:
     return "\n".join(lines)
 
 
-def _readings(role: "Role") -> "Table":
-    from tieline.cli.output import Table
+def _readings(role: "EquipmentRole") -> "DisplayTable":
+    from tieline.cli.output import DisplayTable
 
     control = f"controlled by model {role.control_model}" if role.control_model else "read only"
     rows = [
         (name, "no value" if value is None else value, _UNITS.get(name))
         for name, value in role.points.items()
     ]
-    return Table(f"As {role.kind}, {control}", ("point", "value", "unit"), rows, decimals=3)
+    return DisplayTable(f"As {role.kind}, {control}", ("point", "value", "unit"), rows, decimals=3)
 
 
-def _block(role: "Role", keys: dict[str, Any]) -> str:
+def _block(role: "EquipmentRole", keys: dict[str, Any]) -> str:
     import yaml
 
     rating = role.rating_kw

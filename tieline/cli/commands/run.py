@@ -23,8 +23,9 @@ def run(
     import asyncio
     import logging
 
+    from tieline import logs
     from tieline.config.load import load_config
-    from tieline.daemon import logs, service
+    from tieline.daemon import service
     from tieline.daemon.simulated_clock import is_saved, load
 
     logs.start()

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from tieline.drivers.tables.intervals import Context
     from tieline.series import Series
+    from tieline.timeseries.tables.intervals import Context
 
 _SHOWN_AT_EACH_END = 5
 
@@ -30,8 +30,8 @@ def series(
     """Show how a price or forecast file is read."""
     from tieline.cli.output import print_json
     from tieline.config.text import listed, shown
-    from tieline.drivers.feeds.files import read_dataset
     from tieline.errors import InputError
+    from tieline.timeseries.feeds.files import read_dataset
 
     context = _context(file, [*(settings or []), *([f"timezone={timezone}"] if timezone else [])])
     try:
@@ -62,8 +62,8 @@ def _context(file: Path, settings: list[str]) -> "Context":
     from tieline.config.places import dotted
     from tieline.config.sources import Layout
     from tieline.config.text import shown, suggest
-    from tieline.drivers.tables.intervals import Context
     from tieline.errors import InputError
+    from tieline.timeseries.tables.intervals import Context
 
     keys: dict[str, Any] = {}
     for setting in settings:
@@ -98,7 +98,7 @@ def _describe(title: str, values: "Series", context: "Context") -> None:
 
     import numpy as np
 
-    from tieline.cli.output import Table, show
+    from tieline.cli.output import DisplayTable, show
     from tieline.config.fields import format_duration
     from tieline.config.text import shown
 
@@ -118,4 +118,7 @@ def _describe(title: str, values: "Series", context: "Context") -> None:
     rows = [list(one.values()) for one in _intervals(values, context, sorted(ends))]
     if count > len(rows):
         rows.insert(_SHOWN_AT_EACH_END, ["...", None, None])
-    show(summary, Table("First and last intervals", ["start", "end", "value"], rows, decimals=4))
+    show(
+        summary,
+        DisplayTable("First and last intervals", ["start", "end", "value"], rows, decimals=4),
+    )

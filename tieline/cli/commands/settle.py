@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tieline.optimizer.settlement import Position
 
 
-class Method(StrEnum):
+class SettlementMethod(StrEnum):
     DIRECT = "direct"
     ADMM = "admm"
 
@@ -28,9 +28,9 @@ def settle(
         ),
     ],
     method: Annotated[
-        Method,
+        SettlementMethod,
         typer.Option(help="In closed form, or in the rounds of Algorithm 1.", case_sensitive=False),
-    ] = Method.DIRECT,
+    ] = SettlementMethod.DIRECT,
     delivered: Annotated[
         bool, typer.Option("--delivered", help="The energy has flowed, so split a loss too.")
     ] = False,
@@ -54,7 +54,7 @@ def settle(
 
     positions = _read_positions(file, decimal, encoding)
     decimals = currency_decimals(currency)
-    find_ratios = admm_ratios if method is Method.ADMM else direct_ratios
+    find_ratios = admm_ratios if method is SettlementMethod.ADMM else direct_ratios
     solve = settlement.settle_delivered if delivered else settlement.settle
     document = settlement_document(positions, solve(positions, decimals, find_ratios))
     if as_json:
@@ -66,8 +66,8 @@ def settle(
 
 
 def _read_positions(file: Path, decimal: str | None, encoding: str | None) -> dict[str, "Position"]:
-    from tieline.drivers.tables import read_table
     from tieline.optimizer.settlement.checks import FIGURES, checked_positions
+    from tieline.timeseries.tables import read_table
 
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is {decimal!r}: give . or ,")

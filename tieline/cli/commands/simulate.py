@@ -32,11 +32,11 @@ def simulate(
     """Serve the site file's devices, simulated, at their loopback addresses."""
     import asyncio
 
+    from tieline import logs
     from tieline.cli.output import print_json, show
     from tieline.cli.planning import parse_instant
     from tieline.cli.views.simulation import record_view
     from tieline.config.load import load_config
-    from tieline.daemon import logs
     from tieline.sim.serving import serve
     from tieline.sim.stopping import duration_option
 

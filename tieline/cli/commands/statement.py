@@ -25,10 +25,10 @@ def statement(
     ] = None,
 ) -> None:
     """Show what each site pays for a month of shared energy."""
+    from tieline.billing.ledger import FILE, Ledger
     from tieline.cli.output import check_writable, csv_text, save, show
     from tieline.cli.views.statement import entry_rows, quarter_rows, site_statement
     from tieline.config.load import load_config
-    from tieline.daemon.accounts.ledger import FILE, Ledger
 
     check_writable(csv, quarters_csv)
     first = None if month is None else _first_day(month)

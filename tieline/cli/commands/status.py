@@ -10,7 +10,7 @@ from tieline.cli.options import Json, SiteFile
 def status(site_file: SiteFile, as_json: Json = False) -> None:
     """Show what the running daemon is doing, and why. Exits with 1 unless it is healthy."""
     from tieline.cli import remote
-    from tieline.cli.output import Table, print_json, show
+    from tieline.cli.output import DisplayTable, print_json, show
 
     document = remote.get(remote.find_daemon(site_file), "/api/status", "equipment")
     if as_json:
@@ -19,7 +19,7 @@ def status(site_file: SiteFile, as_json: Json = False) -> None:
         equipment = document["equipment"]
         columns = ["device", "state", "power kW", "plan kW", "setpoint kW", "level %"]
         reasons = "\n".join(filter(None, map(_reason, equipment)))
-        table = Table("Now", columns, [_row(item) for item in equipment], decimals=1)
+        table = DisplayTable("Now", columns, [_row(item) for item in equipment], decimals=1)
         show(_verdict(document), table, *filter(None, [reasons]))
     if not document["healthy"]:
         raise typer.Exit(1)

@@ -8,7 +8,7 @@ from typing import Literal
 
 from jinja2 import Environment, StrictUndefined
 
-from tieline.cli.output import Table
+from tieline.cli.output import DisplayTable
 from tieline.series import Floats
 
 
@@ -47,20 +47,20 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     """A heading, with paragraphs, tables and charts in this order."""
 
     title: str
     paragraphs: Sequence[str] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[DisplayTable] = ()
     charts: Sequence[Chart] = ()
 
 
 def render_report(
-    title: str, subtitle: str, figures: Sequence[Figure], sections: Sequence[Section]
+    title: str, subtitle: str, figures: Sequence[Figure], sections: Sequence[ReportSection]
 ) -> str:
     """The whole page. All text is escaped."""
-    here, vendor = files(__package__), files("tieline.daemon") / "web/static/vendor"
+    here, vendor = files(__package__), files("tieline.api") / "web/static/vendor"
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     return environment.from_string((here / "frame.html").read_text("utf-8")).render(
         title=title,

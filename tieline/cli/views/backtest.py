@@ -5,11 +5,11 @@ from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
 
-from tieline.cli.output import Cell, Table
+from tieline.cli.output import Cell, DisplayTable
 from tieline.cli.views.simulation import violations_view
 from tieline.optimizer.document import Document
-from tieline.sim.backtest.books import COSTS
 from tieline.sim.backtest.comparison import Comparison
+from tieline.sim.backtest.recorder import COSTS
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.truth import without_history
 
@@ -135,7 +135,7 @@ def strategies(document: Document) -> dict[Strategy, Mapping[str, Any]]:
     return {strategy: found[strategy] for strategy in Strategy if strategy in found}
 
 
-def backtest_parts(document: Document) -> list[Table | str]:
+def backtest_parts(document: Document) -> list[DisplayTable | str]:
     return [
         f"{period_sentence(document)} {result_sentence(document)}",
         cost_table(document),
@@ -163,16 +163,16 @@ def result_sentence(document: Document) -> str:
     return f"{text}."
 
 
-def cost_table(document: Document) -> Table:
+def cost_table(document: Document) -> DisplayTable:
     rows: list[list[Cell]] = [
         [strategy.label, run["cost"], run["saving"], _percent(run["share_of_attainable"])]
         for strategy, run in strategies(document).items()
     ]
     columns = ["Strategy", "Cost", "Saving", "% of attainable"]
-    return _filled(Table(f"Cost in {document['currency']}", columns, rows))
+    return _filled(DisplayTable(f"Cost in {document['currency']}", columns, rows))
 
 
-def energy_table(document: Document) -> Table:
+def energy_table(document: Document) -> DisplayTable:
     rows = [
         [
             strategy.label,
@@ -184,10 +184,10 @@ def energy_table(document: Document) -> Table:
         for strategy, run in strategies(document).items()
     ]
     columns = ["Strategy", "Peak kW", "Curtailed", "Shared", "Stored +/-", "Unserved", "Violations"]
-    return Table("The highest peak of any site, and energy in kWh", columns, rows)
+    return DisplayTable("The highest peak of any site, and energy in kWh", columns, rows)
 
 
-def site_parts(document: Document) -> list[Table | str]:
+def site_parts(document: Document) -> list[DisplayTable | str]:
     if len(document["sites"]) == 1:
         return []
     titles = {
@@ -204,13 +204,13 @@ def site_parts(document: Document) -> list[Table | str]:
         for column in zip(*(r[1:] for r in rows), strict=True)
     ]
     title = f"Each site in {document['currency']}, and its saving against passive operation"
-    table = _filled(Table(title, ["Site", *titles.values()], rows, ["All", *sums]))
+    table = _filled(DisplayTable(title, ["Site", *titles.values()], rows, ["All", *sums]))
     if rows[0][4] is None:
         return [table, "For payments and each site's saving, add no_sharing to --compare."]
     return [table]
 
 
-def worst_days_table(document: Document) -> Table:
+def worst_days_table(document: Document) -> DisplayTable:
     def row(day: Document) -> list[Cell]:
         costs = day["costs"]
         own, passive = costs[Strategy.TIELINE], costs.get(Strategy.PASSIVE)
@@ -221,7 +221,7 @@ def worst_days_table(document: Document) -> Table:
     )
     columns = ["Day", "Tieline", "Passive", "Perfect", "Saving"]
     rows = [row(day) for day in document["worst_days"]]
-    return _filled(Table(f"{title}, in {document['currency']}", columns, rows))
+    return _filled(DisplayTable(f"{title}, in {document['currency']}", columns, rows))
 
 
 def cautions(document: Document) -> list[str]:
@@ -262,10 +262,10 @@ def _percent(share: float | None) -> float | None:
     return None if share is None else 100 * share
 
 
-def _filled(table: Table) -> Table:
+def _filled(table: DisplayTable) -> DisplayTable:
     """Without the columns of comparisons that were not run."""
     kept = [n for n in range(len(table.columns)) if any(row[n] is not None for row in table.rows)]
-    return Table(
+    return DisplayTable(
         table.title,
         [table.columns[n] for n in kept],
         [[row[n] for n in kept] for row in table.rows],

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import accumulate, groupby
 
-from tieline.cli.output import Table
-from tieline.cli.report import Chart, Figure, Section, Trace, render_report
+from tieline.cli.output import DisplayTable
+from tieline.cli.report import Chart, Figure, ReportSection, Trace, render_report
 from tieline.cli.views import backtest as view
 from tieline.cli.views.simulation import violations_view
 from tieline.optimizer.document import Document
@@ -37,7 +37,7 @@ def _figures(document: Document) -> list[Figure]:
     return [*figures, Figure("Limits broken", f"{document['limit_violations']:,}", unserved)]
 
 
-def _savings(document: Document) -> Section:
+def _savings(document: Document) -> ReportSection:
     days, runs = document["days"], view.strategies(document)
     base = Strategy.PASSIVE
 
@@ -56,17 +56,19 @@ def _savings(document: Document) -> Section:
         wide=True,
     )
     paragraphs = [view.result_sentence(document), *view.cautions(document)]
-    return Section("Savings", paragraphs, [view.cost_table(document), _parts(document)], [chart])
+    return ReportSection(
+        "Savings", paragraphs, [view.cost_table(document), _parts(document)], [chart]
+    )
 
 
-def _parts(document: Document) -> Table:
+def _parts(document: Document) -> DisplayTable:
     runs = view.strategies(document)
     rows = [
         [_PARTS.get(part, part.replace("_", " ").capitalize()), *amounts]
         for part in document["costs"]
         if any(amounts := [round(run["costs"][part]) for run in runs.values()])
     ]
-    return Table(
+    return DisplayTable(
         f"What it was spent on, in {document['currency']}",
         ["", *(strategy.label for strategy in runs)],
         rows,
@@ -74,7 +76,7 @@ def _parts(document: Document) -> Table:
     )
 
 
-def _days(document: Document) -> Section:
+def _days(document: Document) -> ReportSection:
     by_month = len(document["days"]) > _MOST_DAILY_BARS
     each, digits = ("month", len("2025-03")) if by_month else ("day", len("2025-03-10"))
     groups = {k: list(days) for k, days in groupby(document["days"], lambda d: d["day"][:digits])}
@@ -96,10 +98,10 @@ def _days(document: Document) -> Section:
         title = f"Saving of each {each}"
         charts.append(Chart(title, currency, labels, savings, stacked=False, wide=True))
     note = "A day that fills the stores for the next looks worse than it was."
-    return Section("Days", [note], [view.worst_days_table(document)], charts)
+    return ReportSection("Days", [note], [view.worst_days_table(document)], charts)
 
 
-def _sites(document: Document) -> Section:
+def _sites(document: Document) -> ReportSection:
     sites, runs = document["sites"], view.strategies(document)
     names = list(sites)
     peaks = [Trace(s.label, [run["peak_kw"][n] for n in names]) for s, run in runs.items()]
@@ -113,10 +115,14 @@ def _sites(document: Document) -> Section:
     return _section("Sites", view.site_parts(document), charts)
 
 
-def _plant(document: Document) -> Section:
+def _plant(document: Document) -> ReportSection:
     return _section("Plant", [view.energy_table(document), violations_view(document["violations"])])
 
 
-def _section(title: str, parts: Sequence[Table | str], charts: Sequence[Chart] = ()) -> Section:
+def _section(
+    title: str, parts: Sequence[DisplayTable | str], charts: Sequence[Chart] = ()
+) -> ReportSection:
     texts = [part for part in parts if isinstance(part, str)]
-    return Section(title, texts, [part for part in parts if isinstance(part, Table)], charts)
+    return ReportSection(
+        title, texts, [part for part in parts if isinstance(part, DisplayTable)], charts
+    )

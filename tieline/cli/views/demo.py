@@ -7,10 +7,10 @@ from datetime import timedelta
 from math import inf
 from typing import Any
 
-from tieline.cli.output import Table, show
+from tieline.cli.output import DisplayTable, show
+from tieline.config import token
 from tieline.config.devices import Storage
 from tieline.config.equipment import grid_key
-from tieline.daemon.commands import token
 from tieline.errors import TielineError
 from tieline.sim.broker import HOW_TO_GET_ONE
 from tieline.sim.demo import SPEED, Demo, staged
@@ -124,7 +124,7 @@ def _directions(demo: Demo) -> list[str]:
     ]
 
 
-def _plan_table(plan: dict[str, Any]) -> Table:
+def _plan_table(plan: dict[str, Any]) -> DisplayTable:
     figures = {
         name: [
             alone := site["standalone_cost"],
@@ -134,7 +134,7 @@ def _plan_table(plan: dict[str, Any]) -> Table:
         ]
         for name, site in plan["sites"].items()
     }
-    return Table(
+    return DisplayTable(
         f"Planned cost of the next 24 hours, in {plan['currency']}",
         ["Site", "Alone", "Sharing", "Saves", "Pays neighbours"],
         [[name, *row] for name, row in figures.items()],

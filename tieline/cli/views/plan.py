@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tieline.cli.output import Cell, Table
+from tieline.cli.output import Cell, DisplayTable
 from tieline.cli.views.balance import balance
 from tieline.cli.views.settlement import core_sentence, cost_table, rule_sentence, shapley_table
 from tieline.config.fields import Carrier
@@ -45,12 +45,12 @@ def warnings(document: Document) -> list[str]:
     return found
 
 
-def money_parts(document: Document) -> list[Table | str]:
+def money_parts(document: Document) -> list[DisplayTable | str]:
     """Who pays what. A single site has nothing to settle."""
     if len(document["sites"]) == 1:
         return []
     decimals = currency_decimals(document["currency"])
-    parts: list[Table | str] = [
+    parts: list[DisplayTable | str] = [
         cost_table(f"Costs, {document['currency']}", document["sites"], decimals),
         rule_sentence(document["settlement"]),
     ]
@@ -59,7 +59,7 @@ def money_parts(document: Document) -> list[Table | str]:
     return parts
 
 
-def energy_table(plan: Plan, name: str) -> Table:
+def energy_table(plan: Plan, name: str) -> DisplayTable:
     """What each source gives and takes, expected under the worst-case distribution."""
     site, hours = plan.sites[name], plan.problem.steps.hours
     weights = site.worst_case_probabilities
@@ -76,7 +76,7 @@ def energy_table(plan: Plan, name: str) -> Table:
         spec, soc = plan.problem.sites[name].site.devices[label], device.soc
         levels = None if soc is None else f"{soc.min():z.0%} to {soc.max():z.0%}"
         rows.append([*row(label, spec.carrier, device.power_kw), levels])
-    return Table(
+    return DisplayTable(
         name,
         ["Source", "Carrier", "Gives kWh", "Takes kWh", "Peak kW, any scenario", "Level"],
         rows,
@@ -106,15 +106,15 @@ def feeder_sentences(plan: Plan, name: str) -> list[str]:
     return [words]
 
 
-def rounds_tables(plan: Plan) -> list[Table]:
+def rounds_tables(plan: Plan) -> list[DisplayTable]:
     rows = [[number, *map(float, bounds)] for number, bounds in enumerate(plan.rounds, 1)]
-    return [Table("Bounds by round", ["Round", "Lower", "Upper"], rows)] if rows else []
+    return [DisplayTable("Bounds by round", ["Round", "Lower", "Upper"], rows)] if rows else []
 
 
-def summary(plan: Plan, document: Document, zone: ZoneInfo) -> list[Table | str]:
+def summary(plan: Plan, document: Document, zone: ZoneInfo) -> list[DisplayTable | str]:
     """The details first, so that the result is what stays on the screen."""
     decimals = currency_decimals(document["currency"])
-    details: list[Table | str] = []
+    details: list[DisplayTable | str] = []
     for name in plan.sites:
         details += [energy_table(plan, name), *feeder_sentences(plan, name)]
     return [

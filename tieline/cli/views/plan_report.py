@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tieline.cli.output import Table
-from tieline.cli.report import Chart, Figure, Section, Trace, render_report
+from tieline.cli.output import DisplayTable
+from tieline.cli.report import Chart, Figure, ReportSection, Trace, render_report
 from tieline.cli.views.balance import NO_POWER_KW, balance, tie_terms
 from tieline.cli.views.plan import (
     energy_table,
@@ -55,7 +55,7 @@ def _figures(document: Document) -> list[Figure]:
     return [*figures, Figure("Above the optimum by at most", f"{document['gap']:.3%}", solved)]
 
 
-def _overview(plan: Plan, document: Document, labels: Sequence[str]) -> Section:
+def _overview(plan: Plan, document: Document, labels: Sequence[str]) -> ReportSection:
     charts = []
     received = {name: tie_terms(plan, name) for name in plan.sites if plan.positions[name].trades}
     if received:
@@ -67,15 +67,15 @@ def _overview(plan: Plan, document: Document, labels: Sequence[str]) -> Section:
     unit = f"{document['currency']}/kWh"
     charts.append(Chart("Grid prices", unit, labels, prices, stacked=False, wide=True))
     parts = [*warnings(document), *money_parts(document), *rounds_tables(plan)]
-    return Section(
+    return ReportSection(
         "Overview",
         [part for part in parts if isinstance(part, str)],
-        [part for part in parts if isinstance(part, Table)],
+        [part for part in parts if isinstance(part, DisplayTable)],
         charts,
     )
 
 
-def _site(plan: Plan, document: Document, name: str, labels: Sequence[str]) -> Section:
+def _site(plan: Plan, document: Document, name: str, labels: Sequence[str]) -> ReportSection:
     charts = [c for carrier in Carrier for c in _dispatch_charts(plan, name, carrier, labels)]
     site = plan.sites[name]
     levels = [
@@ -92,7 +92,7 @@ def _site(plan: Plan, document: Document, name: str, labels: Sequence[str]) -> S
     if saving := document["sites"][name]["shifting_saving"]:
         words += f" Shifting load is worth {saving:,.2f} {document['currency']} at selling prices."
     table = replace(energy_table(plan, name), title="Energy")
-    return Section(name, [words, *feeder_sentences(plan, name)], [table], charts)
+    return ReportSection(name, [words, *feeder_sentences(plan, name)], [table], charts)
 
 
 def _dispatch_charts(plan: Plan, name: str, carrier: Carrier, labels: Sequence[str]) -> list[Chart]:

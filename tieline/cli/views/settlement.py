@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from tieline.cli.output import Table
+from tieline.cli.output import DisplayTable
 from tieline.optimizer.document import Document
 from tieline.optimizer.settlement import Rule
 
@@ -26,9 +26,9 @@ def rule_sentence(band: Document) -> str:
     return _RULES[band["rule"]].format(**band)
 
 
-def cost_table(title: str, sites: Mapping[str, Document], decimals: int) -> Table:
+def cost_table(title: str, sites: Mapping[str, Document], decimals: int) -> DisplayTable:
     """The paper's Table 2."""
-    return Table(
+    return DisplayTable(
         title,
         ["Site", *_COSTS.values()],
         [[name, *(site[key] for key in _COSTS)] for name, site in sites.items()],
@@ -37,13 +37,13 @@ def cost_table(title: str, sites: Mapping[str, Document], decimals: int) -> Tabl
     )
 
 
-def shapley_table(document: Document, decimals: int) -> Table:
+def shapley_table(document: Document, decimals: int) -> DisplayTable:
     rows = [
         [name, document["sites"][name]["payment"], share["payment"], share["net_cost"]]
         for name, share in document["shapley"].items()
     ]
     columns = ["Site", "Pays", "Would pay by Shapley", "Shapley net cost"]
-    return Table(f"Shapley values, {document['currency']}", columns, rows, decimals=decimals)
+    return DisplayTable(f"Shapley values, {document['currency']}", columns, rows, decimals=decimals)
 
 
 def core_sentence(document: Document, decimals: int) -> str:

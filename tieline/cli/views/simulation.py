@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from tieline.cli.output import Table
+from tieline.cli.output import DisplayTable
 
 _ENERGIES = ("import", "export", "gas", "curtailed", "unserved", "vented")
 
 
-def record_view(summary: dict[str, Any]) -> list[Table | str]:
+def record_view(summary: dict[str, Any]) -> list[DisplayTable | str]:
     rows = [
         [name, *(round(site[f"{each}_kwh"]) for each in _ENERGIES), site["cost"]]
         for name, site in summary["sites"].items()
     ]
     start, end = (summary[key][:19].replace("T", " ") for key in ("start", "end"))
-    energy = Table(
+    energy = DisplayTable(
         f"From {start} to {end} UTC, in kWh",
         ["Site", *map(str.capitalize, _ENERGIES), f"Cost, {summary['currency']}"],
         rows,
@@ -23,7 +23,7 @@ def record_view(summary: dict[str, Any]) -> list[Table | str]:
     return [energy, *unpriced, violations_view(summary["violations"])]
 
 
-def violations_view(violations: list[dict[str, Any]]) -> Table | str:
+def violations_view(violations: list[dict[str, Any]]) -> DisplayTable | str:
     if not violations:
         return "No limit was broken."
     rows = [
@@ -34,4 +34,6 @@ def violations_view(violations: list[dict[str, Any]]) -> Table | str:
         ]
         for each in violations
     ]
-    return Table("Limits broken", ["Limit", "Where", "Times", "Longest, s", "Worst", ""], rows)
+    return DisplayTable(
+        "Limits broken", ["Limit", "Where", "Times", "Longest, s", "Worst", ""], rows
+    )

@@ -6,32 +6,36 @@ from datetime import datetime
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from tieline.cli.output import Cell, Table
-from tieline.daemon.accounts.day import DayAccount
-from tieline.daemon.accounts.ledger import Revision
-from tieline.daemon.metering.interval import QUARTER
+from tieline.billing.day import DayAccount
+from tieline.billing.ledger import Revision
+from tieline.cli.output import Cell, DisplayTable
+from tieline.metering.interval import QUARTER
 from tieline.optimizer.settlement import Rule
 from tieline.optimizer.settlement.checks import FIGURES
 
 _NOTES = {Rule.TRADED_ENERGY: "no band", Rule.SHARED_LOSS: "no gain"}
 
 
-def site_statement(site: str, month: str, revisions: Sequence[Revision]) -> list[Table | str]:
+def site_statement(
+    site: str, month: str, revisions: Sequence[Revision]
+) -> list[DisplayTable | str]:
     """A table and a balance for each currency, of which there is seldom more than one."""
     own = [revision for revision in revisions if site in revision.amounts]
-    parts: list[Table | str] = []
+    parts: list[DisplayTable | str] = []
     for currency in dict.fromkeys(revision.account.currency for revision in own):
         parts += _in_one_currency(site, month, [r for r in own if r.account.currency == currency])
     return parts
 
 
-def _in_one_currency(site: str, month: str, revisions: Sequence[Revision]) -> list[Table | str]:
+def _in_one_currency(
+    site: str, month: str, revisions: Sequence[Revision]
+) -> list[DisplayTable | str]:
     currency, decimals = revisions[0].account.currency, revisions[0].account.decimals
     latest = {revision.account.day: revision.account for revision in revisions}.values()
     totals = [sum(column) for column in zip(*(_figures(site, a) for a in latest), strict=True)]
     owed = sum(revision.amounts[site] for revision in revisions) / 10**decimals
     saved = sum(account.positions[site].saving for account in latest) - owed
-    table = Table(
+    table = DisplayTable(
         f"Statement for {site}, {month}, {currency}",
         ["Day", "Bought kWh", "Sold kWh", "Alone", "Sharing", "Pays", "Note"],
         [_row(site, revision) for revision in revisions],

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict, fields
 
-from tieline.cli.output import Table
+from tieline.cli.output import DisplayTable
 from tieline.cli.views.settlement import cost_table, rule_sentence
 from tieline.optimizer.document import Document, costs_document
 from tieline.optimizer.settlement.rounding import currency_decimals
@@ -28,17 +28,17 @@ def study_document(study: Study) -> Document:
     }
 
 
-def study_tables(document: Document) -> list[Table | str]:
+def study_tables(document: Document) -> list[DisplayTable | str]:
     currency, base = document["currency"], document["sharing"]
     decimals = currency_decimals(currency)
     names = list(base["sites"]) if 1 < len(base["sites"]) <= _MOST_SITE_COLUMNS else []
 
-    def varied(title: str, heading: str, key: str, rows: list[Document]) -> Table:
+    def varied(title: str, heading: str, key: str, rows: list[Document]) -> DisplayTable:
         cells = [
             [f"{row[key]:g}", *(row["sites"][n]["net_cost"] for n in names), row["total_cost"]]
             for row in rows
         ]
-        return Table(title, [heading, *names, "All"], cells, decimals=decimals)
+        return DisplayTable(title, [heading, *names, "All"], cells, decimals=decimals)
 
     deviations, hours = document["price_deviation"], document["uncertain_hours"]
     totals = {
@@ -61,13 +61,13 @@ def study_tables(document: Document) -> list[Table | str]:
             "hours",
             hours,
         ),
-        Table(
+        DisplayTable(
             "Total cost by confidence levels (Table 5)",
             ["Infinity-norm", *(f"1-norm {l1}" for l1 in CONFIDENCES_L1)],
             [[f"{inf}", *(totals[l1, inf] for l1 in CONFIDENCES_L1)] for inf in CONFIDENCES_LINF],
             decimals=decimals,
         ),
-        Table(
+        DisplayTable(
             "Saving from shifted load (equation 19)",
             ["Site", currency],
             [[name, site["shifting_saving"]] for name, site in base["sites"].items()],

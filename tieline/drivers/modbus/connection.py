@@ -12,7 +12,7 @@ Tag = tuple[int, int]
 """What tells answers apart: the unit and the function in RTU, the transaction id in TCP."""
 
 
-class Connection(asyncio.Protocol):
+class ModbusConnection(asyncio.Protocol):
     """Lives until the first fault that leaves the stream in doubt."""
 
     _transport: asyncio.Transport

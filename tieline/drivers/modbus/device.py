@@ -13,7 +13,7 @@ from tieline.config.modbus import ModbusLink
 from tieline.drivers.link import LinkHealth, Reading
 from tieline.drivers.modbus.blocks import MapReader, measured_points
 from tieline.drivers.modbus.endpoint import Endpoint, Turn
-from tieline.drivers.modbus.modes import ModeKeeper, Order
+from tieline.drivers.modbus.modes import ModeCommand, ModeKeeper
 from tieline.drivers.modbus.sunspec.driver import SunSpecDriver
 from tieline.drivers.modbus.wire import ModbusError, NoAnswerError
 from tieline.drivers.modbus.writer import BudgetSpentError, MapWriter
@@ -82,9 +82,9 @@ class ModbusDevice:
         self._read_at = self._answered_at = self._sent_at = -inf
         self.is_silent = False
         self._epoch = -1
-        self._wanted: Order | None = None
-        self._tried: Order | None = None
-        self._sent: Order | None = None
+        self._wanted: ModeCommand | None = None
+        self._tried: ModeCommand | None = None
+        self._sent: ModeCommand | None = None
 
     @property
     def controllable(self) -> bool:
@@ -179,7 +179,7 @@ class ModbusDevice:
         else:
             self._conclude(self.writes, "writing", started, None, answered=True)
 
-    async def _send(self, turn: Turn, order: Order) -> None:
+    async def _send(self, turn: Turn, order: ModeCommand) -> None:
         writer = self._sunspec if self._sunspec and not self._link.control else self._writer
         try:
             await writer.write(turn, order)
@@ -197,7 +197,7 @@ class ModbusDevice:
     def _is_asleep(self) -> bool:
         return self._equipment.is_renewable and "power" in self._valueless and not self.is_silent
 
-    def _usual_fallback(self) -> Order:
+    def _usual_fallback(self) -> ModeCommand:
         return self._modes.for_fallback(self._equipment.fallback_kw or 0.0)
 
     def _notice_restart(self, turn: Turn) -> None:

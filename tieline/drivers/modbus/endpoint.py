@@ -10,7 +10,7 @@ from math import inf
 from tieline.config.modbus import ModbusLink
 from tieline.config.registers import Table
 from tieline.drivers.modbus import wire
-from tieline.drivers.modbus.connection import Connection, Tag
+from tieline.drivers.modbus.connection import ModbusConnection, Tag
 from tieline.drivers.modbus.wire import ModbusError, NoAnswerError, Request
 
 _PATIENCE = 0.1
@@ -79,8 +79,8 @@ class Endpoint:
     def close(self) -> None:
         self._connection.close()
 
-    def _new_connection(self) -> Connection:
-        return Connection(self._link, lambda tag: self._owed.pop(tag, None))
+    def _new_connection(self) -> ModbusConnection:
+        return ModbusConnection(self._link, lambda tag: self._owed.pop(tag, None))
 
     async def _take_line(self, unit: _Unit) -> None:
         queued_at = self._loop.time()

@@ -12,7 +12,7 @@ from tieline.config.registers import ModbusControl, Mode
 
 
 @dataclass(frozen=True)
-class Order:
+class ModeCommand:
     """What a device is to be told."""
 
     mode: Mode
@@ -61,7 +61,7 @@ class ModeKeeper:
         self._since = self._recall(saved.get("since", -inf))
         self._left = {name: self._recall(at) for name, at in saved.get("left", {}).items()}
 
-    def for_command(self, power_kw: float) -> Order:
+    def for_command(self, power_kw: float) -> ModeCommand:
         share = share_of_rating(power_kw, self._equipment)
         fitting = (mode for mode in self._modes if mode.admits(share) and self._is_allowed(mode))
         mode, present = next(fitting, self._release), self._mode
@@ -69,18 +69,18 @@ class ModeKeeper:
             present = mode
         # A settling device stays in its mode, but does not go on working in the wrong direction.
         fits = present.admits(share) and present is not self._release
-        return Order(present, power_kw if fits else 0.0)
+        return ModeCommand(present, power_kw if fits else 0.0)
 
-    def for_fallback(self, power_kw: float) -> Order:
+    def for_fallback(self, power_kw: float) -> ModeCommand:
         """A fallback never waits. The default one hands the device back, where that is possible."""
         equipment = self._equipment
         is_default = getattr(equipment.spec, "fallback_kw", None) is None
         unbound = power_kw == inf or (is_default and power_kw == equipment.fallback_kw)
         if self._can_release and (unbound or not self.follows_power):
-            return Order(self._release, is_fallback=True)
+            return ModeCommand(self._release, is_fallback=True)
         share = share_of_rating(power_kw, equipment)
         mode = next((mode for mode in self._modes if mode.admits(share)), self._release)
-        return Order(mode, power_kw, is_fallback=True)
+        return ModeCommand(mode, power_kw, is_fallback=True)
 
     def enter(self, mode: Mode) -> None:
         """Note that this mode is being sent."""

@@ -7,14 +7,14 @@ from tieline.drivers.modbus.endpoint import Endpoint, Turn
 from tieline.drivers.modbus.sunspec import measure
 from tieline.drivers.modbus.sunspec.chain import Chain, discover, read_model
 from tieline.drivers.modbus.sunspec.driver import survey
-from tieline.drivers.modbus.sunspec.models import INVERTERS, METERS, Model, Values
+from tieline.drivers.modbus.sunspec.models import INVERTERS, METERS, SunSpecModel, Values
 from tieline.drivers.modbus.wire import ModbusError
 
 _GENERATORS = (*INVERTERS, 701)
 
 
 @dataclass(frozen=True)
-class Role:
+class EquipmentRole:
     """A kind of equipment that a device can stand for, as the driver would see it."""
 
     kind: str
@@ -33,7 +33,7 @@ class Identity:
     serial_number: str
     base: int
     models: list[int]
-    roles: list[Role]
+    roles: list[EquipmentRole]
 
 
 async def identify(link: ModbusLink) -> Identity:
@@ -50,7 +50,7 @@ async def identify(link: ModbusLink) -> Identity:
 
 async def _identify(turn: Turn, options: SunSpec) -> Identity:
     chain = await discover(turn, options.base)
-    common = Values(Model(1, 0, 0), {})
+    common = Values(SunSpecModel(1, 0, 0), {})
     for model in chain.find((1,), options)[:1]:
         common = await read_model(turn, model, ("Mn", "Md", "Vr", "SN"))
     kinds = {
@@ -64,7 +64,7 @@ async def _identify(turn: Turn, options: SunSpec) -> Identity:
     return Identity(maker, name, version, serial_number, chain.base, ids, roles)
 
 
-async def _role(turn: Turn, chain: Chain, kind: str, options: SunSpec) -> Role:
+async def _role(turn: Turn, chain: Chain, kind: str, options: SunSpec) -> EquipmentRole:
     found = await survey(turn, chain, kind, options)
     points: measure.Points = {"power": None}
     if found.power:
@@ -73,5 +73,5 @@ async def _role(turn: Turn, chain: Chain, kind: str, options: SunSpec) -> Role:
         points["soc"] = await measure.read_soc(turn, found.soc)
     control = found.controller
     if control is None:
-        return Role(kind, points, None, None)
-    return Role(kind, points, control.model.id, control.rating_kw)
+        return EquipmentRole(kind, points, None, None)
+    return EquipmentRole(kind, points, control.model.id, control.rating_kw)

@@ -11,7 +11,7 @@ from tieline.config.modbus import ModbusLink
 from tieline.config.registers import Heartbeat, ModbusWrite, Table
 from tieline.drivers.modbus import codec
 from tieline.drivers.modbus.endpoint import Turn
-from tieline.drivers.modbus.modes import Order, share_of_rating
+from tieline.drivers.modbus.modes import ModeCommand, share_of_rating
 from tieline.drivers.modbus.wire import ModbusError, RefusedError
 
 _STORED_SHORTFALL = 0.02
@@ -44,7 +44,7 @@ class MapWriter:
         self._held_epoch = -1
         self._beats = 0
 
-    async def write(self, turn: Turn, order: Order) -> None:
+    async def write(self, turn: Turn, order: ModeCommand) -> None:
         if turn.epoch != self._held_epoch:
             self._held, self._held_epoch = {}, turn.epoch
         if self._link.heartbeat:
@@ -73,7 +73,7 @@ class MapWriter:
         return step
 
     async def _holds(
-        self, turn: Turn, write: ModbusWrite, words: Words, step: float, order: Order
+        self, turn: Turn, write: ModbusWrite, words: Words, step: float, order: ModeCommand
     ) -> bool:
         """Whether the device already has this value, or a power just short of it."""
         place = write.table, write.address
@@ -89,7 +89,7 @@ class MapWriter:
         shortfall = (abs(asked) - abs(held)) * abs(step)
         return held * asked >= 0 and 0 <= shortfall <= _STORED_SHORTFALL * rating
 
-    def _spend(self, writes: int, order: Order) -> None:
+    def _spend(self, writes: int, order: ModeCommand) -> None:
         """Count writes before they leave. Fallbacks have a reserve as large as the budget."""
         today, budget = self._clock.now().date().isoformat(), self._link.stored_writes_per_day
         saved = self._memory.get(self._slot, {})

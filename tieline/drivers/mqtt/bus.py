@@ -11,9 +11,9 @@ from tieline.config.equipment import Equipment, Key
 from tieline.config.fields import PointName
 from tieline.config.mqtt import MqttPoint
 from tieline.drivers.link import LinkHealth, Reading
-from tieline.drivers.mqtt.connection import Connection
+from tieline.drivers.mqtt.connection import BrokerConnection
 from tieline.drivers.mqtt.payloads import MissingField, decode, encode, toward_zero
-from tieline.drivers.mqtt.session import Message
+from tieline.drivers.mqtt.session import MqttMessage
 
 _FLAG_POINTS = ("running", "fault")
 _CLOCK_SKEW_SECONDS = 5.0
@@ -24,7 +24,7 @@ class MqttDevice:
 
     follows_power = True
 
-    def __init__(self, item: Equipment, connection: Connection, clock: Clock) -> None:
+    def __init__(self, item: Equipment, connection: BrokerConnection, clock: Clock) -> None:
         self.controllable = item.fallback_kw is not None
         self._points, self._setpoint = split_points(item)
         self.points = frozenset(self._points)
@@ -71,7 +71,7 @@ class MqttDevice:
         while self._subscriptions:
             self._subscriptions.pop()()
 
-    def _hear(self, topic: str, message: Message) -> None:
+    def _hear(self, topic: str, message: MqttMessage) -> None:
         for name, point in self._points.items():
             if point.topic != topic:
                 continue
@@ -85,7 +85,7 @@ class MqttDevice:
             if name not in self._readings or reading.at >= self._readings[name].at:
                 self._readings[name] = reading
 
-    def _reading(self, point: MqttPoint, message: Message, *, flag: bool) -> Reading:
+    def _reading(self, point: MqttPoint, message: MqttMessage, *, flag: bool) -> Reading:
         value, time = decode(point, message.payload, flag=flag)
         if time is None:
             if message.retained:
@@ -103,7 +103,7 @@ class MqttBus:
     def __init__(
         self,
         equipment: Mapping[Key, Equipment],
-        connection: Connection,
+        connection: BrokerConnection,
         clock: Clock,
         read_only: bool = False,
     ) -> None:

@@ -13,11 +13,11 @@ from paho.mqtt.matcher import MQTTMatcher
 from tieline.clock import Clock
 from tieline.config.mqtt import Broker
 from tieline.drivers.mqtt.login import Login
-from tieline.drivers.mqtt.session import Message, Session
+from tieline.drivers.mqtt.session import MqttMessage, MqttSession
 
 log = logging.getLogger(__name__)
 
-Handler = Callable[[Message], object]
+Handler = Callable[[MqttMessage], object]
 
 _ESCAPES = str.maketrans({mark: f"%{ord(mark):02X}" for mark in "%/+#"})
 _FIRST_RETRY_SECONDS = 0.25
@@ -26,7 +26,7 @@ _GOODBYE_SECONDS = 1.0
 _REPEAT_WARNING_SECONDS = 60.0
 
 
-class Connection:
+class BrokerConnection:
     """Use it from one event loop only. With `announce` it keeps `PREFIX/status` up to date.
 
     Making one raises `InputError` if the password or a certificate cannot be read.
@@ -46,7 +46,7 @@ class Connection:
         self._refusals: dict[str, str] = {}
         self._second, self._arrivals = 0, Counter[str]()
         self._warned: dict[str, float] = {}
-        self._session: Session | None = None
+        self._session: MqttSession | None = None
         self._task: asyncio.Task[None] | None = None
         if announce:
             self.on_connect(self._say_online)
@@ -125,7 +125,7 @@ class Connection:
         return await self._stay_with(version_5=False)
 
     async def _stay_with(self, *, version_5: bool) -> None:
-        session = Session(
+        session = MqttSession(
             self._broker,
             self._login,
             self._client_id,
@@ -158,7 +158,7 @@ class Connection:
         if self._announce:
             self.publish(self.topic("status"), "online", retain=True)
 
-    def _contradict_late_will(self, message: Message) -> None:
+    def _contradict_late_will(self, message: MqttMessage) -> None:
         """After a power cut the broker may notice the old connection's death after the restart."""
         if message.payload == b"offline" and not message.retained:
             self._say_online()
@@ -170,7 +170,7 @@ class Connection:
             self._refusals[topic] = refusal
             log.warning("The broker refused %r (%s): check its access rules", topic, refusal)
 
-    def _deliver(self, message: Message) -> None:
+    def _deliver(self, message: MqttMessage) -> None:
         if limit := self._limit_broken_by(message):
             self.dropped += 1
             if self._may_warn(limit):
@@ -180,7 +180,7 @@ class Connection:
             for handler in tuple(handlers):
                 self._contain(partial(handler, message))
 
-    def _limit_broken_by(self, message: Message) -> str | None:
+    def _limit_broken_by(self, message: MqttMessage) -> str | None:
         if len(message.payload) > self._broker.max_payload_bytes:
             return "max_payload_bytes"
         if (second := int(self._clock.monotonic())) != self._second:

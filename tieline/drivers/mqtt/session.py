@@ -32,7 +32,7 @@ _HEADER_BYTES = 2048
 
 
 @dataclass(frozen=True)
-class Message:
+class MqttMessage:
     topic: str
     payload: bytes
     retained: bool
@@ -43,7 +43,7 @@ class Refused(ConnectionError):
     """The broker understood the request to connect, and said no."""
 
 
-class Session:
+class MqttSession:
     """Open it, use it while `is_open`, and `abort` it in the end whatever happened."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Session:
         client_id: str,
         *,
         version_5: bool,
-        on_message: Callable[[Message], None],
+        on_message: Callable[[MqttMessage], None],
         on_verdict: Callable[[str, str | None], None],
     ) -> None:
         """`on_verdict` gets the topic of each publish and subscribe, and why it was refused."""
@@ -222,7 +222,7 @@ class Session:
         self._changed.set()
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._on_message(Message(message.topic, bytes(message.payload), bool(message.retain)))
+        self._on_message(MqttMessage(message.topic, bytes(message.payload), bool(message.retain)))
 
     def _judged(self, number: int, code: ReasonCode) -> None:
         self._unanswered_turns = 0

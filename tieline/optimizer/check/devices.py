@@ -6,6 +6,7 @@ import numpy as np
 
 from tieline.config.devices import Chp, Device, Renewable, ShiftableLoad, Storage
 from tieline.config.fields import Carrier
+from tieline.optimizer.asset_state import ShiftableLoadState, StorageState
 from tieline.optimizer.check.faults import TOLERANCE, Faults, outside, unequal
 from tieline.optimizer.engines import running
 from tieline.optimizer.plan import DevicePlan
@@ -34,7 +35,10 @@ def _store(
         yield "it has no level for each scenario and step"
         return
     hours, capacity, power = problem.steps.hours, device.capacity_kwh, plan.power_kw
-    start, levels = site.state.soc.get(name, device.initial_soc) * capacity, plan.soc * capacity
+    start, levels = (
+        site.state.asset(name, StorageState.initial(device)).soc * capacity,
+        plan.soc * capacity,
+    )
     kept = (1 - device.loss_per_hour) ** hours
     drawn = np.where(
         power > 0, power / device.discharge_efficiency, power * device.charge_efficiency
@@ -44,7 +48,7 @@ def _store(
 
     lowest, highest = device.min_soc * capacity, device.max_soc * capacity
     floor = min(start, lowest) * np.cumprod(kept)
-    if name not in site.state.holds:
+    if name not in site.state.power_limits:
         floor = np.minimum(start * np.cumprod(kept), lowest)
     yield from outside("its level in kWh", levels, floor, max(start, highest))
     if problem.rolling is None:
@@ -62,12 +66,12 @@ def _shiftable_load(
     yield from outside(
         "its power", plan.power_kw, -device.in_fraction * load, device.out_fraction * load
     )
-    debt = site.state.shifted_kwh.get(name, 0.0)
+    debt = site.state.asset(name, ShiftableLoadState()).shifted_kwh
     owed = debt + np.cumsum(plan.power_kw * problem.steps.hours, axis=1)
     first = problem.repayment_steps[0]
     late = 0.0 if plan.shortfall_kwh is None else plan.shortfall_kwh
     yield from unequal("the load owed in kWh", (owed[:, first] - late)[:, None], 0)
-    if name not in site.state.holds:
+    if name not in site.state.power_limits:
         due = np.isin(np.arange(len(load)), problem.repayment_steps)
         yield from outside("the load owed in kWh", owed * due, min(debt, 0), max(debt, 0))
 

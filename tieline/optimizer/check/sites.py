@@ -38,7 +38,7 @@ def missed_holds(problem: Problem, name: str, plan: SitePlan, flows_kw: Floats) 
     powers["grid"] = _metered_kw(problem, name, plan, flows_kw)
     return tuple(
         label
-        for label, hold in problem.sites[name].state.holds.items()
+        for label, hold in problem.sites[name].state.power_limits.items()
         if label in powers and any(outside(label, powers[label], *hold.limits(problem.steps)))
     )
 
@@ -116,7 +116,7 @@ def _balance_faults(plan: Plan, name: str) -> Faults:
 def _is_forced(site: SiteProblem) -> bool:
     """Whether something that the planner cannot undo may push energy into the site."""
     return bool(
-        site.state.holds
+        site.state.power_limits
         or site.state.nominated_kw
         or np.any(site.received_kw)
         or any(

@@ -10,14 +10,14 @@ import numpy as np
 from tieline.config.fields import Carrier
 from tieline.optimizer.distributed.consensus import Flows, Quote, moved_on, whole_watts
 from tieline.optimizer.distributed.market import Market
-from tieline.optimizer.job import Memory, PlanningError
-from tieline.optimizer.model.algebra import Answer
+from tieline.optimizer.job import PlanningError, SolverCache
+from tieline.optimizer.model.algebra import ModelSolution
 from tieline.optimizer.model.assembly import Assembly
-from tieline.optimizer.model.situation import Penalties, Situation
+from tieline.optimizer.model.site_data import Penalties, SiteData
 from tieline.optimizer.outcomes import checked, like_for_like
 from tieline.optimizer.plan import Method, Plan, inflow_kw
 from tieline.optimizer.problem import Problem, Steps
-from tieline.optimizer.rounds import Outcome, solve
+from tieline.optimizer.rounds import DispatchResult, solve
 from tieline.optimizer.settlement import Settlement
 from tieline.optimizer.size import refuse_if_too_large
 from tieline.optimizer.solving.program import Program, Solution
@@ -28,7 +28,7 @@ from tieline.series import Floats
 class Recollection:
     """What a site keeps between negotiations: its models, and each tie's last quote."""
 
-    memory: Memory
+    memory: SolverCache
     quotes: dict[str, tuple[Steps, Quote]] = field(default_factory=dict)
 
 
@@ -38,7 +38,7 @@ class _Pinned(Assembly):
 
     flows_kw: Floats = field(compare=False)
 
-    def program(self, situations: Sequence[Situation]) -> Program:
+    def program(self, situations: Sequence[SiteData]) -> Program:
         program, now = super().program(situations), situations[0]
         metered = inflow_kw(now.problem, self.flows_kw, now.name, metered=True)
         inflows = [metered, inflow_kw(now.problem, self.flows_kw, now.name) - metered]
@@ -46,7 +46,7 @@ class _Pinned(Assembly):
         program.lower[columns] = program.upper[columns] = inflows
         return program
 
-    def split(self, solution: Solution) -> tuple[list[Answer], Floats]:
+    def split(self, solution: Solution) -> tuple[list[ModelSolution], Floats]:
         return super().split(solution)[0], self.flows_kw
 
 
@@ -62,7 +62,7 @@ class Agent:
         self.problem, self._began = problem, monotonic()
         self._quotes, memory = recollection.quotes, recollection.memory
         self._neighbours = [tie.between[1] for tie in problem.ties]
-        self._now = Situation(problem, self.name, Penalties.of(problem))
+        self._now = SiteData(problem, self.name, Penalties.of(problem))
         apart = problem.alone(self.name)
         self._assembly = memory.library.assembly([replace(self._now, problem=apart)], Method.DUAL)
         self._basis = memory.recall(apart, self._assembly)
@@ -101,7 +101,7 @@ class Agent:
             return flows
         return self._named(self._market.most_of(self._table(flows), self._deadline))
 
-    def outcome(self, flows: Flows) -> Outcome | None:
+    def outcome(self, flows: Flows) -> DispatchResult | None:
         """The dispatch for these flows, unless they leave more unmet than planning alone."""
         flows_kw = self._table(flows)
         if not flows_kw.any():
@@ -118,7 +118,7 @@ class Agent:
         self._latest = outcome
         return outcome
 
-    def plan(self, outcome: Outcome) -> Plan:
+    def plan(self, outcome: DispatchResult) -> Plan:
         """The site's own checked plan, before any payment."""
         problem, penalties, own = self.problem, self._now.penalties, outcome.sites[self.name].plan
         plan = Plan(
@@ -149,7 +149,7 @@ class Agent:
     def _deadline(self) -> float:
         return monotonic() + self.problem.solver.time_limit.total_seconds()
 
-    def _solve(self, flows_kw: Floats) -> Outcome | None:
+    def _solve(self, flows_kw: Floats) -> DispatchResult | None:
         pinned = _Pinned(self._assembly.sites, None, flows_kw)
         solved = solve(pinned, [self._now], self._basis, self._deadline, must_finish=True)
         if solved is None:

@@ -16,12 +16,12 @@ from tieline.optimizer.distributed.consensus import (
     in_common,
     midway,
 )
-from tieline.optimizer.job import Memory
-from tieline.optimizer.model.situation import Penalties
+from tieline.optimizer.job import SolverCache
+from tieline.optimizer.model.site_data import Penalties
 from tieline.optimizer.outcomes import checked
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.problem import Problem
-from tieline.optimizer.rounds import Outcome
+from tieline.optimizer.rounds import DispatchResult
 from tieline.optimizer.settlement import Rule, settle
 from tieline.optimizer.settlement.admm import sure_ratios
 from tieline.optimizer.settlement.rounding import currency_decimals
@@ -31,7 +31,7 @@ from tieline.optimizer.size import refuse_if_too_large
 class Neighbourhood:
     """Each negotiation starts from the flows and prices at which the last one ended."""
 
-    def __init__(self, memory: Memory) -> None:
+    def __init__(self, memory: SolverCache) -> None:
         self._recollections: dict[str, Recollection] = defaultdict(lambda: Recollection(memory))
 
     def plan(self, problem: Problem) -> Plan:
@@ -93,7 +93,7 @@ def _settled(
     for row, tie in zip(flows_kw, problem.ties if flows else (), strict=False):
         row[:] = flows[tie.between[0]][tie.between[1]]
     sites = {name: outcome.sites[name] for name, outcome in outcomes.items()}
-    joint = Outcome(sites, flows_kw, sum(site.burden for site in sites.values()), bound)
+    joint = DispatchResult(sites, flows_kw, sum(site.burden for site in sites.values()), bound)
     positions = {name: plan.positions[name] for name, plan in plans.items()}
     return Plan(
         problem=problem,

@@ -10,7 +10,7 @@ from scipy import sparse
 from tieline.optimizer.distributed.consensus import FRICTION, Quote
 from tieline.optimizer.job import PlanningError
 from tieline.optimizer.model.site import SiteModel
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.rounds import goal_of
 from tieline.optimizer.solving.program import Basis, Program, Solution
 from tieline.optimizer.solving.search import search
@@ -32,7 +32,7 @@ class Market:
     Flows are [tie, step].
     """
 
-    def __init__(self, model: SiteModel, now: Situation, start: Basis) -> None:
+    def __init__(self, model: SiteModel, now: SiteData, start: Basis) -> None:
         site, ties, self._now = model.program(now), _ties(now), now
         count = len(now.problem.ties) * now.steps.count
         first_row = len(site.row_lower) + count
@@ -99,7 +99,7 @@ class Market:
         return flows_kw
 
 
-def _ties(now: Situation) -> Program:
+def _ties(now: SiteData) -> Program:
     """Columns: sent, received, the quoted flow and the pieces. Rows: flows, and the two inflows."""
     ties, steps, pieces = now.problem.ties, now.steps.count, len(_LADDER) - 1
     kinds = np.array([[tie.is_linked == linked for tie in ties] for linked in (False, True)], float)
@@ -130,5 +130,5 @@ def _ties(now: Situation) -> Program:
     )
 
 
-def _hours(now: Situation) -> Floats:
+def _hours(now: SiteData) -> Floats:
     return np.tile(now.steps.hours, len(now.problem.ties))

@@ -19,10 +19,10 @@ Parameter: TypeAlias = cp.Parameter
 Rows: TypeAlias = cp.Constraint
 
 
-class Model:
+class LinearModel:
     """A linear model being written. In anything of two dimensions, the second is the step.
 
-    Variables are at least 0 until a `Sheet` gives them other bounds.
+    Variables are at least 0 until a `ProblemData` gives them other bounds.
     """
 
     def __init__(self) -> None:
@@ -57,7 +57,7 @@ class Model:
         return self.rows[-1][0]
 
     def watch(self, expression: Expression) -> Rows:
-        """Add rows that bind, and cost time, only where a `Sheet` bounds them."""
+        """Add rows that bind, and cost time, only where a `ProblemData` bounds them."""
         self.rows.append((expression == 0, -inf, inf))
         return self.rows[-1][0]
 
@@ -68,7 +68,7 @@ class Model:
 class Compiled:
     """A model as a map from its parameters to a program."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LinearModel) -> None:
         rows = [block for block, _, _ in model.rows]
         problem = cp.Problem(cp.Minimize(cp.sum(model.objective)), rows)
         data, _, _ = problem.get_problem_data(cp.HIGHS, enforce_dpp=True, canon_backend="COO")
@@ -96,7 +96,7 @@ class Compiled:
         return np.concatenate([np.zeros(0, dtype=np.intp), *places])
 
 
-class Sheet:
+class ProblemData:
     """The numbers of one solve. Each is broadcast to its shape, and a parameter left out is 0."""
 
     def __init__(self, compiled: Compiled, penalty_weight: float = 1.0) -> None:
@@ -150,7 +150,7 @@ class Sheet:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class ModelSolution:
     """A compiled model's part of a solution."""
 
     compiled: Compiled

@@ -6,23 +6,23 @@ from functools import lru_cache
 
 import numpy as np
 
-from tieline.optimizer.model.algebra import Answer, Compiled
+from tieline.optimizer.model.algebra import Compiled, ModelSolution
 from tieline.optimizer.model.site import SiteForm, SiteModel
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.model.ties import TieModel, Topology
 from tieline.optimizer.plan import Method
 from tieline.optimizer.solving.program import Basis, Program, Solution
 from tieline.series import Floats
 
 
-class Library:
+class ModelCache:
     """Compiled models, kept by their form."""
 
     def __init__(self) -> None:
         self.site = lru_cache(maxsize=256)(SiteModel)
         self.ties = lru_cache(maxsize=256)(TieModel)
 
-    def assembly(self, situations: Sequence[Situation], method: Method) -> "Assembly":
+    def assembly(self, situations: Sequence[SiteData], method: Method) -> "Assembly":
         problem = situations[0].problem
         sites = tuple(self.site(SiteForm.of(now, method)) for now in situations)
         return Assembly(sites, self.ties(Topology.of(problem)) if problem.ties else None)
@@ -35,7 +35,7 @@ class Assembly:
     sites: tuple[SiteModel, ...]
     ties: TieModel | None
 
-    def program(self, situations: Sequence[Situation]) -> Program:
+    def program(self, situations: Sequence[SiteData]) -> Program:
         parts = [site.program(now) for site, now in zip(self.sites, situations, strict=True)]
         if self.ties is None:
             return parts[0] if len(parts) == 1 else Program.side_by_side(parts)
@@ -44,10 +44,10 @@ class Assembly:
         rows = first_row + self.ties.inflow_rows.ravel()
         return Program.side_by_side([*parts, ties]).linked(rows, self._inflow_columns())
 
-    def split(self, solution: Solution) -> tuple[list[Answer], Floats]:
+    def split(self, solution: Solution) -> tuple[list[ModelSolution], Floats]:
         """Each site's answer, and the flows as [tie, step]."""
         parts = zip(self._models, *self._cut(solution.values, solution.duals), strict=True)
-        answers = [Answer(*part) for part in parts]
+        answers = [ModelSolution(*part) for part in parts]
         if self.ties is None:
             return answers, np.zeros((0, self.sites[0].form.steps))
         return answers[:-1], self.ties.read(answers[-1])
@@ -67,7 +67,7 @@ class Assembly:
         parts = zip(self._models, *self._cut(basis.columns, basis.rows), strict=True)
         return Basis.side_by_side([model.shifted(Basis(*part), steps) for model, *part in parts])
 
-    def most_gain(self, situations: Sequence[Situation], alone: Sequence[Solution]) -> float:
+    def most_gain(self, situations: Sequence[SiteData], alone: Sequence[Solution]) -> float:
         """No sharing saves more than every tie trading in full at the standalone marginal prices.
 
         This holds since a site's relaxed cost is convex in its inflow.

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from tieline.config.fields import Carrier
 from tieline.optimizer.feeder.network import Network, sources_kw
-from tieline.optimizer.model.algebra import Expression, Sheet
-from tieline.optimizer.model.frame import Frame
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.algebra import Expression, ProblemData
+from tieline.optimizer.model.site_data import SiteData
+from tieline.optimizer.model.stochastic import StochasticModel
 from tieline.series import Floats
 
 Effects = tuple[tuple[float, ...], ...]
@@ -26,7 +26,9 @@ class FeederRows:
     breaks at rest with all load shed may be passed that far at a penalty, so that a plan exists.
     """
 
-    def __init__(self, frame: Frame, effects: Effects, sources: Sequence[Expression]) -> None:
+    def __init__(
+        self, frame: StochasticModel, effects: Effects, sources: Sequence[Expression]
+    ) -> None:
         self.effects = np.array(effects)
         largest = np.abs(self.effects).max(axis=0)
         self.scale = 1 / np.where(largest > 0, largest, 1)
@@ -36,7 +38,9 @@ class FeederRows:
         moved = sparse.csc_array(each) @ cp.vstack(sources)
         self.rows = frame.watch(moved + self.under - self.over)
 
-    def fill(self, sheet: Sheet, network: Network, now: Situation, rests: list[Floats]) -> Floats:
+    def fill(
+        self, sheet: ProblemData, network: Network, now: SiteData, rests: list[Floats]
+    ) -> Floats:
         """Give the numbers from each device's rest, and return the losses as [scenario, step]."""
         load = now.site.load_kw(Carrier.ELECTRIC)
         shape = len(now.site.probabilities), now.steps.count

@@ -5,9 +5,9 @@ from math import inf
 import cvxpy as cp
 import numpy as np
 
-from tieline.optimizer.model.algebra import Expression, Sheet
-from tieline.optimizer.model.frame import Frame
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.algebra import Expression, ProblemData
+from tieline.optimizer.model.site_data import SiteData
+from tieline.optimizer.model.stochastic import StochasticModel
 from tieline.optimizer.plan import Method
 
 MOST_ROUNDS = 60
@@ -23,7 +23,7 @@ class DualRisk:
         dearer >= cost - (pivot + spread),  cheaper >= pivot - cost
     """
 
-    def __init__(self, frame: Frame, costs: Expression) -> None:
+    def __init__(self, frame: StochasticModel, costs: Expression) -> None:
         count = frame.scenarios
         self.nominal, self.up, self.down = (frame.parameter(count) for _ in range(3))
         self.moved = frame.parameter()
@@ -35,7 +35,7 @@ class DualRisk:
             self.nominal @ costs + self.moved * spread[0] + self.up @ dearer + self.down @ cheaper
         )
 
-    def fill(self, sheet: Sheet, now: Situation) -> None:
+    def fill(self, sheet: ProblemData, now: SiteData) -> None:
         site = now.site
         sheet.bound(self.pivot, -inf, inf)
         sheet.set(self.nominal, site.probabilities)
@@ -52,13 +52,13 @@ class MasterRisk:
     A scenario's best dispatch does not depend on its probability, so all rounds share columns.
     """
 
-    def __init__(self, frame: Frame, costs: Expression) -> None:
+    def __init__(self, frame: StochasticModel, costs: Expression) -> None:
         self.worst = frame.variable(1)
         self.distributions = frame.parameter(MOST_ROUNDS, frame.scenarios)
         self.cuts = frame.watch(self.distributions @ costs - self.worst[0])
         frame.minimise(cp.sum(self.worst))
 
-    def fill(self, sheet: Sheet, now: Situation) -> None:
+    def fill(self, sheet: ProblemData, now: SiteData) -> None:
         found = np.array([now.site.probabilities, *now.distributions])
         sheet.bound(self.worst, -inf, inf)
         sheet.set(self.distributions, np.pad(found, [(0, MOST_ROUNDS - len(found)), (0, 0)]))

@@ -12,14 +12,14 @@ from tieline.config.fields import Carrier
 from tieline.optimizer.check import missed_holds
 from tieline.optimizer.costs import scenario_costs, worst_case
 from tieline.optimizer.feeder.network import Network
-from tieline.optimizer.model.algebra import Answer, Compiled, Expression, Sheet
+from tieline.optimizer.model.algebra import Compiled, Expression, ModelSolution, ProblemData
 from tieline.optimizer.model.assets import asset_kind
-from tieline.optimizer.model.assets.asset import Asset
-from tieline.optimizer.model.connection import Connection, Contract
+from tieline.optimizer.model.assets.asset import AssetModel
 from tieline.optimizer.model.feeder import Effects, FeederRows
-from tieline.optimizer.model.frame import Frame
+from tieline.optimizer.model.grid_connection import Contract, GridConnection
 from tieline.optimizer.model.risk import RISKS
-from tieline.optimizer.model.situation import Situation
+from tieline.optimizer.model.site_data import SiteData
+from tieline.optimizer.model.stochastic import StochasticModel
 from tieline.optimizer.plan import Method, SitePlan
 from tieline.optimizer.solving.program import Program
 from tieline.series import Floats
@@ -27,7 +27,7 @@ from tieline.series import Floats
 
 @dataclass(frozen=True)
 class DeviceForm:
-    kind: type[Asset[Any]]
+    kind: type[AssetModel[Any]]
     arguments: tuple[Hashable, ...]
     yields: tuple[tuple[Carrier, float], ...]
 
@@ -46,7 +46,7 @@ class SiteForm:
     feeder: Effects | None
 
     @classmethod
-    def of(cls, now: Situation, method: Method) -> Self:
+    def of(cls, now: SiteData, method: Method) -> Self:
         site, steps = now.site.site, now.steps
         devices = tuple(
             DeviceForm(kind, kind.form(device, now), tuple(device.yields.items()))
@@ -71,7 +71,7 @@ class SiteForm:
         )
 
 
-class Balance:
+class CarrierBalance:
     """One carrier's balance in each scenario and step (equations 46 to 50).
 
         supply + unserved - surplus = load
@@ -80,12 +80,14 @@ class Balance:
     exists, and yet no energy appears or vanishes by choice.
     """
 
-    def __init__(self, frame: Frame, supply: Expression | float) -> None:
+    def __init__(self, frame: StochasticModel, supply: Expression | float) -> None:
         self.unserved = frame.variable(frame.scenarios, frame.steps)
         self.surplus = frame.variable(frame.scenarios, frame.steps)
         self.rows = frame.watch(supply + self.unserved - self.surplus)
 
-    def fill(self, sheet: Sheet, loads: list[Floats], rests: list[Floats], penalty: float) -> None:
+    def fill(
+        self, sheet: ProblemData, loads: list[Floats], rests: list[Floats], penalty: float
+    ) -> None:
         forced = [*(-kw for kw in loads), *rests]
         sheet.keep(self.rows, sum(loads), sum(loads))
         sheet.bound(self.unserved, 0, sum(np.maximum(-kw, 0) for kw in forced))
@@ -97,16 +99,18 @@ class SiteModel:
     """A form of site, compiled. It keeps nothing of any one solve."""
 
     def __init__(self, form: SiteForm) -> None:
-        frame = Frame(form.scenarios, form.steps)
+        frame = StochasticModel(form.scenarios, form.steps)
         self.form = form
-        self.connection = Connection(frame, form.contract)
+        self.connection = GridConnection(frame, form.contract)
         self.assets = [device.kind(frame, *device.arguments) for device in form.devices]
         supplies: dict[Carrier, Any] = dict.fromkeys(form.carriers, 0.0)
         supplies[Carrier.ELECTRIC] = self.connection.power
         for device, asset in zip(form.devices, self.assets, strict=True):
             for carrier, gain in device.yields:
                 supplies[carrier] += asset.power if gain == 1 else gain * asset.power
-        self.balances = {carrier: Balance(frame, supply) for carrier, supply in supplies.items()}
+        self.balances = {
+            carrier: CarrierBalance(frame, supply) for carrier, supply in supplies.items()
+        }
 
         powers, early = [asset.power for asset in self.assets], form.committable_steps
         self.disagreements = [
@@ -126,8 +130,11 @@ class SiteModel:
         self.inflow_columns = self.compiled.columns[self.connection.inflow.id]
         """[2, step], the net inflow over virtual ties and over converters: 0 without such ties."""
 
-    def program(self, now: Situation) -> Program:
-        sheet, site = Sheet(self.compiled, now.penalties.scenarios / self.form.scenarios), now.site
+    def program(self, now: SiteData) -> Program:
+        sheet, site = (
+            ProblemData(self.compiled, now.penalties.scenarios / self.form.scenarios),
+            now.site,
+        )
         at_rest: dict[Carrier, list[Floats]] = {carrier: [] for carrier in self.balances}
         at_rest[Carrier.ELECTRIC].append(self.connection.fill(sheet, now))
         rests = []
@@ -150,7 +157,7 @@ class SiteModel:
         self.risk.fill(sheet, now)
         return sheet.program()
 
-    def read(self, answer: Answer, now: Situation, flows_kw: Floats) -> SitePlan:
+    def read(self, answer: ModelSolution, now: SiteData, flows_kw: Floats) -> SitePlan:
         site, balances = now.site, self.balances.items()
         grid, schedule = self.connection.read(answer, self.form.scenarios)
         devices = zip(self.assets, site.site.devices.items(), strict=True)

@@ -6,8 +6,8 @@ from typing import Self
 import cvxpy as cp
 import numpy as np
 
-from tieline.optimizer.model.algebra import Answer, Compiled, Model, Sheet
-from tieline.optimizer.model.situation import Penalties
+from tieline.optimizer.model.algebra import Compiled, LinearModel, ModelSolution, ProblemData
+from tieline.optimizer.model.site_data import Penalties
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.solving.program import Program
 from tieline.series import Floats
@@ -40,7 +40,7 @@ class TieModel:
     """
 
     def __init__(self, topology: Topology) -> None:
-        model, shape = Model(), (len(topology.ties), topology.steps)
+        model, shape = LinearModel(), (len(topology.ties), topology.steps)
         self.forward, self.backward = model.either(*shape)
         self.price = model.parameter(*shape)
         model.minimise(cp.sum(cp.multiply(self.price, self.forward + self.backward)))
@@ -54,7 +54,7 @@ class TieModel:
         self.inflow_rows = self.compiled.rows[inflows.id]
 
     def program(self, problem: Problem, penalties: Penalties) -> Program:
-        sheet = Sheet(self.compiled)
+        sheet = ProblemData(self.compiled)
         limits = np.array([[tie.limit_kw] for tie in problem.ties])
         sheet.bound(self.forward, 0, limits)
         sheet.bound(self.backward, 0, limits)
@@ -62,6 +62,6 @@ class TieModel:
         sheet.set(self.price, fees + penalties.sharing * problem.steps.seconds / 3600)
         return sheet.program()
 
-    def read(self, answer: Answer) -> Floats:
+    def read(self, answer: ModelSolution) -> Floats:
         """[tie, step]"""
         return answer.value(self.forward) - answer.value(self.backward)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from tieline.errors import TielineError
-from tieline.optimizer.settlement.crrd import Claim, direct_ratios
+from tieline.optimizer.settlement.crrd import PaymentRange, direct_ratios
 
 PENALTY = 2.0
 """Tau. Equal to the objective's curvature, it halves the error in most rounds."""
@@ -39,12 +39,12 @@ class Signal:
 
 
 def site_step(signal: Signal) -> float:
-    """The ratio that a site offers (step 3). `Claim.payment` turns it into money."""
+    """The ratio that a site offers (step 3). `PaymentRange.payment` turns it into money."""
     return min(1.0, max(0.0, signal.ratio - signal.multiplier / signal.penalty))
 
 
 def shared_step(
-    claims: Mapping[str, Claim], offers: Mapping[str, float], signals: Mapping[str, Signal]
+    claims: Mapping[str, PaymentRange], offers: Mapping[str, float], signals: Mapping[str, Signal]
 ) -> dict[str, Signal]:
     """The ratios that balance the payments (step 4), and their multipliers (step 5).
 
@@ -68,7 +68,7 @@ def shared_step(
 
 
 def has_converged(
-    claims: Mapping[str, Claim], before: Mapping[str, Signal], after: Mapping[str, Signal]
+    claims: Mapping[str, PaymentRange], before: Mapping[str, Signal], after: Mapping[str, Signal]
 ) -> bool:
     """Step 7. The ratios must rest too, since the multipliers can pause on the way."""
     tolerance = max(TOLERANCE, _PRECISION * max(claim.room for claim in claims.values()))
@@ -80,7 +80,7 @@ def has_converged(
     )
 
 
-def admm_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
+def admm_ratios(claims: Mapping[str, PaymentRange]) -> dict[str, float]:
     """Run all rounds in this process."""
     signals = dict.fromkeys(claims, Signal())
     for _ in range(MAX_ROUNDS):
@@ -91,7 +91,7 @@ def admm_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
     raise TielineError(f"the settlement did not converge in {MAX_ROUNDS} rounds: solve it directly")
 
 
-def sure_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
+def sure_ratios(claims: Mapping[str, PaymentRange]) -> dict[str, float]:
     """Algorithm 1, or else the direct solution: with a tau that varies, no proof says it ends."""
     try:
         return admm_ratios(claims)

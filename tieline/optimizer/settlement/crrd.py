@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Claim:
+class PaymentRange:
     """The range of a site's payment (equation 64)."""
 
     ideal: float
@@ -22,7 +22,7 @@ class Claim:
         return self.ideal + ratio * self.room
 
 
-def direct_ratios(claims: Mapping[str, Claim]) -> dict[str, float]:
+def direct_ratios(claims: Mapping[str, PaymentRange]) -> dict[str, float]:
     """The ratios of least squared sum at which payments sum to zero.
 
     Each is one factor times the site's room, up to 1, so the largest rooms fill first.

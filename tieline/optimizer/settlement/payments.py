@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from tieline.optimizer.settlement.band import widest_band
-from tieline.optimizer.settlement.crrd import Claim, direct_ratios
+from tieline.optimizer.settlement.crrd import PaymentRange, direct_ratios
 from tieline.optimizer.settlement.position import Position
 from tieline.optimizer.settlement.rounding import round_down, round_to_zero_sum
 
-FindRatios = Callable[[Mapping[str, Claim]], Mapping[str, float]]
+FindRatios = Callable[[Mapping[str, PaymentRange]], Mapping[str, float]]
 
 
 class Rule(StrEnum):
@@ -51,7 +51,9 @@ def settle(
         return {name: units.get(name, 0) / 10**decimals for name in positions}
 
     if band := widest_band(traders.values()):
-        claims = {n: Claim(band.ideal_payment(site), site.saving) for n, site in traders.items()}
+        claims = {
+            n: PaymentRange(band.ideal_payment(site), site.saving) for n, site in traders.items()
+        }
         # Where more was bought than sold, even the ideal payments may leave money over.
         if sum(claim.ideal for claim in claims.values()) <= 0:
             ratios = find_ratios(claims)

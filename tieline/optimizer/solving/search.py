@@ -6,8 +6,8 @@ from time import monotonic
 
 import numpy as np
 
+from tieline.optimizer.solving.diving import FIX_ALL, FIX_SHARE, ZERO, Dive
 from tieline.optimizer.solving.program import Basis, Program, Solution
-from tieline.optimizer.solving.repair import CAREFUL, HASTY, ZERO, Repair
 from tieline.optimizer.solving.simplex import Simplex
 
 FEW_PAIRS = 50
@@ -59,13 +59,13 @@ def search(program: Program, start: Basis | None, goal: Goal) -> Result | None:
     if relaxed is None:
         return None
     basis = simplex.basis()
-    repair = Repair(program, simplex, first_by)
+    repair = Dive(program, simplex, first_by)
     relaxed = repair.tighten(relaxed, rounds=3 if goal.is_thorough else 1)
     state = _Search(program, repair, goal, relaxed)
-    state.offer(repair.dive(relaxed, HASTY) or repair.follow(None))
+    state.offer(repair.dive(relaxed, FIX_ALL) or repair.follow(None))
     repair.deadline = goal.deadline
     if state.goes_on() and repair.contested.size:
-        state.offer(state.polish(repair.dive(repair.restart(), CAREFUL)))
+        state.offer(state.polish(repair.dive(repair.restart(), FIX_SHARE)))
     while state.goes_on() and state.branch():
         pass
     if state.best is None:
@@ -76,7 +76,7 @@ def search(program: Program, start: Basis | None, goal: Goal) -> Result | None:
 class _Search:
     """The best point and the best bound so far."""
 
-    def __init__(self, program: Program, repair: Repair, goal: Goal, relaxed: Solution) -> None:
+    def __init__(self, program: Program, repair: Dive, goal: Goal, relaxed: Solution) -> None:
         self._program, self._repair, self._goal = program, repair, goal
         money = relaxed.objective - float(np.sum(program.penalties * relaxed.values))
         self._tolerance = goal.gap * min(abs(money), goal.turnover) + ZERO

@@ -6,12 +6,12 @@ from datetime import date
 from functools import reduce
 
 from tieline.config.site import Config
-from tieline.daemon.inputs import Inputs
 from tieline.optimizer.settlement import Position, Settlement, settle_delivered
 from tieline.optimizer.settlement.rounding import currency_decimals
-from tieline.sim.backtest.books import Run
-from tieline.sim.backtest.jobs import Terms, split
-from tieline.sim.backtest.period import Period
+from tieline.planning import Inputs
+from tieline.sim.backtest.date_range import DateRange
+from tieline.sim.backtest.jobs import BacktestConditions, split
+from tieline.sim.backtest.recorder import Run
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.truth import refuse_live_series, require_coverage
 from tieline.sim.backtest.workers import Processes, Workers
@@ -25,8 +25,8 @@ class Comparison:
     """A finished back-test."""
 
     config: Config
-    period: Period
-    terms: Terms
+    period: DateRange
+    terms: BacktestConditions
     runs: Mapping[Strategy, Run]
 
     def saving(self, strategy: Strategy) -> float | None:
@@ -71,15 +71,20 @@ class Backtest:
     """A site file whose series cover a period."""
 
     inputs: Inputs
-    period: Period
-    terms: Terms
+    period: DateRange
+    terms: BacktestConditions
 
     @classmethod
-    def prepare(cls, config: Config, first: date, after: date, terms: Terms) -> "Backtest":
+    def prepare(
+        cls, config: Config, first: date, after: date, terms: BacktestConditions
+    ) -> "Backtest":
         refuse_live_series(config)
         # Of neighbours with daemons of their own the file knows nothing, so its site runs alone.
         config = config.model_copy(update={"ties": config.inner_ties})
-        inputs, period = Inputs.load(config, watch=False), Period(first, after, config.timezone)
+        inputs, period = (
+            Inputs.load(config, watch=False),
+            DateRange(first, after, config.timezone),
+        )
         require_coverage(inputs, period)
         return cls(replace(inputs, needed_until=period.end), period, terms)
 

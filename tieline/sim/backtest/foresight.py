@@ -9,15 +9,16 @@ import numpy as np
 from tieline.config.devices import Chp, Storage
 from tieline.config.equipment import Key, load_key, tie_key
 from tieline.config.site import Config, Solver
-from tieline.daemon.inputs import Inputs
-from tieline.daemon.inputs.library import generators
+from tieline.optimizer.asset_state import AssetState, ChpState, StorageState
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.planner import Planner
-from tieline.optimizer.problem import EngineState, Problem, Rolling, SiteProblem, SiteState, Steps
+from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
 from tieline.optimizer.size import MOST_DECISIONS, MOST_SITE_DECISIONS, MOST_STEPS
+from tieline.planning import Inputs
+from tieline.planning.series_catalog import generators
 from tieline.series import Floats, Series
-from tieline.sim.backtest.books import Books, Run
-from tieline.sim.backtest.period import Period, instant
+from tieline.sim.backtest.date_range import DateRange, instant
+from tieline.sim.backtest.recorder import Run, RunRecorder
 from tieline.sim.backtest.rig import stepping_plant
 from tieline.sim.backtest.truth import truths
 
@@ -25,24 +26,26 @@ _SOLVER = Solver(time_limit=timedelta(seconds=20), gap=1e-5)
 _RUNNING_KW = 1e-3
 
 
-def foresee(config: Config, inputs: Inputs, period: Period, day_done: Callable[[], None]) -> Run:
+def foresee(config: Config, inputs: Inputs, period: DateRange, day_done: Callable[[], None]) -> Run:
     """Some days at a time. Each plan sees one day further, and the last may empty the stores."""
     seer = _Seer(config, inputs, period)
-    books = Books(config, seer.plant, seer.prices)
+    recorder = RunRecorder(config, seer.plant, seer.prices)
     for days in _stretches(config, period, seer.seconds):
-        plan = seer.plan(Period(days[0], min(days[-1] + timedelta(2), period.after), period.zone))
+        plan = seer.plan(
+            DateRange(days[0], min(days[-1] + timedelta(2), period.after), period.zone)
+        )
         for day in days:
             seer.carry_out(plan, day)
-            books.charge({})
-            books.close_day(day)
+            recorder.charge({})
+            recorder.close_day(day)
             day_done()
-    return books.close()
+    return recorder.close()
 
 
 class _Seer:
     """Its plant plays the means over each step, so that a plan fits it exactly."""
 
-    def __init__(self, config: Config, inputs: Inputs, period: Period) -> None:
+    def __init__(self, config: Config, inputs: Inputs, period: DateRange) -> None:
         self.seconds = _step_seconds(inputs, period)
         edges = np.arange(period.start, period.end + 1, self.seconds)
         self._kw = {key: _stepped(kw, edges) for key, kw in truths(inputs).items()}
@@ -58,7 +61,7 @@ class _Seer:
         buy, sell = self._tariff
         return buy.means(edges), sell.means(edges)
 
-    def plan(self, window: Period) -> Plan:
+    def plan(self, window: DateRange) -> Plan:
         config, seconds = self._config, self.seconds
         steps = Steps(instant(window.start), seconds, round((window.end - window.start) / seconds))
         edges = steps.edges
@@ -91,7 +94,9 @@ class _Seer:
             config.gas.price_per_kwh if config.gas else 0.0,
             config.tariff.demand_charge_per_kw,
             solver=_SOLVER,
-            rolling=Rolling(0, tuple(day_ends), values_leftovers=window.end < self._period.end),
+            rolling=RollingHorizon(
+                0, tuple(day_ends), values_leftovers=window.end < self._period.end
+            ),
         )
         return self._planner.dispatch(problem)
 
@@ -113,17 +118,17 @@ class _Seer:
         self._set_kw[key] = power_kw
         self.plant.command(key, power_kw)
 
-    def _state(self, name: str, window: Period) -> SiteState:
-        soc, engines = {}, {}
+    def _state(self, name: str, window: DateRange) -> SiteState:
+        assets: dict[str, AssetState] = {}
         for label, device in self._config.sites[name].devices.items():
             points = self.plant.read(key := Key(name, label))
             if isinstance(device, Storage):
-                soc[label] = points["soc"]
+                assets[label] = StorageState(points["soc"])
             elif isinstance(device, Chp):
                 since = window.start - self._switched_at.get(key, -np.inf)
-                engines[label] = EngineState(points["power"], since)
+                assets[label] = ChpState(points["power"], since)
         peak_kw = self._peak_kw.get((name, window.first.replace(day=1)), 0.0)
-        return SiteState(soc, engines, peak_kw=peak_kw)
+        return SiteState(assets, peak_kw=peak_kw)
 
 
 def _powers_kw(plan: Plan) -> Mapping[Key, Floats]:
@@ -140,7 +145,7 @@ def _stepped(kw: Series | float, edges: Floats) -> Series:
     return Series.from_edges(edges, means)
 
 
-def _step_seconds(inputs: Inputs, period: Period) -> int:
+def _step_seconds(inputs: Inputs, period: DateRange) -> int:
     """An hour where no series is finer, or else a quarter of one, as the bill has it."""
     edges = np.arange(period.start, period.end + 1, 900.0)
     if (len(edges) - 1) % 4:
@@ -149,7 +154,7 @@ def _step_seconds(inputs: Inputs, period: Period) -> int:
     return 900 if np.ptp(np.reshape(rows, (len(rows), -1, 4)), axis=2).max() > 1e-9 else 3600
 
 
-def _stretches(config: Config, period: Period, seconds: int) -> Iterator[list[date]]:
+def _stretches(config: Config, period: DateRange, seconds: int) -> Iterator[list[date]]:
     """Weeks, or calendar months under a demand charge, cut where the problem would be too large."""
     widths = [
         len(site.devices) + len(site.feeder.buses if site.feeder else ()) + 1

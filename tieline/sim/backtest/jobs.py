@@ -6,15 +6,15 @@ from datetime import timedelta
 
 from tieline.config.devices import Device, ShiftableLoad, Storage
 from tieline.config.site import Config
-from tieline.daemon.inputs import Inputs
-from tieline.daemon.inputs.variants import deterministic, with_errors_scaled
 from tieline.optimizer.problem import Problem
-from tieline.sim.backtest.books import Run
+from tieline.planning import Inputs
+from tieline.planning.variants import deterministic, with_errors_scaled
+from tieline.sim.backtest.date_range import DateRange
 from tieline.sim.backtest.foresight import foresee
-from tieline.sim.backtest.period import Period
-from tieline.sim.backtest.planned import Planned, ending_at
+from tieline.sim.backtest.recorder import Run
 from tieline.sim.backtest.replay import Pilot, replay
 from tieline.sim.backtest.rig import with_devices, with_grids, without_ties
+from tieline.sim.backtest.rolling_planner import RollingPlanner, ending_at
 from tieline.sim.backtest.rules import Rules
 from tieline.sim.backtest.strategy import Strategy
 
@@ -32,7 +32,7 @@ _FORESEEING = (Strategy.PASSIVE, Strategy.PERFECT)
 
 
 @dataclass(frozen=True)
-class Terms:
+class BacktestConditions:
     """What the strategies that forecast and plan are up against."""
 
     error_scale: float = 1.0
@@ -42,25 +42,27 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Job:
+class BacktestJob:
     """One strategy over one part of the period."""
 
     strategy: Strategy
-    part: Period
-    whole: Period
-    terms: Terms
+    part: DateRange
+    whole: DateRange
+    terms: BacktestConditions
 
 
-def split(strategies: Iterable[Strategy], period: Period, terms: Terms) -> list[Job]:
+def split(
+    strategies: Iterable[Strategy], period: DateRange, terms: BacktestConditions
+) -> list[BacktestJob]:
     """The pieces depend on the period alone, so the result does not depend on who runs them."""
     return [
-        Job(strategy, part, period, terms)
+        BacktestJob(strategy, part, period, terms)
         for strategy in sorted(strategies, key=_SLOWEST_FIRST.index)
         for part in ([period] if strategy in _FORESEEING else period.parts())
     ]
 
 
-def run_job(inputs: Inputs, job: Job, day_done: Callable[[], None] = lambda: None) -> Run:
+def run_job(inputs: Inputs, job: BacktestJob, day_done: Callable[[], None] = lambda: None) -> Run:
     config = _plant_for(job.strategy, inputs.config)
     if job.strategy in _FORESEEING:
         return foresee(config, inputs, job.part, day_done)
@@ -74,7 +76,7 @@ def run_job(inputs: Inputs, job: Job, day_done: Callable[[], None] = lambda: Non
             problem = ending_at(problem, job.whole.end)
         return problem if config.ties else replace(problem, ties=())
 
-    pilot: Pilot = Rules(inputs) if job.strategy is Strategy.RULES else Planned(inputs, vary)
+    pilot: Pilot = Rules(inputs) if job.strategy is Strategy.RULES else RollingPlanner(inputs, vary)
     warm_up_from = max(job.part.first - WARM_UP, job.whole.first)
     return replay(config, inputs, pilot, job.part, warm_up_from, day_done)
 

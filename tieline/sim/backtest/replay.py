@@ -12,13 +12,13 @@ import numpy as np
 from tieline.config.devices import Chp
 from tieline.config.equipment import inflow_kw, list_equipment
 from tieline.config.site import Config
-from tieline.daemon.control.schedule import Target, planned_flow
-from tieline.daemon.control.snapshot import Cause, Decision
-from tieline.daemon.controller.controller import Controller
-from tieline.daemon.inputs import Inputs
+from tieline.control.loop import Controller
+from tieline.control.snapshot import Cause, Decision
+from tieline.planning import Inputs
+from tieline.planning.schedule import Target, planned_flow
 from tieline.series import Series
-from tieline.sim.backtest.books import Books, Run
-from tieline.sim.backtest.period import Period, instant
+from tieline.sim.backtest.date_range import DateRange, instant
+from tieline.sim.backtest.recorder import Run, RunRecorder
 from tieline.sim.backtest.rig import RAMP_STEP_SECONDS, PlantLink, Ramps, stepping_plant
 from tieline.sim.backtest.truth import truths
 
@@ -43,23 +43,23 @@ def replay(
     config: Config,
     inputs: Inputs,
     pilot: Pilot,
-    period: Period,
+    period: DateRange,
     warm_up_from: date,
     day_done: Callable[[], None],
 ) -> Run:
     """The days from `warm_up_from` to the period's first are lived through, but not counted."""
-    warm_up = Period(warm_up_from, period.first, period.zone)
+    warm_up = DateRange(warm_up_from, period.first, period.zone)
     loop = _Loop(config, inputs, pilot, warm_up.start)
-    unpaid = Books(config, loop.plant, inputs.prices)
+    unpaid = RunRecorder(config, loop.plant, inputs.prices)
     for day in warm_up.days:
         loop.live(day, unpaid)
     pilot.plans = pilot.failed_plans = 0
-    books = Books(config, loop.plant, inputs.prices)
+    recorder = RunRecorder(config, loop.plant, inputs.prices)
     for day in period.days:
-        loop.live(day, books)
-        books.close_day(day)
+        loop.live(day, recorder)
+        recorder.close_day(day)
         day_done()
-    return replace(books.close(), plans=pilot.plans, failed_plans=pilot.failed_plans)
+    return replace(recorder.close(), plans=pilot.plans, failed_plans=pilot.failed_plans)
 
 
 class _Loop:
@@ -81,8 +81,8 @@ class _Loop:
         self._replan_seconds = max(config.control.replan.total_seconds(), RAMP_STEP_SECONDS)
         self._cycles = 0
 
-    def live(self, day: date, books: Books) -> None:
-        today = Period(day, day + timedelta(1), self._config.timezone)
+    def live(self, day: date, recorder: RunRecorder) -> None:
+        today = DateRange(day, day + timedelta(1), self._config.timezone)
         for now, until in pairwise(self._changes(today)):
             is_due = now == self._start or now % self._replan_seconds == 0
             self._look_back(now)
@@ -91,10 +91,10 @@ class _Loop:
             self._hold(now, until)
             # The bill nets and finds peaks by whole quarter-hours, unless a promise ends sooner.
             if firm_kw or until == today.end:
-                books.charge(firm_kw)
+                recorder.charge(firm_kw)
         self._controller.take_batch(today.end)
 
-    def _changes(self, today: Period) -> list[float]:
+    def _changes(self, today: DateRange) -> list[float]:
         """When a step begins, a plan is due or a series changes, and the day's end."""
         start, end, replan = today.start, today.end, self._replan_seconds
         times = [

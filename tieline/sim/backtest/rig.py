@@ -8,7 +8,7 @@ from tieline.config.equipment import Key
 from tieline.config.site import Config
 from tieline.drivers.link import LinkHealth, Reading
 from tieline.series import Series
-from tieline.sim.backtest.period import instant
+from tieline.sim.backtest.date_range import instant
 from tieline.sim.plant import Kind, Plant
 from tieline.sim.plant.record import TOLERANCE_KW, Breach
 

@@ -9,11 +9,11 @@ from tieline.config.devices import Battery, Chp, Device, Storage
 from tieline.config.equipment import Key, load_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Site
-from tieline.daemon.control.schedule import Schedule, SiteTarget
-from tieline.daemon.controller.controller import Controller
-from tieline.daemon.inputs import Inputs
-from tieline.daemon.inputs.library import generators
+from tieline.control.loop import Controller
 from tieline.optimizer.costs import running_cost
+from tieline.planning import Inputs
+from tieline.planning.schedule import Schedule, SiteTarget
+from tieline.planning.series_catalog import generators
 from tieline.series import Series
 from tieline.sim.backtest.truth import truths
 
@@ -50,7 +50,7 @@ class Rules:
                 dispatch.powers[label] = generator.range_kw[1]
             for label, device in site.devices.items():
                 if isinstance(device, Battery):
-                    soc = controller.state.watch.watchers[Key(name, label)].assumed_soc or 0.0
+                    soc = controller.state.estimator.monitors[Key(name, label)].assumed_soc or 0.0
                     dispatch.run(label, _battery_kw(device, soc, dispatch.needs[Carrier.ELECTRIC]))
             target[name] = SiteTarget(
                 dispatch.needs[Carrier.ELECTRIC],

@@ -6,11 +6,11 @@ from tieline.config.equipment import Key, load_key
 from tieline.config.site import Config
 from tieline.config.sources import Source
 from tieline.config.walk import find
-from tieline.daemon.inputs import Inputs
-from tieline.daemon.inputs.library import generators
 from tieline.errors import InputError
+from tieline.planning import Inputs
+from tieline.planning.series_catalog import generators
 from tieline.series import Series
-from tieline.sim.backtest.period import Period, instant
+from tieline.sim.backtest.date_range import DateRange, instant
 
 
 def truths(inputs: Inputs) -> dict[Key, Series | float]:
@@ -30,7 +30,7 @@ def refuse_live_series(config: Config) -> None:
         raise InputError(*(config.problem(path, text) for path in live))
 
 
-def require_coverage(inputs: Inputs, period: Period) -> None:
+def require_coverage(inputs: Inputs, period: DateRange) -> None:
     """Refuse a period that the series do not cover, before any work is done."""
 
     def local(seconds: float) -> str:

@@ -13,10 +13,10 @@ from multiprocessing.connection import Connection
 from multiprocessing.sharedctypes import Synchronized
 from typing import Protocol
 
-from tieline.daemon.inputs import Inputs
 from tieline.errors import InputError, TielineError
-from tieline.sim.backtest.books import Run
-from tieline.sim.backtest.jobs import Job, run_job
+from tieline.planning import Inputs
+from tieline.sim.backtest.jobs import BacktestJob, run_job
+from tieline.sim.backtest.recorder import Run
 
 _LOOK_SECONDS = 0.2
 _CONNECT_SECONDS = 10
@@ -25,7 +25,7 @@ DaysDone = Callable[[int], None]
 
 
 class Workers(Protocol):
-    def run(self, inputs: Inputs, jobs: Sequence[Job], days_done: DaysDone) -> list[Run]:
+    def run(self, inputs: Inputs, jobs: Sequence[BacktestJob], days_done: DaysDone) -> list[Run]:
         """The runs in the order of the jobs. The first failure ends all."""
 
 
@@ -35,13 +35,15 @@ class Processes:
 
     most: int = 1
 
-    def run(self, inputs: Inputs, jobs: Sequence[Job], days_done: DaysDone) -> list[Run]:
+    def run(self, inputs: Inputs, jobs: Sequence[BacktestJob], days_done: DaysDone) -> list[Run]:
         if min(self.most, len(jobs)) > 1:
             return self._run_in_pool(inputs, jobs, days_done)
         days = count(1)
         return [run_job(inputs, job, lambda: days_done(next(days))) for job in jobs]
 
-    def _run_in_pool(self, inputs: Inputs, jobs: Sequence[Job], days_done: DaysDone) -> list[Run]:
+    def _run_in_pool(
+        self, inputs: Inputs, jobs: Sequence[BacktestJob], days_done: DaysDone
+    ) -> list[Run]:
         # The processes already fill the cores, and threads of their own would only fight.
         for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
             os.environ.setdefault(name, "1")
@@ -81,7 +83,7 @@ def _start(days: "Synchronized[int]", tether: Connection) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _run_counting(inputs: Inputs, job: Job) -> Run:
+def _run_counting(inputs: Inputs, job: BacktestJob) -> Run:
     def day_done() -> None:
         with _days.get_lock():
             _days.value += 1
@@ -95,7 +97,7 @@ class Cluster:
 
     address: str
 
-    def run(self, inputs: Inputs, jobs: Sequence[Job], days_done: DaysDone) -> list[Run]:
+    def run(self, inputs: Inputs, jobs: Sequence[BacktestJob], days_done: DaysDone) -> list[Run]:
         try:
             import distributed
         except ImportError:

@@ -12,8 +12,8 @@ from tieline.clock import Clock
 from tieline.config.live import Http
 from tieline.config.load import load_config
 from tieline.daemon import simulated_clock
-from tieline.daemon.inputs import Inputs
 from tieline.errors import TielineError
+from tieline.planning import Inputs
 from tieline.sim.broker import HOW_TO_GET_ONE, LocalBroker, any_broker
 from tieline.sim.demo.daemon import DaemonProcess, running_daemon
 from tieline.sim.demo.data import write_data

@@ -1,6 +1,6 @@
 """Simulated devices as real Modbus servers."""
 
 from tieline.sim.modbus.devices import ModbusDevices
-from tieline.sim.modbus.unit import Fault, Plant
+from tieline.sim.modbus.unit import ModbusFault, SimulatedEquipment
 
-__all__ = ["Fault", "ModbusDevices", "Plant"]
+__all__ = ["ModbusDevices", "ModbusFault", "SimulatedEquipment"]

@@ -12,24 +12,29 @@ from tieline.errors import InputError
 from tieline.sim.modbus.mapped import MappedFace
 from tieline.sim.modbus.server import Port
 from tieline.sim.modbus.sunspec import build_chain
-from tieline.sim.modbus.unit import Fault, Plant, Unit
+from tieline.sim.modbus.unit import ModbusFault, ModbusUnit, SimulatedEquipment
 
 
 class ModbusDevices:
     """A server at each address, on loopback only. `clock` paces the devices' watchdogs."""
 
     def __init__(
-        self, equipment: Mapping[Key, Equipment], plant: Plant, clock: Clock | None = None
+        self,
+        equipment: Mapping[Key, Equipment],
+        plant: SimulatedEquipment,
+        clock: Clock | None = None,
     ) -> None:
         links, clock = resolve_links(equipment), clock or Clock()
         _refuse_other_hosts(links)
-        self._faults: dict[Key, Fault] = {}
+        self._faults: dict[Key, ModbusFault] = {}
         self._ports: dict[str, Port] = {}
         self._port_of: dict[Key, Port] = {}
-        chains: defaultdict[Unit, list[tuple[Equipment, ModbusLink, SunSpec]]] = defaultdict(list)
+        chains: defaultdict[ModbusUnit, list[tuple[Equipment, ModbusLink, SunSpec]]] = defaultdict(
+            list
+        )
         for key, link in links.items():
             port = self._port_of[key] = self._ports.setdefault(link.place, Port(link))
-            unit = port.units.setdefault(link.unit, Unit(plant, self._faults))
+            unit = port.units.setdefault(link.unit, ModbusUnit(plant, self._faults))
             unit.faces.append(MappedFace(equipment[key], link, unit.registers, plant, clock))
             if link.sunspec:
                 chains[unit].append((equipment[key], link, link.sunspec))
@@ -51,12 +56,12 @@ class ModbusDevices:
                 for face in unit.faces:
                     face.stop()
 
-    async def set_fault(self, key: Key, fault: Fault | str | None) -> None:
+    async def set_fault(self, key: Key, fault: ModbusFault | str | None) -> None:
         """Make one device fail in this way, or work again."""
         if fault is None:
             self._faults.pop(key, None)
         else:
-            self._faults[key] = Fault(fault)
+            self._faults[key] = ModbusFault(fault)
         await self._port_of[key].follow_faults()
 
 

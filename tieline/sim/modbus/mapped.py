@@ -10,7 +10,7 @@ from tieline.config.registers import ModbusPoint, ModbusWrite, Mode, Register, T
 from tieline.drivers.modbus import codec, wire
 from tieline.drivers.modbus.blocks import measured_points
 from tieline.drivers.modbus.modes import release_mode
-from tieline.sim.modbus.unit import Plant, Registers, Timer
+from tieline.sim.modbus.unit import Registers, SimulatedEquipment, Timer
 
 
 class MappedFace:
@@ -21,7 +21,7 @@ class MappedFace:
         equipment: Equipment,
         link: ModbusLink,
         registers: Registers,
-        plant: Plant,
+        plant: SimulatedEquipment,
         clock: Clock,
     ) -> None:
         self.key = equipment.key

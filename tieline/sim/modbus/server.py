@@ -7,7 +7,7 @@ from tieline.config.modbus import ModbusLink
 from tieline.drivers.modbus import wire
 from tieline.drivers.modbus.wire import Frame, Framing, NoAnswerError, RefusedError
 from tieline.errors import TielineError
-from tieline.sim.modbus.unit import Fault, Unit
+from tieline.sim.modbus.unit import ModbusFault, ModbusUnit
 
 _GARBAGE = b"HTTP/1.1 400 Bad Request\r\n\r\n"
 
@@ -17,7 +17,7 @@ class Port:
 
     def __init__(self, link: ModbusLink) -> None:
         self.link = link
-        self.units: dict[int, Unit] = {}
+        self.units: dict[int, ModbusUnit] = {}
         self.clients: set[asyncio.Transport] = set()
         self._server: asyncio.Server | None = None
 
@@ -27,7 +27,9 @@ class Port:
         elif self._server is None:
             loop, link = asyncio.get_running_loop(), self.link
             try:
-                self._server = await loop.create_server(lambda: Session(self), link.host, link.port)
+                self._server = await loop.create_server(
+                    lambda: ClientConnection(self), link.host, link.port
+                )
             except OSError as error:
                 reason = os.strerror(error.errno) if error.errno else str(error)
                 raise TielineError(
@@ -47,12 +49,12 @@ class Port:
         unit = self.units.get(frame.unit)
         try:
             request = wire.decode_request(frame.payload)
-            faults = unit.faults(request) if unit else {Fault.DROP}
-            if Fault.HANG in faults or (Fault.DROP in faults and self.link.is_rtu):
+            faults = unit.faults(request) if unit else {ModbusFault.DROP}
+            if ModbusFault.HANG in faults or (ModbusFault.DROP in faults and self.link.is_rtu):
                 return b""
-            if Fault.GARBAGE in faults:
+            if ModbusFault.GARBAGE in faults:
                 return _GARBAGE
-            if unit is None or Fault.DROP in faults:
+            if unit is None or ModbusFault.DROP in faults:
                 raise RefusedError(request, wire.TARGET_SILENT)
             payload = wire.encode_answer(request, unit.serve(request))
         except RefusedError as refusal:
@@ -60,7 +62,7 @@ class Port:
         return framing.pack(frame._replace(payload=payload))
 
 
-class Session(asyncio.Protocol):
+class ClientConnection(asyncio.Protocol):
     """One client's connection."""
 
     _transport: asyncio.Transport

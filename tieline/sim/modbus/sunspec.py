@@ -11,7 +11,7 @@ from tieline.drivers.modbus import wire
 from tieline.drivers.modbus.sunspec.models import DC_INPUTS, END, INVERTERS, MARKER, METERS
 from tieline.sim.modbus.sunspec_control import FUNCTIONS
 from tieline.sim.modbus.sunspec_model import LiveModel
-from tieline.sim.modbus.unit import Face, Plant, Timer
+from tieline.sim.modbus.unit import Face, SimulatedEquipment, Timer
 
 _UNRATED_WATTS = 10e6
 _ROLES: dict[str, tuple[tuple[int, ...], ...]] = {
@@ -36,7 +36,7 @@ _COUNTERS = (
 def build_chain(
     members: Sequence[tuple[Equipment, ModbusLink, SunSpec]],
     registers: dict[int, int],
-    plant: Plant,
+    plant: SimulatedEquipment,
     clock: Clock,
 ) -> Iterator[Face]:
     """Lay out one unit's models, for all the equipment that shares it."""
@@ -86,7 +86,7 @@ class SunSpecFace:
         options: SunSpec,
         models: Mapping[int, LiveModel],
         head: range,
-        plant: Plant,
+        plant: SimulatedEquipment,
         clock: Clock,
     ) -> None:
         self.key = equipment.key

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from tieline.config.registers import Register
 from tieline.drivers.modbus import codec
-from tieline.drivers.modbus.sunspec.models import NUMBERS, Model, Values, layout
+from tieline.drivers.modbus.sunspec.models import NUMBERS, SunSpecModel, Values, layout
 
 _NOT_A_NUMBER = b"\x7f\xc0\0\0"
 _REGISTERS = {name: Register(address=0, type=number) for name, (number, _) in NUMBERS.items()}
@@ -16,7 +16,7 @@ class LiveModel:
     def __init__(self, model_id: int, address: int, registers: dict[int, int]) -> None:
         self._fields, self._registers = layout(model_id), registers
         size = sum(field.size for field in self._fields.values())
-        self._model = Model(model_id, address, size - 2)
+        self._model = SunSpecModel(model_id, address, size - 2)
         self.address, self.end = address, address + size
         writable = (name for name, field in self._fields.items() if field.is_writable)
         self._writable = {at for name in writable for at in self._model.addresses(name)}

@@ -18,7 +18,7 @@ _TABLES = {function: table for table, function in wire.READ_FUNCTIONS.items()} |
 }
 
 
-class Fault(StrEnum):
+class ModbusFault(StrEnum):
     """The ways in which a simulated device can fail."""
 
     DROP = "drop"
@@ -33,7 +33,7 @@ class Fault(StrEnum):
     """It acknowledges writes and does nothing."""
 
 
-class Plant(Protocol):
+class SimulatedEquipment(Protocol):
     """The physics behind the registers, in the points and units of `tieline.drivers.link`."""
 
     def read(self, key: Key) -> Mapping[str, float]: ...
@@ -77,19 +77,19 @@ class Timer:
         self._handle = loop.call_later(seconds / self._speed, self._on_expiry) if seconds else None
 
 
-class Unit:
+class ModbusUnit:
     """Unused registers read as 0, unless a request touches nothing else."""
 
-    def __init__(self, plant: Plant, faults: Mapping[Key, Fault]) -> None:
+    def __init__(self, plant: SimulatedEquipment, faults: Mapping[Key, ModbusFault]) -> None:
         self._plant, self._faults = plant, faults
         self.registers: Registers = {table: {} for table in wire.READ_FUNCTIONS}
         self.faces: list[Face] = []
 
     @property
     def is_dropped(self) -> bool:
-        return all(self._faults.get(face.key) == Fault.DROP for face in self.faces)
+        return all(self._faults.get(face.key) == ModbusFault.DROP for face in self.faces)
 
-    def faults(self, request: Request) -> set[Fault | None]:
+    def faults(self, request: Request) -> set[ModbusFault | None]:
         """The faults of the equipment that a request touches, or else of the whole unit."""
         return {self._faults.get(face.key) for face in self._touched(request) or self.faces}
 
@@ -103,7 +103,7 @@ class Unit:
             return list(request.words)
         for face in faces:
             points = self._plant.read(face.key)
-            if self._faults.get(face.key) == Fault.NONSENSE:
+            if self._faults.get(face.key) == ModbusFault.NONSENSE:
                 points = {**points, "power": 1e12, "soc": 1e12}
             face.show(points, addresses)
         return [self.registers[table].get(address, 0) for address in addresses]
@@ -118,7 +118,7 @@ class Unit:
         takers = [face for face, code in codes.items() if code is None]
         if not takers:
             raise RefusedError(request, max(code or 0 for code in codes.values()))
-        if Fault.IGNORE_WRITES not in self.faults(request):
+        if ModbusFault.IGNORE_WRITES not in self.faults(request):
             self.registers[table].update(words)
             for face in takers:
                 face.obey(table, range(request.address, request.address + request.size))

@@ -2,6 +2,6 @@
 
 from tieline.sim.plant.bill import Bill, Cost
 from tieline.sim.plant.plant import Plant
-from tieline.sim.plant.record import Energy, Kind, Record, Violation
+from tieline.sim.plant.record import Energy, Kind, PlantRecord, Violation
 
-__all__ = ["Bill", "Cost", "Energy", "Kind", "Plant", "Record", "Violation"]
+__all__ = ["Bill", "Cost", "Energy", "Kind", "Plant", "PlantRecord", "Violation"]

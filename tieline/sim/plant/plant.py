@@ -7,13 +7,13 @@ from math import inf
 from tieline.config.equipment import Key, list_equipment, tie_key
 from tieline.config.site import Config
 from tieline.series import Series
-from tieline.sim.plant.engine import Engine
+from tieline.sim.plant.chp import SimulatedChp
 from tieline.sim.plant.network import route
-from tieline.sim.plant.record import TOLERANCE_KW, Breach, Kind, Record
+from tieline.sim.plant.record import TOLERANCE_KW, Breach, Kind, PlantRecord
 from tieline.sim.plant.site import Microgrid
-from tieline.sim.plant.store import Store
+from tieline.sim.plant.storage import SimulatedStorage
 from tieline.sim.plant.truth import Playback
-from tieline.sim.plant.units import Converter, Unit
+from tieline.sim.plant.units import SimulatedConverter, SimulatedDevice
 
 _QUARTER_SECONDS = 900.0
 _FINEST_SECONDS = 1e-3
@@ -30,7 +30,7 @@ class Plant:
         self, config: Config, truth: Callable[[Key], Series | float], start: datetime
     ) -> None:
         start = start.astimezone(UTC)
-        self.record = Record(start)
+        self.record = PlantRecord(start)
         self._start = start
         self._playing: list[Playback] = []
 
@@ -41,16 +41,18 @@ class Plant:
         self._sites = {n: Microgrid(n, site, play, self.record) for n, site in config.sites.items()}
         self._virtual_ties = [tie for tie in config.inner_ties if not tie.is_linked]
         self._converters = {
-            Converter(tie_key(tie), tie.limit_kw, tie.loss_fraction): tie.between
+            SimulatedConverter(tie_key(tie), tie.limit_kw, tie.loss_fraction): tie.between
             for tie in config.ties
             if tie.is_linked
         }
         self.record.power |= {converter.key: converter for converter in self._converters}
         self._units = {
-            key: unit for key, unit in self.record.power.items() if isinstance(unit, Unit)
+            key: unit
+            for key, unit in self.record.power.items()
+            if isinstance(unit, SimulatedDevice)
         }
-        self._stores = [unit for unit in self._units.values() if isinstance(unit, Store)]
-        self._engines = [unit for unit in self._units.values() if isinstance(unit, Engine)]
+        self._stores = [unit for unit in self._units.values() if isinstance(unit, SimulatedStorage)]
+        self._engines = [unit for unit in self._units.values() if isinstance(unit, SimulatedChp)]
         self._meters = self.record.meters
         self._first_to_end = min(self._playing, key=lambda each: each.ends_at, default=None)
         self._truth_changes_at = 0.0
@@ -98,7 +100,7 @@ class Plant:
             "energy": meter.positive_kwh,
             "import_energy": meter.positive_kwh,
             "export_energy": meter.negative_kwh,
-            **(meter.points() if isinstance(meter, Unit) else {}),
+            **(meter.points() if isinstance(meter, SimulatedDevice) else {}),
         }
 
     def command(self, key: Key, power_kw: float) -> None:
@@ -159,7 +161,7 @@ class Plant:
     def _settle(self) -> list[Breach]:
         """Bring the meters up to date, and find the next event inside a device."""
         self._breaches = self._balance(0.0)
-        movers: list[Store | Engine] = [*self._stores, *self._engines]
+        movers: list[SimulatedStorage | SimulatedChp] = [*self._stores, *self._engines]
         steady = min([unit.steady_for() for unit in movers], default=inf)
         # A microsecond is the clock's resolution, and keeps time moving whatever the rounding.
         self._steady_until = self.record.now + max(steady, 1e-6)

@@ -89,7 +89,7 @@ class Energy:
         return self.positive_kwh[key] - self.negative_kwh[key]
 
 
-class Meter:
+class PlantMeter:
     """A power, and the energy that has passed each way."""
 
     def __init__(self) -> None:
@@ -107,17 +107,17 @@ class _Episode:
     worst: float
 
 
-class Record:
+class PlantRecord:
     """Its memory is bounded: totals and counts are complete, and details are the latest ones."""
 
     def __init__(self, start: datetime) -> None:
         self.counts = Counter[tuple[Kind, Key]]()
         """How many violations there have been of each limit."""
         self.now = 0.0
-        self.power: dict[Key, Meter] = {}
-        self.gas: dict[Key, Meter] = {}
-        self.curtailed: dict[Key, Meter] = {}
-        self.surplus: dict[Key, Meter] = {}
+        self.power: dict[Key, PlantMeter] = {}
+        self.gas: dict[Key, PlantMeter] = {}
+        self.curtailed: dict[Key, PlantMeter] = {}
+        self.surplus: dict[Key, PlantMeter] = {}
         self.starts: dict[Key, int] = {}
         self._start = start
         self._cuts: deque[tuple[float, Floats]] = deque(maxlen=KEPT_QUARTERS)
@@ -128,7 +128,7 @@ class Record:
         self._worst: dict[tuple[Kind, Key], _Episode] = {}
 
     @property
-    def meters(self) -> list[Meter]:
+    def meters(self) -> list[PlantMeter]:
         groups = (self.power, self.gas, self.curtailed, self.surplus)
         return [meter for group in groups for meter in group.values()]
 

@@ -3,11 +3,11 @@
 from math import inf, isnan
 
 from tieline.config.equipment import Key
-from tieline.sim.plant.record import TOLERANCE_KW, Breach, Kind, Meter
+from tieline.sim.plant.record import TOLERANCE_KW, Breach, Kind, PlantMeter
 from tieline.sim.plant.truth import Playback
 
 
-class Unit(Meter):
+class SimulatedDevice(PlantMeter):
     """A device that goes to its setpoint at once, within its rating.
 
     `electric`, `heat` and `cooling` are what the site gains for each kW of its power, and `gas`
@@ -56,7 +56,7 @@ class Unit(Meter):
         return {"running": float(self.kw != 0), "fault": float(self.tripped)}
 
 
-class Converter(Unit):
+class SimulatedConverter(SimulatedDevice):
     """A tie that carries what it is told to, counted where it is sent."""
 
     beyond_range = Kind.TIE
@@ -72,7 +72,7 @@ class Converter(Unit):
         return -self.kw * self._arrives, self.kw
 
 
-class Generator(Unit):
+class SimulatedRenewable(SimulatedDevice):
     """PV or wind: what the weather gives, under the setpoint as a ceiling."""
 
     def __init__(self, key: Key, rated_kw: float | None, weather: Playback) -> None:
@@ -87,7 +87,7 @@ class Generator(Unit):
         return min(self.available_kw, self.setpoint_kw)
 
 
-class Shifter(Unit):
+class SimulatedShiftableLoad(SimulatedDevice):
     """Load that moves as asked, as far as the real load of the moment allows."""
 
     def __init__(self, key: Key, in_share: float, out_share: float, load: Playback) -> None:

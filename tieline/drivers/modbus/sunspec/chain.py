@@ -7,7 +7,7 @@ from functools import lru_cache
 from tieline.config.modbus import SunSpec
 from tieline.config.registers import MOST_REGISTERS
 from tieline.drivers.modbus.endpoint import Turn
-from tieline.drivers.modbus.sunspec.models import END, MARKER, Model, Values
+from tieline.drivers.modbus.sunspec.models import END, MARKER, SunSpecModel, Values
 from tieline.drivers.modbus.wire import BUSY, ModbusError, NoAnswerError, RefusedError
 
 _BASES = (40000, 0, 50000)
@@ -23,9 +23,9 @@ class Chain:
     """The models of one unit."""
 
     base: int
-    models: tuple[Model, ...]
+    models: tuple[SunSpecModel, ...]
 
-    def find(self, ids: Sequence[int], options: SunSpec) -> list[Model]:
+    def find(self, ids: Sequence[int], options: SunSpec) -> list[SunSpecModel]:
         """The models with these ids, in that order but for the user's preferences."""
         ranked = sorted(ids, key=lambda model_id: model_id not in options.models)
         return [model for model_id in ranked for model in self.models if model.id == model_id]
@@ -34,14 +34,14 @@ class Chain:
 async def discover(turn: Turn, base: int | None) -> Chain:
     """Find the marker, and follow the lengths that the device gives."""
     base = await _find_marker(turn, _BASES if base is None else (base,))
-    models: list[Model] = []
+    models: list[SunSpecModel] = []
     address = base + len(MARKER)
     while address < 0xFFFF and len(models) < _MOST_MODELS:
         header = await _read_pair(turn, address)
         # Not every device ends its chain with the end marker.
         if header is None or header[0] in (END, 0) or address + 2 + header[1] > 0x10000:
             break
-        models.append(Model(header[0], address, header[1]))
+        models.append(SunSpecModel(header[0], address, header[1]))
         address = models[-1].end
     return Chain(base, tuple(models))
 
@@ -66,12 +66,12 @@ async def _read_pair(turn: Turn, address: int) -> tuple[int, ...] | None:
 
 
 @lru_cache(maxsize=1024)
-def _span(model: Model, names: tuple[str, ...]) -> range:
+def _span(model: SunSpecModel, names: tuple[str, ...]) -> range:
     stop = max(model.address + 2, *(model.reach(name) or 0 for name in names))
     return range(model.address, min(stop, model.address + MOST_REGISTERS))
 
 
-async def read_model(turn: Turn, model: Model, names: tuple[str, ...]) -> Values:
+async def read_model(turn: Turn, model: SunSpecModel, names: tuple[str, ...]) -> Values:
     """Read points together with their scale factors and the model's header, in one request."""
     words = await turn.read_words("holding", _span(model, names))
     if words[:2] != [model.id, model.length]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from tieline.config.modbus import SunSpec
 from tieline.drivers.modbus.endpoint import Turn
-from tieline.drivers.modbus.modes import Order
+from tieline.drivers.modbus.modes import ModeCommand
 from tieline.drivers.modbus.sunspec.chain import Chain, read_model
-from tieline.drivers.modbus.sunspec.models import Model, Values
+from tieline.drivers.modbus.sunspec.models import SunSpecModel, Values
 from tieline.drivers.modbus.wire import ModbusError
 
 CONTROLLED_AS = {"pv": "limit", "wind": "limit", "battery": "battery control"}
@@ -20,7 +20,7 @@ Steps = list[dict[str, float]]
 class Aim:
     """An order, with all else that its writes depend on."""
 
-    order: Order
+    order: ModeCommand
     rating_kw: float | None
     revert_kw: float | None
     """What the device is to do when the timer ends. None is its own control."""
@@ -97,7 +97,7 @@ def _window_124(now: Values, aim: Aim) -> Steps:
 
 
 @dataclass(frozen=True)
-class Method:
+class ControlMethod:
     """One way to control a device."""
 
     steps: Callable[[Values, Aim], Steps]
@@ -111,16 +111,20 @@ _NAMEPLATE = ((121, "WMax"), (120, "WRtg"))
 _DER_CAPACITY = ((702, "WMax"), (702, "WMaxRtg"))
 _METHODS = {
     "limit": {
-        123: Method(
+        123: ControlMethod(
             _limit_123, ("WMaxLimPct_SF",), "WMaxLimPct_RvrtTms", _NAMEPLATE + _DER_CAPACITY
         ),
-        704: Method(
+        704: ControlMethod(
             _limit_704, ("WMaxLimPct_SF",), "WMaxLimPctRvrtTms", _DER_CAPACITY + _NAMEPLATE
         ),
     },
     "battery control": {
-        704: Method(_setpoint_704, ("WSet", "WSetPct"), "WSetRvrtTms", _DER_CAPACITY + _NAMEPLATE),
-        124: Method(_window_124, ("InOutWRte_SF",), "InOutWRte_RvrtTms", ((124, "WChaMax"),)),
+        704: ControlMethod(
+            _setpoint_704, ("WSet", "WSetPct"), "WSetRvrtTms", _DER_CAPACITY + _NAMEPLATE
+        ),
+        124: ControlMethod(
+            _window_124, ("InOutWRte_SF",), "InOutWRte_RvrtTms", ((124, "WChaMax"),)
+        ),
     },
 }
 _LAST_POINTS = ("WMaxLimPct", "WSet", "WSetPct", "OutWRte")
@@ -128,11 +132,11 @@ _LAST_POINTS = ("WMaxLimPct", "WSet", "WSetPct", "OutWRte")
 
 
 @dataclass(frozen=True)
-class Controller:
+class SunSpecControl:
     """The method that a device offers, and where."""
 
-    model: Model
-    method: Method
+    model: SunSpecModel
+    method: ControlMethod
     rating_kw: float | None
     has_timer: bool
 
@@ -154,18 +158,20 @@ def _is_offered(now: Values, name: str) -> bool:
 
 async def find_controller(
     turn: Turn, chain: Chain, kind: str, options: SunSpec
-) -> Controller | None:
+) -> SunSpecControl | None:
     methods = _METHODS.get(CONTROLLED_AS.get(kind, ""), {})
     for model in chain.find(tuple(methods), options):
         method = methods[model.id]
         values = await read_model(turn, model, method.needs_one_of)
         if any(values.get(name) is not None for name in method.needs_one_of):
             rating = await _find_rating(turn, chain, method, options)
-            return Controller(model, method, rating, values.get(method.timer) is not None)
+            return SunSpecControl(model, method, rating, values.get(method.timer) is not None)
     return None
 
 
-async def _find_rating(turn: Turn, chain: Chain, method: Method, options: SunSpec) -> float | None:
+async def _find_rating(
+    turn: Turn, chain: Chain, method: ControlMethod, options: SunSpec
+) -> float | None:
     for model_id, name in method.ratings:
         for model in chain.find((model_id,), options):
             if watts := (await read_model(turn, model, (name,))).get(name):

@@ -8,11 +8,16 @@ from tieline.config.equipment import Equipment
 from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.drivers.modbus.blocks import Report, measured_points
 from tieline.drivers.modbus.endpoint import Turn
-from tieline.drivers.modbus.modes import Order
+from tieline.drivers.modbus.modes import ModeCommand
 from tieline.drivers.modbus.sunspec import measure
 from tieline.drivers.modbus.sunspec.chain import Chain, MovedError, discover
-from tieline.drivers.modbus.sunspec.control import CONTROLLED_AS, Aim, Controller, find_controller
-from tieline.drivers.modbus.sunspec.models import Model
+from tieline.drivers.modbus.sunspec.control import (
+    CONTROLLED_AS,
+    Aim,
+    SunSpecControl,
+    find_controller,
+)
+from tieline.drivers.modbus.sunspec.models import SunSpecModel
 from tieline.drivers.modbus.wire import ModbusError, RefusedError
 
 log = logging.getLogger(__name__)
@@ -25,9 +30,9 @@ _READS_BETWEEN_SEARCHES = 60
 class Survey:
     """The models that serve one piece of equipment."""
 
-    power: Model | None
-    soc: Model | None
-    controller: Controller | None
+    power: SunSpecModel | None
+    soc: SunSpecModel | None
+    controller: SunSpecControl | None
 
 
 async def survey(turn: Turn, chain: Chain, kind: str, options: SunSpec) -> Survey:
@@ -70,7 +75,7 @@ class SunSpecDriver:
         if found.power is None and "power" not in self._mapped:
             raise ModbusError(f"it has no SunSpec model with the power of a {kind}: check the unit")
 
-    async def write(self, turn: Turn, order: Order) -> None:
+    async def write(self, turn: Turn, order: ModeCommand) -> None:
         controller = (await self._survey(turn)).controller
         if controller is None:
             raise ModbusError("it has no SunSpec model that takes a setpoint")
@@ -104,7 +109,7 @@ class SunSpecDriver:
             self.may_control = self._found.controller is not None
         return self._found
 
-    def _warn_about(self, controller: Controller | None) -> None:
+    def _warn_about(self, controller: SunSpecControl | None) -> None:
         if self._link.control or self._link.read_only or self._equipment.kind not in CONTROLLED_AS:
             return
         warning = None

@@ -10,7 +10,7 @@ from tieline.drivers.modbus.sunspec.models import (
     DC_INPUTS,
     INVERTERS,
     METERS,
-    Model,
+    SunSpecModel,
     Values,
     layout,
 )
@@ -24,7 +24,7 @@ _STATES = {701: ("InvSt", (3, 4), 6), 802: ("State", (3,), 99)}
 """The point that holds the state, its values while running, and its value on a fault."""
 
 
-def power_models(chain: Chain, kind: str, options: SunSpec) -> list[Model]:
+def power_models(chain: Chain, kind: str, options: SunSpec) -> list[SunSpecModel]:
     """The models that could give this equipment's power, the best first."""
     if options.dc_inputs:
         return chain.find((DC_INPUTS,), options)
@@ -35,7 +35,7 @@ def power_models(chain: Chain, kind: str, options: SunSpec) -> list[Model]:
     return chain.find((*generator, *METERS), options)
 
 
-async def find_soc_model(turn: Turn, chain: Chain, options: SunSpec) -> Model | None:
+async def find_soc_model(turn: Turn, chain: Chain, options: SunSpec) -> SunSpecModel | None:
     """Inverters without a battery list storage models too, so it takes one with a value."""
     for model in chain.find(tuple(_SOC), options):
         if await read_soc(turn, model) is not None:
@@ -43,7 +43,7 @@ async def find_soc_model(turn: Turn, chain: Chain, options: SunSpec) -> Model | 
     return None
 
 
-async def read_soc(turn: Turn, model: Model) -> float | None:
+async def read_soc(turn: Turn, model: SunSpecModel) -> float | None:
     values = await read_model(turn, model, (_SOC[model.id], "WHRtg"))
     percent = values.get(_SOC[model.id])
     if percent is None or (model.id == 713 and not percent and not values.get("WHRtg")):
@@ -51,7 +51,7 @@ async def read_soc(turn: Turn, model: Model) -> float | None:
     return percent / 100
 
 
-async def read_power(turn: Turn, model: Model, options: SunSpec) -> Points:
+async def read_power(turn: Turn, model: SunSpecModel, options: SunSpec) -> Points:
     """Power, and the counters and flags of the same model."""
     if model.id == DC_INPUTS:
         return {"power": _kilo(await _dc_watts(turn, model, options.dc_inputs))}
@@ -65,7 +65,7 @@ async def read_power(turn: Turn, model: Model, options: SunSpec) -> Points:
     return {**points, "energy": _kilo(values.get("WH"))}
 
 
-async def _dc_watts(turn: Turn, model: Model, inputs: Sequence[int]) -> float | None:
+async def _dc_watts(turn: Turn, model: SunSpecModel, inputs: Sequence[int]) -> float | None:
     names = tuple(f"DCW.{abs(number)}" for number in inputs)
     values = await read_model(turn, model, names)
     watts = zip(inputs, map(values.get, names), strict=True)

@@ -69,7 +69,7 @@ def layout(model_id: int) -> dict[str, Field]:
 
 
 @dataclass(frozen=True)
-class Model:
+class SunSpecModel:
     """A model in a device. Its length is the device's word, and may cut points off."""
 
     id: int
@@ -108,7 +108,7 @@ def _point(model_id: int, name: str) -> ModbusPoint:
 class Values:
     """A model's registers, by offset, as one answer gave them."""
 
-    model: Model
+    model: SunSpecModel
     words: Mapping[int, int]
 
     def get(self, name: str) -> float | None:

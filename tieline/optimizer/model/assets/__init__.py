@@ -3,21 +3,21 @@
 from typing import Any
 
 from tieline.config import devices
-from tieline.optimizer.model.assets.asset import Asset
-from tieline.optimizer.model.assets.converter import Converter, Generator
-from tieline.optimizer.model.assets.engine import Engine
-from tieline.optimizer.model.assets.shifting import Shifting
-from tieline.optimizer.model.assets.store import Store
+from tieline.optimizer.model.assets.asset import AssetModel
+from tieline.optimizer.model.assets.chp import ChpModel
+from tieline.optimizer.model.assets.conversion import ConversionUnitModel, RenewableModel
+from tieline.optimizer.model.assets.shiftable_load import ShiftableLoadModel
+from tieline.optimizer.model.assets.storage import StorageModel
 
-_KINDS: dict[type, type[Asset[Any]]] = {
-    devices.Renewable: Generator,
-    devices.Chp: Engine,
-    devices.Storage: Store,
-    devices.ShiftableLoad: Shifting,
-    devices.Device: Converter,
+_KINDS: dict[type, type[AssetModel[Any]]] = {
+    devices.Renewable: RenewableModel,
+    devices.Chp: ChpModel,
+    devices.Storage: StorageModel,
+    devices.ShiftableLoad: ShiftableLoadModel,
+    devices.Device: ConversionUnitModel,
 }
 
 
-def asset_kind(device: devices.Device) -> type[Asset[Any]]:
+def asset_kind(device: devices.Device) -> type[AssetModel[Any]]:
     """The most specific unit that models a device."""
     return next(_KINDS[base] for base in type(device).__mro__ if base in _KINDS)

@@ -1,0 +1,154 @@
+"""Three processes, each with only its own site file, run a simulated plant for two days."""
+
+import asyncio
+import json
+from contextlib import AsyncExitStack
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import yaml
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tests.support.broker import client, listen, mosquitto, until
+from tieline.billing.ledger import FILE, Ledger
+from tieline.clock import Clock
+from tieline.config.load import load_config
+from tieline.daemon import simulated_clock
+from tieline.sim.demo.daemon import running_daemon
+from tieline.sim.owners import split
+from tieline.sim.simulation import Simulation
+from tieline.sim.wiring import wire
+
+DAYS = [date(2025, 3, 10), date(2025, 3, 11)]
+MIDNIGHT = datetime(2025, 3, 10, tzinfo=UTC)
+SPEED = 4000
+MEANS_KW = {"farm": (30, 220), "mill": (150, 20), "shop": (70, 10)}
+"""Of each site's load and wind."""
+PUBLIC_WORDS = """
+    version site run number sent_at terms currency timezone step_seconds steps ties limit_kw
+    loss_fraction fee_per_kwh commanded_by stands_by seats plans accounts ask session is_busy words
+    excused body now flows_kw prices is_last figures saving bought_kwh sold_kwh is_estimated digest
+    wanted booked days partners is_able is_wanted parties farm mill shop EUR UTC
+"""
+
+
+def write_plant(folder):
+    """Returns the site file, and its hourly series."""
+    chance, hours = np.random.default_rng(1), 24 * 14
+    series, sites = {}, {}
+    for name, (load_kw, wind_kw) in MEANS_KW.items():
+        series[f"{name}_load"] = (load_kw * chance.uniform(0.6, 1.4, hours)).round(2)
+        series[f"{name}_wind"] = (wind_kw * chance.uniform(0.3, 1.7, hours)).round(2)
+        load, wind = ({"file": "series.csv", "column": f"{name}_{n}"} for n in ("load", "wind"))
+        sites[name] = {
+            "grid": {"import_kw": 400, "export_kw": 400},
+            "loads": {"electric": load},
+            "devices": {"rotor": {"type": "wind", "rated_kw": 2 * wind_kw, "forecast": wind}},
+        }
+    battery = {"type": "battery", "capacity_kwh": 400, "charge_kw": 50, "discharge_kw": 50}
+    sites["farm"]["devices"]["cells"] = battery
+    times = [(MIDNIGHT + timedelta(hours=hour - 24)).isoformat() for hour in range(hours)]
+    rows = [["time", *series], *zip(times, *series.values(), strict=True)]
+    (folder / "series.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    document = {
+        "horizon": {"step": "1h", "length": "8h"},
+        "tariff": {"buy": 0.3, "sell": 0.1},
+        "uncertainty": {"renewables": {"scenarios": 1, "samples": 2}},
+        "control": {"period": "100ms", "stale_after": "5s"},
+        "sites": sites,
+        "ties": [
+            {"between": ["farm", "mill"], "limit_kw": 250},
+            {"between": ["mill", "shop"], "limit_kw": 80, "fee_per_kwh": 0.01},
+        ],
+    }
+    (folder / "bare.yaml").write_text(yaml.safe_dump(document))
+    return wire(folder / "bare.yaml", folder), series
+
+
+def leaves(node):
+    """All keys, texts and series in a JSON document."""
+    if isinstance(node, dict):
+        for key, value in node.items():
+            yield key
+            yield from leaves(value)
+    elif isinstance(node, list) and node and isinstance(node[0], float):
+        yield tuple(node)
+    elif isinstance(node, list):
+        for item in node:
+            yield from leaves(item)
+    elif isinstance(node, str):
+        yield node
+
+
+def runs(values):
+    """Each three values in a row, whatever their sign, and however often each is repeated."""
+    values = np.abs(values).round(1)
+    values = values[np.diff(values, prepend=-1) != 0]
+    return set(map(tuple, sliding_window_view(values, 3))) if len(values) >= 3 else set()
+
+
+def is_name_or_day(text):
+    return (len(text) == 16 and set(text) <= set("0123456789abcdef")) or text.startswith("2025-03-")
+
+
+async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
+    site_file, private = write_plant(tmp_path)
+    async with AsyncExitStack() as stack:
+        broker = stack.enter_context(mosquitto(tmp_path))
+        heard = await listen(await stack.enter_async_context(client(broker.port)), "#")
+        paths = split(site_file, "3s", broker.port)
+        # The daemons take some simulated hours to start.
+        clock = Clock.simulated(MIDNIGHT - timedelta(hours=8), SPEED)
+        plant = await stack.enter_async_context(Simulation(load_config(site_file), clock))
+        ledgers, daemons = [], {}
+        for name, path in paths.items():
+            config = load_config(path)
+            assert list(config.sites) == [name]
+            simulated_clock.save(config.state_dir, clock)
+            ledgers.append(Ledger(config.state_dir / FILE))
+            daemons[name] = await stack.enter_async_context(running_daemon(path))
+
+        await until(lambda: clock.now() > MIDNIGHT + timedelta(hours=28), 120)
+        daemons["shop"].process.kill()
+        await asyncio.to_thread(daemons["shop"].process.wait)
+        await stack.enter_async_context(running_daemon(paths["shop"]))
+        await until(lambda: clock.now() > MIDNIGHT + timedelta(hours=48), 120)
+        async with asyncio.timeout(90):
+            while not agree(recorder := [booked(ledger) for ledger in ledgers]):
+                await asyncio.sleep(0.2)
+
+    for payments in recorder[0].values():
+        assert sum(payments.values()) == 0
+        assert payments["farm"] < -1000 < 1000 < payments["mill"]
+    revisions = {each.account.day: each for each in ledgers[0].revisions(DAYS[0], DAYS[-1])}
+    sold_kwh = sum(each.account.positions["farm"].sold_kwh for each in revisions.values())
+    assert 1000 < sold_kwh < plant.bill.sent_kwh["farm"]
+
+    notices = [json.loads(m.payload) for m in heard if not m.topic.startswith("echo/")]
+    said = {leaf for notice in notices for leaf in leaves(notice)}
+    texts = {leaf for leaf in said if isinstance(leaf, str)}
+    assert {text for text in texts if not is_name_or_day(text)} == set(PUBLIC_WORDS.split())
+    sent = set().union(*map(runs, said - texts))
+    assert len(sent) > 1000
+    for name, series in private.items():
+        assert runs(-np.repeat(series[30:33], 4)) <= runs(series), "a leak would be recognised"
+        assert not runs(series) & sent, name
+
+
+def booked(ledger):
+    """In cents, by day and site."""
+    days = {day: {} for day in DAYS}
+    for revision in ledger.revisions(DAYS[0], DAYS[-1]):
+        total = days[revision.account.day]
+        total |= {name: total.get(name, 0) + cents for name, cents in revision.amounts.items()}
+    return days
+
+
+def agree(recorder):
+    """A site that shared nothing on a day, as it may on a busy machine, is no party to it."""
+    return all(
+        book[day]
+        and all(recorder[list(MEANS_KW).index(party)][day] == book[day] for party in book[day])
+        for book in recorder
+        for day in DAYS
+    )

@@ -1,0 +1,1 @@
+"""What operators and other programs see and may ask: HTTP, MQTT commands, metrics and health."""

@@ -1,0 +1,136 @@
+"""A site's position for a day, from its own meters and the energy on its own ties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tieline.billing.allocation import inward_kw
+from tieline.billing.metered import HOURS, SiteDay
+from tieline.config.devices import Chp, Device, Storage
+from tieline.config.fields import Carrier
+from tieline.config.site import Config, Site, Solver, Tie
+from tieline.metering.interval import QUARTER
+from tieline.optimizer.plan import SitePlan
+from tieline.optimizer.problem import Problem, SiteProblem, Steps
+from tieline.optimizer.settlement import Position
+from tieline.series import Floats
+
+if TYPE_CHECKING:
+    from tieline.optimizer.planner import Planner
+
+_GAP = 1e-4
+"""The saving is a small difference between two costs, so each must be close."""
+_LONGEST_SOLVE = timedelta(seconds=20)
+"""Plans wait for the same worker."""
+_SHORTAGE_FACTOR = 2.0
+"""Energy that a site alone would lack counts at this many times the day's highest price."""
+
+
+@dataclass(frozen=True, eq=False)
+class ExPostDay:
+    """All that one site's position depends on, by quarter-hour."""
+
+    name: str
+    start: float
+    metered: SiteDay
+    ties: Sequence[Tie]
+    flows_kw: Floats
+    """[tie, quarter-hour], as settled."""
+    buy: Floats
+    sell: Floats
+
+
+def site_position(config: Config, day: ExPostDay, planner: "Planner") -> Position:
+    """The day's best dispatch without the tie energy, and with it.
+
+    Both know the same loads, generation and prices, and both start and end at the metered levels.
+    They differ by the worth of the tie energy alone, not by a forecast's or a controller's errors.
+    """
+    inward = inward_kw(day.name, day.ties, day.flows_kw)
+    received_kw = inward.sum(axis=0)
+    problem = _problem(config, day, received_kw)
+    inputs = problem.sites[day.name]
+    alone = shared = planner.dispatch(problem).sites[day.name]
+    if received_kw.any():
+        inputs = replace(inputs, received_kw=inputs.received_kw + received_kw)
+        shared = planner.dispatch(replace(problem, sites={day.name: inputs})).sites[day.name]
+
+    shortage = _SHORTAGE_FACTOR * abs(day.buy).max() * (_lacking_kwh(alone) - _lacking_kwh(shared))
+    fees = sum(
+        tie.fee_per_kwh / 2 * abs(flow_kw).sum() * HOURS
+        for tie, flow_kw in zip(day.ties, day.flows_kw, strict=True)
+        if day.name in tie.between
+    )
+    return Position(
+        standalone_cost=float(alone.cost + shortage),
+        cooperative_cost=float(shared.cost + fees),
+        bought_kwh=float(received_kw.clip(min=0).sum() * HOURS),
+        sold_kwh=float((-received_kw).clip(min=0).sum() * HOURS),
+    ).with_relayed(float(inward.clip(min=0).sum() * HOURS))
+
+
+def _problem(config: Config, day: ExPostDay, received_kw: Floats) -> Problem:
+    metered, limit = day.metered, min(config.solver.time_limit / 2, _LONGEST_SOLVE)
+    if config.federation is not None:
+        limit = min(limit, config.federation.longest_solve)
+    inputs = SiteProblem(
+        site=_as_it_ran(config.sites[day.name], metered, received_kw),
+        buy=day.buy,
+        sell=day.sell,
+        loads_kw={carrier: load.clip(min=0) for carrier, load in metered.loads_kw.items()},
+        available_kw={label: kw[None] for label, kw in metered.generation_kw.items()},
+        probabilities=np.ones(1),
+        # A load below zero is a generator that the site file does not list.
+        received_kw=(-metered.loads_kw[Carrier.ELECTRIC]).clip(min=0),
+    )
+    return Problem(
+        steps=Steps(datetime.fromtimestamp(day.start, UTC), QUARTER, len(day.buy)),
+        sites={day.name: inputs},
+        currency=config.currency,
+        gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
+        solver=Solver(time_limit=limit, gap=min(config.solver.gap, _GAP)),
+    )
+
+
+def _as_it_ran(site: Site, metered: SiteDay, received_kw: Floats) -> Site:
+    """The site with the day's own start and end, and with room for what its meter saw.
+
+    In hindsight there is no schedule to miss, and a feeder's losses are part of the load.
+    """
+    grid, exchange_kw = site.grid, metered.inflow_kw - received_kw
+    widened = {
+        "exchange": "flexible",
+        "imbalance_per_kwh": None,
+        "import_kw": max(grid.import_kw, float(exchange_kw.max())),
+        "export_kw": max(grid.export_kw, float(-exchange_kw.min())),
+        "connection_kw": grid.connection_kw
+        and max(grid.connection_kw, float(abs(metered.inflow_kw).max())),
+    }
+    devices = {
+        label: device.model_copy(update=_ends(device, label, metered))
+        for label, device in site.devices.items()
+    }
+    return site.model_copy(
+        update={"grid": grid.model_copy(update=widened), "devices": devices, "feeder": None}
+    )
+
+
+def _ends(device: Device, label: str, metered: SiteDay) -> dict[str, float | None]:
+    if isinstance(device, Storage):
+        seen = metered.levels.get(label, (device.initial_soc, device.initial_soc))
+        opening, closing = np.clip(seen, device.min_soc, device.max_soc).tolist()
+        return {"initial_soc": opening, "final_soc": closing}
+    if isinstance(device, Chp):
+        power_kw = metered.opening_kw[label]
+        running_kw = min(max(power_kw, device.min_load_kw), device.electric_kw)
+        return {"initial_kw": running_kw if power_kw > device.min_load_kw / 2 else 0.0}
+    return {}
+
+
+def _lacking_kwh(plan: SitePlan) -> float:
+    unserved = sum(kw.sum() * HOURS for kw in plan.unserved_kw.values())
+    shortfalls = (device.shortfall_kwh for device in plan.devices.values())
+    return float(unserved + sum(kwh.clip(min=0).sum() for kwh in shortfalls if kwh is not None))

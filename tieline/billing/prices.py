@@ -1,0 +1,46 @@
+"""The prices that a day is settled at."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline.billing.day import Evidence
+from tieline.metering.interval import QUARTER
+from tieline.planning import Inputs, LiveData
+from tieline.series import Floats, Series
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """By quarter-hour."""
+
+    buy: Floats
+    sell: Floats
+    estimated: NDArray[np.bool_]
+
+
+def day_prices(inputs: Inputs, edges: Floats, known: LiveData, booked: Evidence | None) -> Prices:
+    """Real prices, and the planner's estimates where there are none.
+
+    A real price that is booked stays, so a new tariff or a feed that has moved on changes no
+    earlier day. A booked estimate gives way only to a real price.
+    """
+    prices = np.array(inputs.prices(edges, known))
+    estimated = np.isnan(prices[0] + prices[1])
+    if booked:
+        starts = booked.start + QUARTER * np.arange(len(booked.buy), dtype=float)
+        *earlier, was_estimated = (
+            np.array([Series(starts, starts + QUARTER, row).at(edge) for edge in edges[:-1]])
+            for row in np.array([booked.buy, booked.sell, booked.price_estimated], float)
+        )
+        prices = np.where((was_estimated == 0) | np.isnan(prices), earlier, prices)
+        estimated &= was_estimated != 0
+    if np.isnan(prices).any():
+        problem = inputs.problem(datetime.fromtimestamp(edges[0], UTC), known)
+        site = next(iter(problem.sites.values()))
+        steps = np.searchsorted(problem.steps.edges[1:-1], edges[:-1], side="right")
+        prices = np.where(np.isnan(prices), [site.buy[steps], site.sell[steps]], prices)
+    buy, sell = prices.round(8)
+    return Prices(buy, sell, estimated)

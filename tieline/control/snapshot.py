@@ -1,0 +1,143 @@
+"""What one control cycle knows, and what it decides."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from math import inf
+
+from tieline.config.equipment import Key
+from tieline.optimizer.problem import PowerLimit
+
+CHP_START_SECONDS = 300.0
+"""How long an engine may take to start or stop, and the least that it runs by default."""
+
+
+class Availability(StrEnum):
+    """How far control can rely on a meter, a device or a tie."""
+
+    FOLLOWING = "following"
+    """It is read, and does what it is told."""
+    ON_ITS_OWN = "on_its_own"
+    """It gets its planned setpoint but is not counted on: it has no link, or is starting."""
+    STUCK = "stuck"
+    """It does not follow its setpoint, and is counted on only within its reach."""
+    SILENT = "silent"
+    """It has just stopped answering, and keeps its setpoint."""
+    LOST = "lost"
+    """Its readings are stale or it reports a fault, and it gets its fallback."""
+    AWAITED = "awaited"
+    """It has not been heard since the start, and is left alone."""
+
+
+@dataclass(frozen=True)
+class ChpStatus:
+    """A CHP unit as it was last commanded or seen to switch."""
+
+    power_kw: float
+    since_seconds: float = inf
+    """The time since it started or stopped."""
+    starting: bool = False
+    """It was told to run, and has not been seen to yet."""
+
+    @property
+    def running(self) -> bool:
+        return self.power_kw > 0
+
+
+@dataclass(frozen=True)
+class AchievableRange:
+    """The powers that a stuck device has not refused."""
+
+    low_kw: float
+    high_kw: float
+    probe_kw: float
+    """Just out of reach. It is asked for this at the end of its reach, so its return shows."""
+
+    def clip(self, power_kw: float) -> float:
+        return min(max(power_kw, self.low_kw), self.high_kw)
+
+
+@dataclass(frozen=True)
+class AssetSnapshot:
+    """One meter, load, device or tie."""
+
+    mode: Availability
+    power_kw: float | None = None
+    """For a grid meter: what it will read once the devices' powers have shown in it."""
+    soc: float | None = None
+    soc_age_seconds: float = 0.0
+    setpoint_kw: float | None = None
+    """The previous cycle's."""
+    engine: ChpStatus | None = None
+    reach: AchievableRange | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The plant at one instant. Durations are on the plant's clock."""
+
+    assets: Mapping[Key, AssetSnapshot]
+    elapsed_seconds: float
+    """Since the previous cycle: ramps move this far."""
+    hold_seconds: float
+    """For how long the new setpoints must be safe if nothing replaces them."""
+    overrides: Mapping[Key, PowerLimit] = field(default_factory=dict)
+    """A device's or converter's manual setpoint, and a grid operator's limit on a meter."""
+    peak_kw: Mapping[str, float] = field(default_factory=dict)
+    keep_engines: bool = False
+    """A plan is still to be expected, so a running engine is not stopped for the lack of one."""
+
+
+class Cause(StrEnum):
+    """Why a setpoint is what it is."""
+
+    PLAN = "plan"
+    BALANCE = "balance"
+    HEAT = "heat"
+    COOLING = "cooling"
+    FIRM = "firm"
+    PEAK = "peak"
+    IMPORT_LIMIT = "import_limit"
+    EXPORT_LIMIT = "export_limit"
+    OPERATOR_LIMIT = "operator_limit"
+    FEEDER_LIMIT = "feeder_limit"
+    RATING = "rating"
+    EMPTY = "empty"
+    FULL = "full"
+    RAMP = "ramp"
+    MIN_LOAD = "min_load"
+    MIN_RUN = "min_run"
+    MIN_REST = "min_rest"
+    OVERRIDE = "override"
+    SILENT = "silent"
+    STUCK = "stuck"
+    NO_PLAN = "no_plan"
+    DEVICE_LOST = "device_lost"
+    METER_LOST = "meter_lost"
+    SHUTDOWN = "shutdown"
+
+
+_FALLBACKS = (Cause.NO_PLAN, Cause.DEVICE_LOST, Cause.METER_LOST, Cause.SHUTDOWN)
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    """A power to ask for. For PV and wind it is a ceiling, and may be infinite."""
+
+    power_kw: float
+    cause: Cause
+
+    @property
+    def is_fallback(self) -> bool:
+        return self.cause in _FALLBACKS
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The outcome of a cycle. What is left out of `setpoints` is not written."""
+
+    setpoints: Mapping[Key, Setpoint]
+    virtual_kw: Mapping[Key, float] = field(default_factory=dict)
+    """The flow that each virtual tie is taken to carry."""
+    shortfalls: Mapping[str, Cause] = field(default_factory=dict)
+    """By site, a limit or a load that its devices cannot meet."""

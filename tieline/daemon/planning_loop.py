@@ -1,0 +1,156 @@
+"""Keeps the controller supplied with a current plan."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from tieline.clock import Clock
+from tieline.config.equipment import Key
+from tieline.config.sources import Source
+from tieline.control.loop import Controller
+from tieline.daemon.alarm import Alarm
+from tieline.daemon.state_db.database import StateDatabase
+from tieline.daemon.state_db.tables import Batch, StoredPlan
+from tieline.errors import TielineError
+from tieline.planning.forecast_errors import ForecastErrors
+from tieline.planning.request import PlanRequest
+from tieline.planning.schedule import Schedule
+from tieline.planning.worker.jobs import PlanResult, make_plan
+from tieline.planning.worker.process import Worker
+from tieline.series import Series
+
+log = logging.getLogger(__name__)
+
+_SCHEDULE = TypeAdapter(Schedule)
+_PAUSE_SECONDS = 2.0
+_FIRST_RETRY_SECONDS = 10.0
+_LAST_RETRY_SECONDS = 600.0
+_CLOCK_STEP_SECONDS = 5.0
+
+
+@dataclass
+class PlanningStatus:
+    """The latest plan, and how planning has gone. It outlasts a reload."""
+
+    text: str | None = None
+    document: Mapping[str, Any] | None = None
+    made: int = 0
+    failed: int = 0
+    error: str | None = None
+    forecast_errors: ForecastErrors = field(default_factory=ForecastErrors)
+    forecast_errors_kw: Mapping[Key, float] = field(default_factory=dict)
+
+    def resume(self, stored: StoredPlan, controller: Controller) -> None:
+        try:
+            controller.schedule = _SCHEDULE.validate_json(stored.schedule)
+            self.text, self.document = stored.document, json.loads(stored.document)
+        except ValueError:
+            log.warning("the stored plan cannot be read, so control waits for a new one")
+
+
+@dataclass
+class PlanningLoop:
+    """Plans on schedule and on request, one plan at a time. A failure keeps the previous plan."""
+
+    controller: Controller
+    worker: Worker
+    store: StateDatabase
+    clock: Clock
+    plans: PlanningStatus
+    feeds: Callable[[], Mapping[Source, Series]]
+    on_plan: Callable[[PlanRequest, PlanResult], Awaitable[None]] | None = None
+    """Takes each new plan in control's stead, and decides what control is to follow."""
+    plan_request: PlanRequest | None = None
+    """The latest."""
+    _reason: str | None = "the site file has been read"
+    _wanted: asyncio.Event = field(default_factory=asyncio.Event)
+    _alarm: Alarm | None = None
+    _clock_offset: float | None = None
+
+    def request(self, reason: str) -> None:
+        self._reason = self._reason or reason
+        if self.controller.has_seen_the_plant:
+            self._wanted.set()
+
+    def after_cycle(self) -> None:
+        """Ask for a plan if the plant or the system clock has changed."""
+        now = self.clock.now().timestamp()
+        offset = now / self.clock.speed - self.clock.monotonic()
+        before, self._clock_offset = self._clock_offset, offset
+        if before is not None and abs(offset - before) > _CLOCK_STEP_SECONDS:
+            text = f"the system clock was set by {offset - before:+.0f} s"
+            self.controller.record(now, "clock", text, logging.WARNING)
+            self.request("the clock was set")
+            if self._alarm is not None:
+                self._alarm.reset()
+        elif reason := self._reason or self.controller.reason_to_plan(now):
+            self.request(reason)
+
+    def make_plan_request(self, time: float) -> PlanRequest:
+        plan_request = self.controller.make_plan_request(time)
+        self.plan_request = replace(
+            plan_request, known=replace(plan_request.known, feeds=self.feeds())
+        )
+        return self.plan_request
+
+    def follow(self, planned: PlanResult) -> None:
+        if self.controller.schedule is not planned.schedule:
+            self.controller.schedule = planned.schedule
+            self.plans.text, self.plans.document = planned.document, planned.parsed
+
+    async def run(self) -> None:
+        period = self.controller.config.control.replan
+        self._alarm = Alarm(period, self.clock, lambda: self.request("it is due"))
+        retry = _FIRST_RETRY_SECONDS
+        try:
+            while True:
+                await self._wanted.wait()
+                self._wanted.clear()
+                reason, self._reason = self._reason or "it is due", None
+                if await self._plan(reason):
+                    pause, retry = _PAUSE_SECONDS, _FIRST_RETRY_SECONDS
+                else:
+                    pause, retry = retry, min(2 * retry, _LAST_RETRY_SECONDS)
+                    self.request("the last attempt failed")
+                await asyncio.sleep(pause / self.clock.speed)
+        finally:
+            self._alarm.stop()
+
+    async def _plan(self, reason: str) -> bool:
+        plan_request = self.make_plan_request(self.clock.now().timestamp())
+        try:
+            planned = await self.worker.call(make_plan, plan_request)
+        except TielineError as error:
+            self.plans.failed += 1
+            self.plans.error = str(error)
+            text = f"planning failed, so the previous plan stays: {error}"
+            self.controller.record(self.clock.now().timestamp(), "plan", text, logging.ERROR)
+            return False
+        known = plan_request.known
+        self.plans.forecast_errors_kw = self.plans.forecast_errors.errors(
+            known.measured, known.curtailed
+        )
+        self._keep(planned, reason)
+        if self.on_plan is None:
+            self.follow(planned)
+        else:
+            await self.on_plan(plan_request, planned)
+        return True
+
+    def _keep(self, planned: PlanResult, reason: str) -> None:
+        plans, document = self.plans, planned.parsed
+        plans.error = None
+        plans.made += 1
+        plans.forecast_errors.add(planned.edges, planned.expected_kw)
+        log.info(
+            "plan from %s costs %.2f %s, solved in %.2f s, because %s",
+            *(document[key] for key in ("start", "total_cost", "currency", "solve_seconds")),
+            reason,
+        )
+        schedule = _SCHEDULE.dump_json(planned.schedule).decode()
+        self.store.submit(Batch(plans=[StoredPlan(schedule, planned.document)]))

@@ -1,0 +1,109 @@
+"""The running daemon, as its page, its metrics and its services see it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from prometheus_client import Histogram
+
+from tieline.billing.service import Accounts
+from tieline.clock import Clock
+from tieline.config.site import Config
+from tieline.control.loop import Controller
+from tieline.daemon.buses import Buses
+from tieline.daemon.planning_loop import PlanningLoop, PlanningStatus
+from tieline.daemon.state_db.database import StateDatabase
+from tieline.daemon.state_db.tables import read_intervals
+from tieline.drivers.mqtt import BrokerConnection
+from tieline.federation.neighbours import Neighbours
+from tieline.federation.peer_ledger import PeerLedger
+from tieline.metering.interval import Intervals
+from tieline.planning.worker.process import Worker
+from tieline.timeseries.feeds import Feeds
+
+
+def _cycle_histogram() -> Histogram:
+    return Histogram(
+        "tieline_cycle_duration_seconds",
+        "Time to read, decide and write in one control cycle.",
+        buckets=(0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.5, 1, 2.5),
+        registry=None,
+    )
+
+
+@dataclass
+class RuntimeStats:
+    """What outlasts a reload."""
+
+    plans: PlanningStatus = field(default_factory=PlanningStatus)
+    cycle_seconds: Histogram = field(default_factory=_cycle_histogram)
+    last_cycle: float | None = None
+    """On the monotonic clock."""
+    reload_error: str | None = None
+    driver_memory: dict[str, Any] = field(default_factory=dict)
+    """What drivers must know after a restart, such as the writes to flash so far."""
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """All that runs for one reading of the site file."""
+
+    config: Config
+    clock: Clock
+    dry_run: bool
+    stats: RuntimeStats
+    store: StateDatabase
+    controller: Controller
+    worker: Worker
+    connection: BrokerConnection | None
+    buses: Buses
+    feeds: Feeds
+    planning: PlanningLoop
+    accounts: Accounts
+    neighbours: Neighbours | None
+    """None without `federation`, and in a dry run, which must promise nothing."""
+
+    @property
+    def now(self) -> float:
+        return self.clock.now().timestamp()
+
+
+def assemble(
+    controller: Controller,
+    worker: Worker,
+    connection: BrokerConnection | None,
+    store: StateDatabase,
+    stats: RuntimeStats,
+    clock: Clock,
+    dry_run: bool,
+) -> Runtime:
+    """Open the links and build the rest. It waits for no device, broker or provider."""
+
+    async def metered(start: float, end: float) -> Intervals | None:
+        return await store.read(lambda database: read_intervals(database, start, end))
+
+    config = controller.config
+    feeds = Feeds(config, clock, connection, lambda: planning.request("new data has arrived"))
+    planning: PlanningLoop = PlanningLoop(
+        controller, worker, store, clock, stats.plans, feeds.latest
+    )
+    recorder = (config, clock, worker, metered, feeds.latest)
+    shares = config.federation is not None and not dry_run
+    neighbours = Neighbours(planning, PeerLedger(*recorder)) if shares else None
+    buses = Buses(config, connection, clock, stats.driver_memory, dry_run)
+    if connection is not None:
+        connection.start()
+    return Runtime(
+        config=config,
+        clock=clock,
+        dry_run=dry_run,
+        stats=stats,
+        store=store,
+        controller=controller,
+        worker=worker,
+        connection=connection,
+        buses=buses,
+        feeds=feeds,
+        planning=planning,
+        accounts=neighbours.keeper if neighbours else Accounts(*recorder),
+        neighbours=neighbours,
+    )

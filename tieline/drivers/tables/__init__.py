@@ -1,5 +1,0 @@
-"""CSV files and workbooks, as people save them."""
-
-from tieline.drivers.tables.table import Table, read_table
-
-__all__ = ["Table", "read_table"]

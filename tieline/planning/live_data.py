@@ -1,0 +1,25 @@
+"""What a running controller knows beyond the files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from tieline.config.equipment import Key
+from tieline.config.sources import Source
+from tieline.optimizer.problem import SiteState
+from tieline.series import Series
+
+
+@dataclass(frozen=True)
+class LiveData:
+    """What the daemon or a back-test knows at the moment of a plan."""
+
+    states: Mapping[str, SiteState] = field(default_factory=dict)
+    """By site."""
+    measured: Mapping[Key, Series] = field(default_factory=dict)
+    """Past mean kW of loads, PV and wind, from the site's own meters. It may have gaps."""
+    curtailed: Mapping[Key, Series] = field(default_factory=dict)
+    """1 where a generator's measured value is only a lower bound."""
+    latest: Mapping[Key, float] = field(default_factory=dict)
+    """Present kW of loads, and of generators that are not curtailed."""
+    feeds: Mapping[Source, Series] = field(default_factory=dict)
+    """The last good answers of URL and MQTT sources."""

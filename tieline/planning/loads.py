@@ -1,0 +1,41 @@
+"""A load's forecast for one plan."""
+
+import numpy as np
+
+from tieline.config.equipment import load_key
+from tieline.config.fields import Carrier
+from tieline.config.loads import Load
+from tieline.forecast.fitting import otherwise
+from tieline.forecast.weekly import forecast_weekly
+from tieline.planning.as_of import DataAsOf
+from tieline.planning.series_catalog import holidays_between
+from tieline.series import Floats
+
+
+def forecast_load(moment: DataAsOf, site: str, carrier: Carrier, load: Load) -> Floats:
+    """kW in each step.
+
+    A given forecast is corrected by what the meter has shown of its errors. Where there is none,
+    the load is learned from the past, and with no past it is the present reading.
+    """
+    key, timeline, edges = load_key(site, carrier), moment.weeks, moment.edges
+    history, given = moment.history(load.history), moment.published(load.forecast)
+    holidays = holidays_between(load.holidays, timeline.edges[0], edges[-1])
+    temperature = None
+    if load.temperature is not None:
+        temperature = timeline.read(moment.published(load.temperature))
+
+    def learned(past: Floats) -> Floats:
+        return timeline.to_steps(forecast_weekly(timeline, past, holidays, temperature), edges)
+
+    expected = given.means(edges)
+    if not np.isnan(expected).all():
+        errors = moment.measured(timeline, key, history) - timeline.read(given)
+        expected = expected + otherwise(learned(errors), 0.0)
+    if np.isnan(expected).any():
+        past = moment.measured(timeline, key, moment.moved_up(history))
+        if load.forecast is not None:
+            past = otherwise(past, timeline.past(moment.moved_up(given)))
+        expected = otherwise(expected, learned(past))
+    expected = otherwise(expected, moment.reading(key) or 0.0)
+    return np.maximum(moment.bent(expected, key), 0.0)

@@ -1,0 +1,1 @@
+"""Time series from files, HTTP feeds and MQTT topics."""
