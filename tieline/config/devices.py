@@ -1,4 +1,4 @@
-"""The kinds of device.
+"""The kinds of device: their keys in the site file, their points and their traits.
 
 A device's power is its main output, positive when it supplies the site.
 """
@@ -7,7 +7,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from datetime import timedelta
 from math import inf
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,7 @@ from tieline.config.fields import (
     Duration,
     Efficiency,
     Fraction,
+    MeasuredPoint,
     Name,
     NonNegative,
     Positive,
@@ -28,9 +29,24 @@ Cop = Annotated[float, Field(gt=0, le=20)]
 
 
 class Device(Linked):
-    """What every device has."""
+    """A controllable device.
 
+    The class variables are the traits of a kind. None has a default, and a kind that leaves one
+    out cannot be defined.
+    """
+
+    label: ClassVar[str]
+    """The kind's name for people."""
     carrier: ClassVar[Carrier]
+    """The carrier of its main output."""
+    required_points: ClassVar[tuple[MeasuredPoint, ...]]
+    """The readings without which it cannot be controlled."""
+    optional_points: ClassVar[tuple[MeasuredPoint, ...]]
+    """Further readings that control uses. Any device may have energy counters too."""
+    has_soc: ClassVar[bool]
+    """Whether it has a state of charge."""
+    setpoint_is_curtailment_limit: ClassVar[bool]
+    """Whether its setpoint is only an upper limit, below which the weather sets its power."""
 
     type: str
     upkeep_per_kwh: NonNegative = 0.0
@@ -40,10 +56,23 @@ class Device(Linked):
     bus: Name | None = None
     """Its bus, on a site with a feeder."""
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        is_kind = get_origin(cls.model_fields["type"].annotation) is Literal
+        missing = sorted(trait for trait in cls.__class_vars__ if not hasattr(cls, trait))
+        if is_kind and missing:
+            raise TypeError(f"{cls.__name__} does not declare {', '.join(missing)}")
+
     @property
     @abstractmethod
     def range_kw(self) -> tuple[float, float]:
         """The lowest and the highest power."""
+
+    @property
+    @abstractmethod
+    def default_fallback_kw(self) -> float:
+        """The fallback where the site file gives none."""
 
     @property
     def yields(self) -> Mapping[Carrier, float]:
@@ -64,9 +93,13 @@ class Device(Linked):
 
 
 class Renewable(Device):
-    """A generator that the weather drives. Its setpoint is a ceiling."""
+    """A generator that the weather drives. Its setpoint is a curtailment limit."""
 
     carrier = Carrier.ELECTRIC
+    required_points = ()
+    optional_points = ("power", "fault")
+    has_soc = False
+    setpoint_is_curtailment_limit = True
     follows_sun: ClassVar[bool]
 
     rated_kw: Positive | None = None
@@ -84,6 +117,10 @@ class Renewable(Device):
     def range_kw(self) -> tuple[float, float]:
         return 0.0, self.rated_kw or inf
 
+    @property
+    def default_fallback_kw(self) -> float:
+        return self.range_kw[1]
+
     @model_validator(mode="after")
     def _one_forecast(self) -> Self:
         given = [
@@ -99,6 +136,7 @@ class Renewable(Device):
 class Pv(Renewable):
     """A photovoltaic array."""
 
+    label = "Solar"
     follows_sun = True
 
     type: Literal["pv"]
@@ -109,6 +147,7 @@ class Pv(Renewable):
 class Wind(Renewable):
     """A wind turbine."""
 
+    label = "Wind"
     follows_sun = False
 
     type: Literal["wind"]
@@ -119,7 +158,12 @@ class Wind(Renewable):
 class Chp(Device):
     """A gas turbine or engine whose heat is used. Its power is electric."""
 
+    label = "CHP unit"
     carrier = Carrier.ELECTRIC
+    required_points = ()
+    optional_points = ("power", "running", "fault")
+    has_soc = False
+    setpoint_is_curtailment_limit = False
 
     type: Literal["chp"]
     electric_kw: Positive
@@ -146,6 +190,10 @@ class Chp(Device):
         return 0.0, self.electric_kw
 
     @property
+    def default_fallback_kw(self) -> float:
+        return 0.0
+
+    @property
     def yields(self) -> Mapping[Carrier, float]:
         heat = self.heat_efficiency / self.electric_efficiency
         return {Carrier.ELECTRIC: 1.0, Carrier.HEAT: heat}
@@ -156,7 +204,7 @@ class Chp(Device):
 
     @property
     def is_switched(self) -> bool:
-        """Whether running at all is a decision of its own."""
+        """Whether it needs unit commitment: running at all is a decision of its own."""
         return bool(self.min_load_kw or self.start_cost or self.min_run or self.min_rest)
 
     @model_validator(mode="after")
@@ -169,9 +217,23 @@ class Chp(Device):
         return self
 
 
-class Boiler(Device):
+class ThermalDevice(Device):
+    """A device that makes or rejects heat or cooling, at any power in its range."""
+
+    required_points = ()
+    optional_points = ("power", "fault")
+    has_soc = False
+    setpoint_is_curtailment_limit = False
+
+    @property
+    def default_fallback_kw(self) -> float:
+        return 0.0
+
+
+class Boiler(ThermalDevice):
     """A gas boiler."""
 
+    label = "Boiler"
     carrier = Carrier.HEAT
 
     type: Literal["boiler"]
@@ -189,9 +251,10 @@ class Boiler(Device):
         return 1 / self.efficiency
 
 
-class HeatPump(Device):
+class HeatPump(ThermalDevice):
     """Heat from electricity."""
 
+    label = "Heat pump"
     carrier = Carrier.HEAT
 
     type: Literal["heat_pump"]
@@ -209,9 +272,10 @@ class HeatPump(Device):
         return {Carrier.HEAT: 1.0, Carrier.ELECTRIC: -1 / self.cop}
 
 
-class DumpCooler(Device):
+class DumpCooler(ThermalDevice):
     """Throws surplus heat away, so its power is negative."""
 
+    label = "Dump cooler"
     carrier = Carrier.HEAT
 
     type: Literal["dump_cooler"]
@@ -223,7 +287,7 @@ class DumpCooler(Device):
         return -self.heat_kw, 0.0
 
 
-class Chiller(Device):
+class Chiller(ThermalDevice):
     """Cooling from another carrier."""
 
     carrier = Carrier.COOLING
@@ -246,6 +310,7 @@ class Chiller(Device):
 class ElectricChiller(Chiller):
     """Cooling from electricity."""
 
+    label = "Chiller"
     driven_by = Carrier.ELECTRIC
 
     type: Literal["electric_chiller"]
@@ -254,13 +319,19 @@ class ElectricChiller(Chiller):
 class AbsorptionChiller(Chiller):
     """Cooling from heat."""
 
+    label = "Absorption chiller"
     driven_by = Carrier.HEAT
 
     type: Literal["absorption_chiller"]
 
 
 class Storage(Device):
-    """A store of any carrier. Its power is positive when it discharges."""
+    """Storage of any carrier. Its power is positive when it discharges."""
+
+    required_points = ("soc",)
+    optional_points = ("power", "fault")
+    has_soc = True
+    setpoint_is_curtailment_limit = False
 
     capacity_kwh: Positive
     """The energy held at a state of charge of 1."""
@@ -273,13 +344,13 @@ class Storage(Device):
     discharge_efficiency: Efficiency = 0.95
     """The share of the energy drawn that reaches the site."""
     min_soc: Fraction = 0.0
-    """It is never discharged below this level."""
+    """It is never discharged below this state of charge."""
     max_soc: Fraction = 1.0
-    """It is never charged above this level."""
+    """It is never charged above this state of charge."""
     initial_soc: Fraction = 0.5
-    """Its level before a single `plan` or a simulation; the daemon measures it."""
+    """Its state of charge before a single `plan` or a simulation; the daemon measures it."""
     final_soc: Fraction | None = None
-    """The level wanted at the end of a single `plan`. By default the initial one."""
+    """The state of charge wanted at the end of a single `plan`. By default the initial one."""
     loss_per_hour: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The share of its content lost each hour by standing."""
 
@@ -287,8 +358,12 @@ class Storage(Device):
     def range_kw(self) -> tuple[float, float]:
         return -self.charge_kw, self.discharge_kw
 
+    @property
+    def default_fallback_kw(self) -> float:
+        return 0.0
+
     @model_validator(mode="after")
-    def _levels_in_order(self) -> Self:
+    def _soc_limits_in_order(self) -> Self:
         if self.min_soc > self.max_soc:
             raise ValueError("min_soc is above max_soc: swap them")
         return self
@@ -297,6 +372,7 @@ class Storage(Device):
 class Battery(Storage):
     """A store of electricity."""
 
+    label = "Battery"
     carrier = Carrier.ELECTRIC
 
     type: Literal["battery"]
@@ -305,6 +381,7 @@ class Battery(Storage):
 class HeatStore(Storage):
     """A store of heat."""
 
+    label = "Heat store"
     carrier = Carrier.HEAT
 
     type: Literal["heat_store"]
@@ -313,6 +390,7 @@ class HeatStore(Storage):
 class ColdStore(Storage):
     """A store of ice or chilled water."""
 
+    label = "Cold store"
     carrier = Carrier.COOLING
 
     type: Literal["cold_store"]
@@ -321,7 +399,12 @@ class ColdStore(Storage):
 class ShiftableLoad(Device):
     """Electric load that can move within a day. Its power is the load shifted away."""
 
+    label = "Shiftable load"
     carrier = Carrier.ELECTRIC
+    required_points = ()
+    optional_points = ("power", "fault")
+    has_soc = False
+    setpoint_is_curtailment_limit = False
 
     type: Literal["shiftable_load"]
     in_fraction: Fraction
@@ -334,6 +417,10 @@ class ShiftableLoad(Device):
     @property
     def range_kw(self) -> tuple[float, float]:
         return -inf, inf
+
+    @property
+    def default_fallback_kw(self) -> float:
+        return 0.0
 
 
 AnyDevice = Annotated[
@@ -351,3 +438,9 @@ AnyDevice = Annotated[
     | ShiftableLoad,
     Field(discriminator="type"),
 ]
+
+DEVICE_KINDS: Mapping[str, type[Device]] = {
+    get_args(kind.model_fields["type"].annotation)[0]: kind
+    for kind in get_args(get_args(AnyDevice)[0])
+}
+"""The class of each kind of device, by its `type` in the site file."""

@@ -1,17 +1,19 @@
-"""One list of all that can be read or controlled, whatever its place in the site file."""
+"""The equipment list: every meter, load, device and tie of a site file, with its traits."""
 
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
-from tieline.config.devices import Device, Renewable
-from tieline.config.fields import Carrier
+from tieline.config.devices import Device
+from tieline.config.fields import Carrier, MeasuredPoint
 from tieline.config.linked import Linked
 from tieline.config.site import Config, Tie
 
+_LABELS = {"grid": "Grid meter", "load": "Load", "tie": "Tie"}
+
 
 class Key(NamedTuple):
-    """Names a meter, a load, a device or a tie."""
+    """The name of a meter, a load, a device or a tie."""
 
     site: str
     name: str
@@ -49,7 +51,7 @@ class Equipment:
     range_kw: tuple[float, float]
     """Infinite where the site file gives no rating."""
     fallback_kw: float | None = None
-    """None where it takes no setpoint. Infinite for a generator that is left without a ceiling."""
+    """None where it takes no setpoint. Infinite for PV or wind without a curtailment limit."""
 
     @property
     def rating_kw(self) -> float:
@@ -69,8 +71,47 @@ class Equipment:
         return self.kind in ("grid", "load")
 
     @property
+    def label(self) -> str:
+        """Its kind's name for people."""
+        return self.spec.label if isinstance(self.spec, Device) else _LABELS[self.kind]
+
+    @property
+    def takes_setpoint(self) -> bool:
+        return self.fallback_kw is not None
+
+    @property
+    def has_soc(self) -> bool:
+        return isinstance(self.spec, Device) and self.spec.has_soc
+
+    @property
+    def setpoint_is_curtailment_limit(self) -> bool:
+        return isinstance(self.spec, Device) and self.spec.setpoint_is_curtailment_limit
+
+    @property
     def is_renewable(self) -> bool:
-        return isinstance(self.spec, Renewable)
+        return self.setpoint_is_curtailment_limit
+
+    @property
+    def required_points(self) -> tuple[MeasuredPoint, ...]:
+        """The readings that its link must give."""
+        if isinstance(self.spec, Device):
+            return self.spec.required_points
+        return ("power",) if self.is_meter else ()
+
+    @property
+    def optional_points(self) -> tuple[MeasuredPoint, ...]:
+        """Further readings that are usual for its kind."""
+        if isinstance(self.spec, Device):
+            return self.spec.optional_points
+        if self.is_meter:
+            return ("import_energy", "export_energy") if self.kind == "grid" else ()
+        return ("power", "fault") if self.takes_setpoint else ("power",)
+
+    @property
+    def points(self) -> tuple[MeasuredPoint, ...]:
+        """Its required and optional readings, in the order of `MeasuredPoint`."""
+        declared = self.required_points + self.optional_points
+        return tuple(point for point in get_args(MeasuredPoint) if point in declared)
 
 
 def list_equipment(config: Config) -> dict[Key, Equipment]:
@@ -83,8 +124,8 @@ def list_equipment(config: Config) -> dict[Key, Equipment]:
         for carrier, load in site.loads.items():
             items.append(Equipment(load_key(name, carrier), "load", load, (0.0, inf)))
         for label, device in site.devices.items():
-            usual = device.range_kw[1] if isinstance(device, Renewable) else 0.0
-            fallback = usual if device.fallback_kw is None else device.fallback_kw
+            given = device.fallback_kw
+            fallback = device.default_fallback_kw if given is None else given
             items.append(
                 Equipment(Key(name, label), device.type, device, device.range_kw, fallback)
             )
