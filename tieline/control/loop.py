@@ -9,14 +9,16 @@ from tieline.config.site import Config
 from tieline.control import overrides, planning_state
 from tieline.control.estimation.asset import CycleTime
 from tieline.control.estimation.plant import PlantEstimator
+from tieline.control.explain import why
 from tieline.control.recorder import MeteringRecorder
+from tieline.control.records import ControlBatch, Event, SavedState
 from tieline.control.redispatch_lp import RedispatchSolver
 from tieline.control.snapshot import Availability, Cause, Decision, Snapshot
 from tieline.control.state import ControlState, restore, to_saved_state
+from tieline.control.status import AssetStatus
 from tieline.control.step import control_step, fallback_setpoints
-from tieline.daemon.state_db.tables import Batch, Event, SavedState
 from tieline.drivers.link import Link
-from tieline.metering.interval import merge
+from tieline.metering.interval import Intervals, merge
 from tieline.optimizer.problem import PowerLimit
 from tieline.planning import LiveData
 from tieline.planning.request import PlanRequest
@@ -46,7 +48,9 @@ class Controller:
         """Something has happened that a restart must know of."""
         self._speed, self._dry_run = speed, dry_run
         self._solver = RedispatchSolver()
-        self._batch = Batch()
+        self._events: list[Event] = []
+        self._intervals: Intervals = {}
+        """Those that an earlier controller had not handed over."""
         self._dry_run_overrides: set[Key] = set()
         """Overrides that were set in a dry run, and so must not reach a later run."""
         self._last_cycle = self._first_cycle = self._planless_since = inf
@@ -95,6 +99,52 @@ class Controller:
         waited = self._last_cycle - self._first_cycle
         return Availability.AWAITED not in modes or waited > _FIRST_ANSWER_SECONDS
 
+    def asset_status(self, key: Key) -> AssetStatus:
+        estimator = self.state.estimator
+        monitor, asset = estimator.monitors[key], estimator.assets.get(key)
+        values = estimator.values.get(key, {})
+        return AssetStatus(
+            item=self.equipment[key],
+            availability=monitor.mode,
+            trouble=monitor.trouble,
+            is_stuck=monitor.tracking.is_stuck,
+            values=values,
+            power_kw=values.get("power", self.decision.virtual_kw.get(key)),
+            soc=asset.soc if asset else None,
+            assumed_soc=monitor.assumed_soc,
+            read_at={point: reading.at for point, reading in monitor.points.latest.items()},
+            rejected_readings=monitor.points.rejected,
+            setpoint=self.decision.setpoints.get(key),
+            override=self.state.overrides.get(key),
+        )
+
+    def status(self) -> dict[Key, AssetStatus]:
+        return {key: self.asset_status(key) for key in self.equipment}
+
+    @property
+    def overrides(self) -> Mapping[Key, PowerLimit]:
+        """The manual setpoints and grid operators' limits in force."""
+        return self.state.overrides
+
+    def peaks_kw(self, now: float) -> dict[str, float]:
+        """Each site's peak demand in the present month."""
+        zone = self.config.timezone
+        return {key.site: peak.in_month_of(now, zone) for key, peak in self.state.peaks.items()}
+
+    def grid_exchange_kw(self) -> dict[str, float]:
+        """Each grid meter's power, less the flows on its site's virtual ties."""
+        return self.recorder.grid_exchange_kw(self.decision)
+
+    def shut_ties(self) -> frozenset[Key]:
+        """The ties that a plan must not use."""
+        return planning_state.shut_ties(self.config, self.state)
+
+    def why(self, key: Key, now: float) -> str | None:
+        """One sentence on why an asset has its present setpoint."""
+        if (setpoint := self.decision.setpoints.get(key)) is None:
+            return None
+        return why(self.config, key, self.equipment[key].spec, setpoint, self.target(now))
+
     def target(self, now: float) -> Target:
         return {} if self.schedule is None else self.schedule.at(now)
 
@@ -124,7 +174,7 @@ class Controller:
     def record(self, now: float, kind: str, text: str, level: int = logging.INFO) -> None:
         """Log an event, and keep it in the store."""
         log.log(level, "%s: %s", kind, text)
-        self._batch.events.append(Event(now, kind, text))
+        self._events.append(Event(now, kind, text))
         self.save_soon = True
 
     def make_plan_request(self, now: float) -> PlanRequest:
@@ -163,10 +213,10 @@ class Controller:
             return f"{key} has drifted from the plan"
         return None
 
-    def take_batch(self, now: float) -> Batch:
+    def take_batch(self, now: float) -> ControlBatch:
         """All that is to be stored since the last call."""
-        batch, self._batch, self.save_soon = self._batch, Batch(), False
-        batch.memory = to_saved_state(self.state, now)
+        batch = ControlBatch(to_saved_state(self.state, now), self._intervals, self._events)
+        self._intervals, self._events, self.save_soon = {}, [], False
         for key in self._dry_run_overrides:
             batch.memory.pop(("override", key), None)
         merge(batch.intervals, self.recorder.take_unstored())
@@ -179,7 +229,8 @@ class Controller:
 
     def take_over_from(self, earlier: "Controller", now: float) -> None:
         """Carry on from a controller with an earlier site file."""
-        self._batch = earlier.take_batch(now)
+        batch = earlier.take_batch(now)
+        self._intervals, self._events = batch.intervals, batch.events
         self.restore(to_saved_state(earlier.state, now), now)
         self.state.estimator.adopt(earlier.state.estimator)
         self._dry_run_overrides = earlier._dry_run_overrides
@@ -197,7 +248,7 @@ class Controller:
             min(elapsed, max(period, hold_seconds or 0.0)),
             _HOLD_CYCLES * period if hold_seconds is None else hold_seconds,
             state.overrides,
-            {key.site: p.in_month_of(now, config.timezone) for key, p in state.peaks.items()},
+            self.peaks_kw(now),
             keep_engines=planless < config.solver.time_limit.total_seconds(),
         )
 

@@ -28,6 +28,11 @@ class Availability(StrEnum):
     AWAITED = "awaited"
     """It has not been heard since the start, and is left alone."""
 
+    @property
+    def is_up(self) -> bool:
+        """Whether it is neither lost nor still awaited."""
+        return self is not Availability.LOST and self is not Availability.AWAITED
+
 
 @dataclass(frozen=True)
 class ChpStatus:

@@ -14,8 +14,8 @@ from tieline.config.fields import Fraction, NonNegative
 from tieline.control.estimation.chp_run_state import ChpRunState
 from tieline.control.estimation.plant import PlantEstimator
 from tieline.control.overrides import LONGEST, aged
+from tieline.control.records import SavedState
 from tieline.control.snapshot import ChpStatus
-from tieline.daemon.state_db.tables import SavedState
 from tieline.metering.accumulator import IntervalAccumulator
 from tieline.metering.counter import Counter
 from tieline.metering.peak import Peak

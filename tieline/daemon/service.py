@@ -138,8 +138,8 @@ class Daemon:
     def _save(self) -> None:
         batch = self.parts.controller.take_batch(self.parts.now)
         self._saved = self._clock.monotonic(), deepcopy(self.parts.stats.driver_memory)
-        batch.memory = {**(batch.memory or {}), _DRIVERS: self._saved[1]}
-        self.parts.store.submit(batch)
+        memory = {**batch.memory, _DRIVERS: self._saved[1]}
+        self.parts.store.submit(tables.Batch(memory, batch.intervals, batch.events))
 
     async def _apply_fallbacks(self) -> None:
         self._notifier.stopping()

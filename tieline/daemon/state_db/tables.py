@@ -4,9 +4,10 @@ import json
 import sqlite3
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
 
 from tieline.config.equipment import Key
+from tieline.control.records import Event as Event
+from tieline.control.records import SavedState
 from tieline.metering.interval import SUMS, Interval, Intervals, merge
 
 FILE = "state.db"
@@ -37,18 +38,6 @@ KEPT_PLANS = 48
 KEPT_EVENTS = 10_000
 KEPT_QUARTERS = 400 * 96
 _MOST_UNWRITTEN_INTERVALS = 100_000
-
-SavedState: TypeAlias = dict[tuple[str, Key], Any]
-"""Small JSON values, by their kind and by what they belong to."""
-
-
-@dataclass(frozen=True)
-class Event:
-    """Something that an operator may ask about later."""
-
-    time: float
-    kind: str
-    text: str
 
 
 @dataclass(frozen=True)
