@@ -16,7 +16,7 @@ from tests.support.running import daemon, edit, eventually
 from tests.support.yard import GRID, MAIN, write_yard, yard
 from tieline.api import health
 from tieline.clock import Clock
-from tieline.daemon.alarm import Every
+from tieline.daemon.scheduler import Every
 from tieline.daemon.service import Daemon
 from tieline.daemon.systemd import Notifier
 from tieline.logs import JournalFormatter

@@ -1,43 +1,60 @@
-"""What runs beside the control loop."""
+"""The scheduled jobs and the long-lived tasks that run beside the control loop."""
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
+from datetime import timedelta
 from typing import Any
 
 from tieline.api.commands.mqtt import MqttCommandListener
 from tieline.api.home_assistant.service import Announcer
+from tieline.billing.service import GRACE
+from tieline.daemon.planning_loop import PLAN_JOB
 from tieline.daemon.runtime import Runtime
+from tieline.daemon.scheduler import Every, Job
 
 log = logging.getLogger(__name__)
 
 _RESTART_SECONDS = 10.0
+_SETTLEMENT_PERIOD = timedelta(hours=1)
+_PRUNING_PERIOD = timedelta(hours=6)
 
 
-def start(parts: Runtime) -> list[asyncio.Task[None]]:
-    """Each task runs until the daemon stops or reloads."""
-    jobs = [
-        parts.planning.run,
-        parts.feeds.run,
-        Announcer(parts).run,
-        MqttCommandListener(parts).run,
-    ]
-    if not parts.dry_run:
-        jobs.append(parts.accounts.run)
-    if parts.neighbours is not None:
-        jobs.append(parts.neighbours.run)
-    return [persistent(job) for job in jobs]
+class Background:
+    """All that runs beside control, from now until the daemon stops or reloads."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._scheduler = runtime.scheduler
+        self._scheduler.start(scheduled_jobs(runtime))
+        services = [runtime.feeds.listen, Announcer(runtime).run, MqttCommandListener(runtime).run]
+        if runtime.neighbours is not None:
+            services.append(runtime.neighbours.run)
+        self._tasks = [persistent(service) for service in services]
+
+    async def stop(self) -> None:
+        await asyncio.gather(self._scheduler.stop(), cancel(self._tasks))
 
 
-def persistent(job: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:
+def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
+    config, clock, planning = runtime.config, runtime.clock, runtime.planning
+    yield Job(PLAN_JOB, planning.plan, Every(config.control.replan, clock), planning.wait_seconds)
+    for refresh in runtime.feeds.refreshes():
+        yield Job(refresh.name, refresh.run, wait_seconds=refresh.wait_seconds)
+    if config.ties and not runtime.dry_run:
+        hourly = Every(_SETTLEMENT_PERIOD, clock, GRACE, config.timezone)
+        yield Job("settlement", runtime.accounts.catch_up, hourly, catches_up=True)
+    yield Job("pruning", runtime.store.prune, Every(_PRUNING_PERIOD, clock))
+
+
+def persistent(service: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:
     """A task that starts again if it fails, since a fault in it must not end control."""
 
     async def persist() -> None:
         while True:
             try:
-                return await job()
+                return await service()
             except Exception:
-                log.exception("%s failed, and starts again shortly", job.__qualname__)
+                log.exception("%s failed, and starts again shortly", service.__qualname__)
                 await asyncio.sleep(_RESTART_SECONDS)
 
     return asyncio.create_task(persist())

@@ -1,6 +1,5 @@
-"""Keeps the controller supplied with a current plan."""
+"""Rolling-horizon planning, which keeps the controller supplied with a current plan."""
 
-import asyncio
 import json
 import logging
 from collections.abc import Awaitable, Callable, Mapping
@@ -13,7 +12,7 @@ from tieline.clock import Clock
 from tieline.config.equipment import Key
 from tieline.config.sources import Source
 from tieline.control.loop import Controller
-from tieline.daemon.alarm import Alarm
+from tieline.daemon.scheduler import Scheduler
 from tieline.daemon.state_db.database import StateDatabase
 from tieline.daemon.state_db.tables import Batch, StoredPlan
 from tieline.errors import TielineError
@@ -26,11 +25,11 @@ from tieline.series import Series
 
 log = logging.getLogger(__name__)
 
+PLAN_JOB = "plan"
 _SCHEDULE = TypeAdapter(Schedule)
 _PAUSE_SECONDS = 2.0
 _FIRST_RETRY_SECONDS = 10.0
 _LAST_RETRY_SECONDS = 600.0
-_CLOCK_STEP_SECONDS = 5.0
 
 
 @dataclass
@@ -61,6 +60,7 @@ class PlanningLoop:
     worker: Worker
     store: StateDatabase
     clock: Clock
+    scheduler: Scheduler
     plans: PlanningStatus
     feeds: Callable[[], Mapping[Source, Series]]
     on_plan: Callable[[PlanRequest, PlanResult], Awaitable[None]] | None = None
@@ -68,28 +68,26 @@ class PlanningLoop:
     plan_request: PlanRequest | None = None
     """The latest."""
     _reason: str | None = "the site file has been read"
-    _wanted: asyncio.Event = field(default_factory=asyncio.Event)
-    _alarm: Alarm | None = None
-    _clock_offset: float | None = None
+    _is_requested: bool = False
+    _retry_seconds: float = _FIRST_RETRY_SECONDS
+    _paused_until: float = 0.0
+    """On the monotonic clock."""
 
     def request(self, reason: str) -> None:
+        """Plan ahead of the schedule, once the plant has been read."""
         self._reason = self._reason or reason
-        if self.controller.has_seen_the_plant:
-            self._wanted.set()
+        if not self._is_requested and self.controller.has_seen_the_plant:
+            self._is_requested = True
+            self.scheduler.reschedule(PLAN_JOB)
 
     def after_cycle(self) -> None:
-        """Ask for a plan if the plant or the system clock has changed."""
-        now = self.clock.now().timestamp()
-        offset = now / self.clock.speed - self.clock.monotonic()
-        before, self._clock_offset = self._clock_offset, offset
-        if before is not None and abs(offset - before) > _CLOCK_STEP_SECONDS:
-            text = f"the system clock was set by {offset - before:+.0f} s"
-            self.controller.record(now, "clock", text, logging.WARNING)
-            self.request("the clock was set")
-            if self._alarm is not None:
-                self._alarm.reset()
-        elif reason := self._reason or self.controller.reason_to_plan(now):
+        """Ask for a plan if the plant has changed."""
+        if reason := self._reason or self.controller.reason_to_plan(self.clock.now().timestamp()):
             self.request(reason)
+
+    def wait_seconds(self) -> float | None:
+        """The real time until a requested plan may begin. None without a request."""
+        return self._paused_until - self.clock.monotonic() if self._is_requested else None
 
     def make_plan_request(self, time: float) -> PlanRequest:
         plan_request = self.controller.make_plan_request(time)
@@ -103,23 +101,19 @@ class PlanningLoop:
             self.controller.schedule = planned.schedule
             self.plans.text, self.plans.document = planned.document, planned.parsed
 
-    async def run(self) -> None:
-        period = self.controller.config.control.replan
-        self._alarm = Alarm(period, self.clock, lambda: self.request("it is due"))
-        retry = _FIRST_RETRY_SECONDS
-        try:
-            while True:
-                await self._wanted.wait()
-                self._wanted.clear()
-                reason, self._reason = self._reason or "it is due", None
-                if await self._plan(reason):
-                    pause, retry = _PAUSE_SECONDS, _FIRST_RETRY_SECONDS
-                else:
-                    pause, retry = retry, min(2 * retry, _LAST_RETRY_SECONDS)
-                    self.request("the last attempt failed")
-                await asyncio.sleep(pause / self.clock.speed)
-        finally:
-            self._alarm.stop()
+    async def plan(self) -> None:
+        """Make one plan. A failure asks for another, after a pause that doubles each time."""
+        if not (self._is_requested or self.controller.has_seen_the_plant):
+            self.request("it is due")
+            return
+        reason, self._reason, self._is_requested = self._reason or "it is due", None, False
+        if await self._plan(reason):
+            pause, self._retry_seconds = _PAUSE_SECONDS, _FIRST_RETRY_SECONDS
+        else:
+            pause = self._retry_seconds
+            self._retry_seconds = min(2 * pause, _LAST_RETRY_SECONDS)
+            self.request("the last attempt failed")
+        self._paused_until = self.clock.monotonic() + pause / self.clock.speed
 
     async def _plan(self, reason: str) -> bool:
         plan_request = self.make_plan_request(self.clock.now().timestamp())

@@ -1,16 +1,19 @@
 """The running daemon, as its page, its metrics and its services see it."""
 
+import logging
 from dataclasses import dataclass, field
 from typing import Any
 
 from prometheus_client import Histogram
 
+from tieline.api.status import JobStatus
 from tieline.billing.service import Accounts
 from tieline.clock import Clock
 from tieline.config.site import Config
 from tieline.control.loop import Controller
 from tieline.daemon.buses import Buses
 from tieline.daemon.planning_loop import PlanningLoop, PlanningStatus
+from tieline.daemon.scheduler import Scheduler
 from tieline.daemon.state_db.database import StateDatabase
 from tieline.daemon.state_db.tables import read_intervals
 from tieline.drivers.mqtt import BrokerConnection
@@ -38,6 +41,7 @@ class RuntimeStats:
     cycle_seconds: Histogram = field(default_factory=_cycle_histogram)
     last_cycle: float | None = None
     """On the monotonic clock."""
+    jobs: dict[str, JobStatus] = field(default_factory=dict)
     reload_error: str | None = None
     driver_memory: dict[str, Any] = field(default_factory=dict)
     """What drivers must know after a restart, such as the writes to flash so far."""
@@ -56,6 +60,7 @@ class Runtime:
     worker: Worker
     connection: BrokerConnection | None
     buses: Buses
+    scheduler: Scheduler
     feeds: Feeds
     planning: PlanningLoop
     accounts: Accounts
@@ -65,6 +70,14 @@ class Runtime:
     @property
     def now(self) -> float:
         return self.clock.now().timestamp()
+
+    def after_cycle(self) -> None:
+        """Ask for a plan if the system clock or the plant has changed."""
+        if (step := self.scheduler.check_clock()) is not None:
+            text = f"the system clock was set by {step:+.0f} s"
+            self.controller.record(self.now, "clock", text, logging.WARNING)
+            self.planning.request("the clock was set")
+        self.planning.after_cycle()
 
 
 def assemble(
@@ -81,10 +94,10 @@ def assemble(
     async def metered(start: float, end: float) -> Intervals | None:
         return await store.read(lambda database: read_intervals(database, start, end))
 
-    config = controller.config
+    config, scheduler = controller.config, Scheduler(clock, stats.jobs)
     feeds = Feeds(config, clock, connection, lambda: planning.request("new data has arrived"))
     planning: PlanningLoop = PlanningLoop(
-        controller, worker, store, clock, stats.plans, feeds.latest
+        controller, worker, store, clock, scheduler, stats.plans, feeds.latest
     )
     recorder = (config, clock, worker, metered, feeds.latest)
     shares = config.federation is not None and not dry_run
@@ -102,6 +115,7 @@ def assemble(
         worker=worker,
         connection=connection,
         buses=buses,
+        scheduler=scheduler,
         feeds=feeds,
         planning=planning,
         accounts=neighbours.keeper if neighbours else Accounts(*recorder),

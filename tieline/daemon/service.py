@@ -56,7 +56,7 @@ class Daemon:
         self._turn = asyncio.Lock()
         """Held for a cycle, and for the change to a new site file."""
         self._notifier = Notifier()
-        self._tasks: list[asyncio.Task[None]] = []
+        self._background: background.Background | None = None
         self._saved: tuple[float, dict[str, Any]] = (-inf, {})
 
     def stop(self) -> None:
@@ -76,7 +76,7 @@ class Daemon:
             stack.push_async_callback(self._apply_fallbacks)
             reloads = background.persistent(self._reload_on_request)
             stack.push_async_callback(background.cancel, [reloads])
-            self._tasks = background.start(self.parts)
+            self._background = background.Background(self.parts)
             log.info(
                 "%s on http://%s as process %d",
                 "watching" if self._dry_run else "running",
@@ -127,7 +127,7 @@ class Daemon:
         await parts.buses.read(_READ_SHARE * period)
         decision = parts.controller.cycle(parts.now, self._clock.monotonic(), parts.buses.links)
         await parts.buses.write(decision.setpoints, _WRITE_SHARE * period)
-        parts.planning.after_cycle()
+        parts.after_cycle()
         saved_at, saved_drivers = self._saved
         due = began - saved_at >= min(_SAVE_SECONDS, _SAVE_PLANT_SECONDS / self._clock.speed)
         if due or parts.controller.save_soon or parts.stats.driver_memory != saved_drivers:
@@ -150,8 +150,12 @@ class Daemon:
         await parts.buses.write(decision.setpoints, _LAST_WRITE_SECONDS)
         log.info("stopping%s", "" if self._dry_run else ", with all devices on their fallbacks")
 
+    async def _stop_background(self) -> None:
+        if self._background is not None:
+            await self._background.stop()
+
     async def _close(self) -> None:
-        await background.cancel(self._tasks)
+        await self._stop_background()
         await self.parts.buses.close()
         self._save()
         if self.parts.connection is not None:
@@ -179,7 +183,7 @@ class Daemon:
         connection = old.connection if same_broker else self._connection(config)
         worker = await startup.start_worker(config, self._clock, forgiving=False)
         controller = self._controller(config)
-        await background.cancel(self._tasks)
+        await self._stop_background()
         async with self._turn:
             leaving = [
                 key
@@ -194,7 +198,7 @@ class Daemon:
             self.parts = assemble(
                 controller, worker, connection, old.store, old.stats, old.clock, old.dry_run
             )
-        self._tasks = background.start(self.parts)
+        self._background = background.Background(self.parts)
         old.stats.reload_error = None
         controller.record(old.now, "reload", "the site file was read again")
         if old.connection is not None and not same_broker:

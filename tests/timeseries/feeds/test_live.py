@@ -29,6 +29,7 @@ from tests.support.feeds import (
 )
 from tests.support.needs import free_port
 from tieline.clock import Clock
+from tieline.daemon.scheduler import Job, Scheduler
 from tieline.timeseries.feeds import Feeds, http, live
 from tieline.timeseries.feeds.feed import feeds_of
 
@@ -49,13 +50,16 @@ def held(feed):
 async def running(config, connection=None):
     changes = []
     feeds = Feeds(config, Clock.simulated(MIDNIGHT), connection, lambda: changes.append(1))
-    task = asyncio.create_task(feeds.run())
+    scheduler = Scheduler(Clock(), {})
+    scheduler.start(Job(r.name, r.run, wait_seconds=r.wait_seconds) for r in feeds.refreshes())
+    task = asyncio.create_task(feeds.listen())
     try:
         yield feeds, changes
     finally:
+        await scheduler.stop()
         task.cancel()
         await asyncio.wait([task])
-        assert task.cancelled()
+        assert task.cancelled() if connection else task.result() is None
 
 
 async def test_only_new_values_count_as_a_change(tmp_path):

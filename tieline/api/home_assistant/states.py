@@ -3,7 +3,7 @@
 from typing import Any
 
 from tieline.api import health
-from tieline.api.status import present_kw, rounded
+from tieline.api.documents import present_kw, rounded
 from tieline.config.equipment import Key
 from tieline.daemon.runtime import Runtime
 

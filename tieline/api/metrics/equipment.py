@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
+from tieline.api.documents import present_kw
 from tieline.api.metrics.definition import WATTS_PER_KW, Definition, Samples
-from tieline.api.status import present_kw
 from tieline.config.equipment import Equipment, Key, tie_key
 from tieline.control.estimation.asset import AssetMonitor
 from tieline.control.snapshot import Availability

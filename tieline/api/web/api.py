@@ -9,7 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from tieline.api import health, metrics
 from tieline.api.commands.definitions import MAX_BYTES, read_command
-from tieline.api.status import events_document, history_document, status_document
+from tieline.api.documents import events_document, history_document, status_document
 from tieline.api.web.guard import Refusal
 from tieline.api.web.pace import Pace
 from tieline.config.text import shown, suggest

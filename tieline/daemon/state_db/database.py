@@ -19,8 +19,6 @@ from tieline.errors import InputError, TielineError
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_PLANS_BETWEEN_PRUNINGS = 24
-
 
 class StateDatabase:
     """Does all database work on a thread of its own, so a slow or full disk stalls nothing.
@@ -39,7 +37,6 @@ class StateDatabase:
         self._inbox: Batch | None = None
         self._inbox_lock = Lock()
         self._waiting = Batch()
-        self._plans_written = 0
 
     async def read(self, reader: Callable[[sqlite3.Connection], T]) -> T | None:
         """What `reader` finds, or None if the database cannot be read."""
@@ -52,6 +49,10 @@ class StateDatabase:
             self._inbox.add(batch)
         if idle:
             self._thread.submit(self._commit)
+
+    async def prune(self) -> None:
+        """Delete the oldest quarter-hours, beyond the number that is kept."""
+        await asyncio.wrap_future(self._thread.submit(self._use, tables.prune_intervals))
 
     async def close(self) -> None:
         await asyncio.wrap_future(self._thread.submit(self._disconnect))
@@ -67,13 +68,9 @@ class StateDatabase:
         if self.error is not None:
             log.info("the store is being written again")
             self.error = None
-        if self._plans_written >= _PLANS_BETWEEN_PRUNINGS:
-            self._plans_written = 0
-            self._use(tables.prune_intervals)
 
     def _write(self, database: sqlite3.Connection) -> bool:
         tables.write(database, self._waiting)
-        self._plans_written += len(self._waiting.plans)
         self._waiting = Batch()
         return True
 

@@ -1,4 +1,4 @@
-"""Keeping the daemon's feeds up to date."""
+"""The daemon's live feeds and watched files, and the refreshes that keep them up to date."""
 
 import asyncio
 import hashlib
@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from tieline.clock import Clock
@@ -27,6 +28,30 @@ MESSAGE_PAUSE_SECONDS = 1.0
 """Of the messages that come faster than this, only the latest is read."""
 _PARSED_BYTES = 2**20
 """A larger file is compared byte by byte, since parsing it would slow the control cycle."""
+
+
+class Refresh:
+    """A recurring update for a scheduler to run, with a pause that it states after each run.
+
+    The pause is on the monotonic clock, so setting the system clock spends no request.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        update: Callable[[], Awaitable[None]],
+        pause_seconds: Callable[[], float],
+        first_wait_seconds: float = 0.0,
+    ) -> None:
+        self.name, self._update, self._pause_seconds = name, update, pause_seconds
+        self._due = time.monotonic() + first_wait_seconds
+
+    def wait_seconds(self) -> float:
+        return max(self._due - time.monotonic(), 0.0)
+
+    async def run(self) -> None:
+        await self._update()
+        self._due = time.monotonic() + self._pause_seconds()
 
 
 class Feeds:
@@ -65,17 +90,31 @@ class Feeds:
             named.append(replace(one, name=f"{one.name} ({count})") if count > 1 else one)
         return named
 
-    async def run(self) -> None:
-        """Until cancelled. Parsing and the disk are left to threads."""
+    def refreshes(self) -> list[Refresh]:
+        """One for each address, and one for all files. Parsing and the disk are left to threads."""
+        refreshes = [
+            Refresh(
+                f"feed {health.name}",
+                partial(self._fetch, feed),
+                feed.wait_seconds,
+                feed.wait_seconds(),
+            )
+            for feed, health in zip(self._feeds, self.health(), strict=False)
+            if feed.url
+        ]
+        if self._files:
+            refreshes.append(Refresh("files", self._check_files, lambda: FILE_POLL_SECONDS))
+        return refreshes
+
+    async def listen(self) -> None:
+        """Take in the messages of all topics, until cancelled."""
         async with asyncio.TaskGroup() as tasks:
             for feed in self._feeds:
-                tasks.create_task(self._poll(feed) if feed.url else self._listen(feed))
-            tasks.create_task(self._watch())
+                if not feed.url:
+                    tasks.create_task(self._listen(feed))
 
-    async def _poll(self, feed: Feed) -> None:
-        while True:
-            await asyncio.sleep(feed.wait_seconds())
-            await self._step(feed.fetch(), feed.fail)
+    async def _fetch(self, feed: Feed) -> None:
+        await self._step(feed.fetch(), feed.fail)
 
     async def _listen(self, feed: Feed) -> None:
         if self._connection is None:
@@ -98,11 +137,9 @@ class Feeds:
         finally:
             unsubscribe()
 
-    async def _watch(self) -> None:
-        while True:
-            for file in self._files:
-                await self._step(asyncio.to_thread(file.look), file.fail)
-            await asyncio.sleep(FILE_POLL_SECONDS)
+    async def _check_files(self) -> None:
+        for file in self._files:
+            await self._step(asyncio.to_thread(file.check), file.fail)
 
     async def _step(self, update: Awaitable[bool], fail: Callable[[str], None]) -> None:
         """No fault in one feed may end the others, or the daemon."""
@@ -114,6 +151,8 @@ class Feeds:
 
 
 class _WatchedFile:
+    """A series file, checked for new values."""
+
     def __init__(self, path: Path, specs: list[Source | ScenarioFile], config: Config) -> None:
         self._path, self._specs, self._config = path, specs, config
         self._seen = self._read = files.version(path)
@@ -130,7 +169,7 @@ class _WatchedFile:
             log.warning("%s", text)
         self._error = text
 
-    def look(self) -> bool:
+    def check(self) -> bool:
         """Whether the values have changed. A file that is still being written must settle first."""
         before, self._seen = self._seen, files.version(self._path)
         is_first = self._digest is None and self._error is None
