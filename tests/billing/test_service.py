@@ -186,7 +186,7 @@ async def test_a_new_tariff_rewrites_no_earlier_day(office):
     assert (await office.settle())[-1].account.payments["mill"] == 4000
 
 
-async def test_readings_that_the_store_has_lost_take_back_no_payment(office, quarters):
+async def test_readings_that_the_state_database_has_lost_take_back_no_payment(office, quarters):
     office.meter(lost=[FARM])
     booked = await office.settle()
     office.intervals = {at: part for at, part in office.intervals.items() if at[0] >= quarters[48]}
@@ -246,7 +246,7 @@ async def test_a_sites_own_poor_dispatch_is_not_charged_to_its_neighbour(office,
     assert revision.amounts["mill"] == 8000
 
 
-async def test_load_that_only_the_tie_can_serve_is_worth_more_than_the_grid_price(office, quarters):
+async def test_load_that_only_the_tie_can_serve_is_valued_above_the_grid_price(office, quarters):
     office.site["sites"]["mill"]["grid"]["import_kw"] = 50
     office.meter(mill_kw=50)
     for start in quarters[40:56]:

@@ -1,1 +1,1 @@
-"""Each local day settled on metered energy, and the ledger that keeps the payments."""
+"""Daily settlement of shared energy from the meters, and the ledger of the payments."""

@@ -1,4 +1,4 @@
-"""What flowed over virtual ties, worked out from the sites' grid meters.
+"""Allocation of metered energy to virtual ties, from the sites' grid meters.
 
 Powers are means over intervals of any length. Flows are [tie, interval], in the order of the ties.
 """
@@ -19,7 +19,7 @@ _NO_POWER_KW = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class GridMeter:
-    """A site's grid meter, positive on import."""
+    """The meter at a site's point of common coupling, positive on import."""
 
     power_kw: Floats
     """Grid and virtual ties together. NaN where it is not known."""
@@ -35,7 +35,7 @@ def allocate(
     buy: Floats,
     sell: Floats,
 ) -> Floats:
-    """The agreed flows as far as the meters bear them out, and then what else they show shared.
+    """The agreed flows capped by the meters, plus the netting of what else the meters show.
 
     Where `agreed_kw` is NaN there was no agreement, and the tie carries nothing.
     """
@@ -50,23 +50,23 @@ def allocate(
             flows_kw = smaller(flows_kw, capped_by_meter(name, meter, ties, before))
         if np.allclose(flows_kw, before, rtol=0, atol=_NO_POWER_KW):
             break
-    pays = [buy * (1 - tie.loss_fraction) - sell > tie.fee_per_kwh for tie in ties]
-    is_open = ~np.isnan(agreed_kw) & np.array(pays)
-    return _net_the_rest(ties, meters, flows_kw, limits * is_open)
+    is_profitable = [buy * (1 - tie.loss_fraction) - sell > tie.fee_per_kwh for tie in ties]
+    is_open = ~np.isnan(agreed_kw) & np.array(is_profitable)
+    return _net_residuals(ties, meters, flows_kw, limits * is_open)
 
 
 def capped_by_meter(name: str, meter: GridMeter, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
     """The flows, cut to what one site's own meter shows that it delivered or took.
 
-    The ties can have carried the meter's departure from the schedule, or, on flexible exchange,
+    The ties can have carried the meter's deviation from the schedule, or, on flexible exchange,
     all that passed the meter. An unknown reading cuts nothing.
     """
     inward = inward_kw(name, ties, flows_kw)
     taken, given = inward.clip(min=0).sum(axis=0), -inward.clip(max=0).sum(axis=0)
-    departure = meter.power_kw - meter.schedule_kw
-    passed = departure if meter.is_firm else meter.power_kw
-    most_taken = np.maximum(departure, passed).clip(min=0) + given
-    most_given = taken - np.minimum(departure, passed).clip(max=0)
+    deviation = meter.power_kw - meter.schedule_kw
+    passed = deviation if meter.is_firm else meter.power_kw
+    most_taken = np.maximum(deviation, passed).clip(min=0) + given
+    most_given = taken - np.minimum(deviation, passed).clip(max=0)
     share = np.where(inward > 0, _share(most_taken, taken), _share(most_given, given))
     return np.where(inward == 0, flows_kw, flows_kw * share)
 
@@ -79,32 +79,32 @@ def inward_kw(name: str, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
     return np.where(toward > 0, toward * (1 - losses[:, None]), toward)
 
 
-def _net_the_rest(
+def _net_residuals(
     ties: Sequence[Tie], meters: Mapping[str, GridMeter], flows_kw: Floats, limits_kw: Floats
 ) -> Floats:
-    """Set what flexible sites still export against what their neighbours still import, pro rata."""
+    """Net the residual exports of flexible sites against their neighbours' imports, pro rata."""
     row_of = {name: row for row, name in enumerate(meters)}
     first, second = (np.array([row_of[tie.between[end]] for tie in ties], int) for end in (0, 1))
     sender, receiver = np.concatenate([first, second]), np.concatenate([second, first])
     for _ in range(_MAX_ROUNDS):
-        rest = np.array([_rest_kw(name, meter, ties, flows_kw) for name, meter in meters.items()])
-        surplus, deficit = (-rest).clip(min=0)[sender], rest.clip(min=0)[receiver]
-        room = np.concatenate([limits_kw - flows_kw, limits_kw + flows_kw])
-        usable = (room > _NO_POWER_KW) & (np.tile(limits_kw, (2, 1)) > 0)
-        asked, offered = np.zeros_like(rest), np.zeros_like(rest)
+        residual = np.array([_residual_kw(*each, ties, flows_kw) for each in meters.items()])
+        surplus, deficit = (-residual).clip(min=0)[sender], residual.clip(min=0)[receiver]
+        headroom = np.concatenate([limits_kw - flows_kw, limits_kw + flows_kw])
+        usable = (headroom > _NO_POWER_KW) & (np.tile(limits_kw, (2, 1)) > 0)
+        asked, offered = np.zeros_like(residual), np.zeros_like(residual)
         np.add.at(asked, sender, deficit * usable)
         np.add.at(offered, receiver, surplus * usable)
-        rivals = np.maximum(asked[sender], offered[receiver]).clip(min=_NO_POWER_KW)
-        moved = np.minimum(room, surplus * deficit / rivals) * usable
+        competing = np.maximum(asked[sender], offered[receiver]).clip(min=_NO_POWER_KW)
+        moved = np.minimum(headroom, surplus * deficit / competing) * usable
         if moved.max(initial=0) <= _NO_POWER_KW:
             break
         flows_kw = flows_kw + moved[: len(ties)] - moved[len(ties) :]
     return flows_kw
 
 
-def _rest_kw(name: str, meter: GridMeter, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
-    rest: Floats = np.nan_to_num(meter.power_kw - inward_kw(name, ties, flows_kw).sum(axis=0))
-    return np.zeros_like(rest) if meter.is_firm else rest
+def _residual_kw(name: str, meter: GridMeter, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
+    residual: Floats = np.nan_to_num(meter.power_kw - inward_kw(name, ties, flows_kw).sum(axis=0))
+    return np.zeros_like(residual) if meter.is_firm else residual
 
 
 def _share(allowed: Floats, wanted: Floats) -> Floats:

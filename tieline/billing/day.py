@@ -1,4 +1,4 @@
-"""A day's account: from all sites' positions to their payments. Importing this loads no solver."""
+"""A day's account: all sites' positions and payments. Importing this loads no solver."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from tieline.optimizer.settlement.rounding import currency_decimals
 
 @dataclass(frozen=True)
 class TieEnergy:
-    """A tie's day by quarter-hour, positive from the first site to the second."""
+    """A tie's energy by quarter-hour, positive from the first site to the second."""
 
     between: list[str]
     agreed_kwh: list[float]
@@ -22,7 +22,10 @@ class TieEnergy:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a day's positions were reckoned from, by quarter-hour."""
+    """The prices and tie energies behind a day's positions, by quarter-hour.
+
+    The ledger stores it as JSON, under these field names and those of `TieEnergy`.
+    """
 
     start: int
     """Unix seconds."""
@@ -31,12 +34,12 @@ class Evidence:
     price_estimated: list[bool]
     ties: list[TieEnergy]
     digest: str
-    """Of the meter readings and prices. While it stays, the day need not be reckoned again."""
+    """Of the meter readings and prices. While it stays, the day need not be settled again."""
 
 
 @dataclass(frozen=True)
 class DayAccount:
-    """Who owes what for one local day."""
+    """The positions and payments of one local day."""
 
     day: date
     currency: str
@@ -52,7 +55,7 @@ class DayAccount:
     evidence: Evidence
 
 
-def as_stated(position: Position, currency: str) -> Position:
+def rounded_position(position: Position, currency: str) -> Position:
     """Rounded as a statement shows it, so that the payments can be recomputed exactly."""
     decimals = currency_decimals(currency)
     return Position(
@@ -72,13 +75,15 @@ def settle_day(
     find_ratios: FindRatios = direct_ratios,
 ) -> DayAccount:
     decimals = currency_decimals(currency)
-    stated = {name: as_stated(position, currency) for name, position in sorted(positions.items())}
-    settlement = settle_delivered(stated, decimals, find_ratios)
+    rounded = {
+        name: rounded_position(position, currency) for name, position in sorted(positions.items())
+    }
+    settlement = settle_delivered(rounded, decimals, find_ratios)
     return DayAccount(
         day,
         currency,
         decimals,
-        stated,
+        rounded,
         {name: round(payment * 10**decimals) for name, payment in settlement.payments.items()},
         settlement.rule,
         settlement.price_min,

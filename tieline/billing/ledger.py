@@ -1,4 +1,4 @@
-"""The ledger: payments in whole minor units, which are added to and never changed."""
+"""The append-only ledger of payments, in whole minor units of the currency."""
 
 import json
 import sqlite3
@@ -56,7 +56,7 @@ class Revision:
 
 @dataclass(frozen=True)
 class Total:
-    """A site's settled days together, in money."""
+    """The sums over a site's settled days, with money in major units."""
 
     payment: float
     saving: float
@@ -69,14 +69,14 @@ class Total:
 
 @dataclass(frozen=True)
 class Ledger:
-    """Each call opens the file anew, so any thread or process may make it."""
+    """The ledger file. Each call opens it anew, so any thread or process may make one."""
 
     path: Path
 
     def record(self, account: DayAccount, now: datetime) -> Revision | None:
         """Book a day, or how it differs from what is booked. All is written, or nothing.
 
-        Returns None if the day already stands like this.
+        Returns None if the day is already booked like this.
         """
         if sum(account.payments.values()):
             raise TielineError(f"the payments for {account.day} do not sum to zero")

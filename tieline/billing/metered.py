@@ -1,4 +1,4 @@
-"""A local day as the meters saw it."""
+"""The metered energy of a local day, by meter, site and tie."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline.billing.allocation import GridMeter, allocate, inward_kw
-from tieline.config.devices import Chp, Renewable, Storage
+from tieline.config.devices import Renewable, Storage
 from tieline.config.equipment import Key, grid_key, load_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Site, Tie
@@ -26,8 +26,8 @@ def day_edges(day: date, zone: ZoneInfo) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
-    """One meter through a day, by quarter-hour. NaN marks what is not known."""
+class MeterProfile:
+    """One meter's profile over a day, by quarter-hour. NaN marks what is not known."""
 
     power_kw: Floats
     planned_kw: Floats
@@ -36,7 +36,7 @@ class Track:
 
     @property
     def filled_kw(self) -> Floats:
-        """The power, and in gaps what was planned, or else what lies between the gap's ends."""
+        """The power, and in gaps what was planned, or else a linear interpolation."""
         power_kw = np.where(np.isnan(self.power_kw), self.planned_kw, self.power_kw)
         known = np.flatnonzero(~np.isnan(power_kw))
         if not known.size:
@@ -50,16 +50,16 @@ class Readings:
 
     edges: Floats
     intervals: Intervals
-    is_whole: bool
+    is_complete: bool
 
     @classmethod
     def trimmed(cls, edges: Floats, intervals: Intervals) -> "Readings":
-        """Without the start and the end of the day, if the daemon knows nothing of them."""
+        """Without the start and the end of the day, if no interval of them is stored."""
         seen = np.flatnonzero(np.isin(edges[:-1], list({start for start, _ in intervals})))
         kept = edges[seen[0] : seen[-1] + 2]
         return cls(kept, intervals, len(kept) == len(edges))
 
-    def track(self, key: Key) -> Track:
+    def profile(self, key: Key) -> MeterProfile:
         power_kw, planned_kw, soc = np.full((3, len(self.edges) - 1), np.nan)
         estimated = np.ones(len(power_kw), bool)
         for index, start in enumerate(self.edges[:-1]):
@@ -69,33 +69,34 @@ class Readings:
             if energy := interval.energy_kwh():
                 power_kw[index] = (energy[0] - energy[1]) / HOURS
                 estimated[index] = interval.is_estimated
-        return Track(power_kw, planned_kw, soc, estimated)
+        return MeterProfile(power_kw, planned_kw, soc, estimated)
 
-    def levels(self, key: Key) -> tuple[float, float] | None:
-        """A store's opening and closing level, if any was seen."""
+    def soc_ends(self, key: Key) -> tuple[float, float] | None:
+        """The opening and closing state of charge, if any was read."""
         before = self.intervals.get((int(self.edges[0]) - QUARTER, key))
-        seen = np.array([before and before.soc, *self.track(key).soc], float)
+        seen = np.array([before and before.soc, *self.profile(key).soc], float)
         seen = seen[~np.isnan(seen)]
         return (float(seen[0]), float(seen[-1])) if seen.size else None
 
 
 @dataclass(frozen=True, eq=False)
 class SiteDay:
-    """What a site had to serve and had at hand, from its own meters."""
+    """A site's loads, renewable generation and device states over a day, from its own meters."""
 
     inflow_kw: Floats
     """From the grid and over all ties."""
     loads_kw: Mapping[Carrier, Floats]
     generation_kw: Mapping[str, Floats]
-    levels: Mapping[str, tuple[float, float]]
+    soc_ends: Mapping[str, tuple[float, float]]
+    """The opening and closing state of charge of each device for which one was read."""
     opening_kw: Mapping[str, float]
-    """Of CHP units."""
+    """Each device's power in the first quarter-hour."""
     estimated: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
 class TieDay:
-    """What a tie carried, by quarter-hour, positive from the first site to the second."""
+    """A tie's flows by quarter-hour, positive from the first site to the second."""
 
     between: tuple[str, str]
     agreed_kw: Floats
@@ -104,23 +105,23 @@ class TieDay:
 
 
 def site_day(name: str, site: Site, ties: Sequence[Tie], readings: Readings) -> SiteDay:
-    """Each load is what its balance leaves, so it takes in losses and whatever has no meter.
+    """Each load is the residual of its energy balance, so it includes losses and unmetered use.
 
     Where the balance has a gap, the load's own meter stands in.
     """
-    devices = {label: readings.track(Key(name, label)) for label in site.devices}
+    devices = {label: readings.profile(Key(name, label)) for label in site.devices}
     inflow_kw, estimated = _inflow(name, ties, readings)
     balances = {Carrier.ELECTRIC: (inflow_kw, estimated)}
     for label, device in site.devices.items():
-        track = devices[label]
-        estimated = estimated | (track.estimated & device.is_linked)
+        profile = devices[label]
+        estimated = estimated | (profile.estimated & device.is_linked)
         for carrier, per_kw in device.yields.items():
             supply_kw, gaps = balances.get(carrier, (0.0, False))
-            balances[carrier] = supply_kw + per_kw * track.filled_kw, gaps | track.estimated
+            balances[carrier] = supply_kw + per_kw * profile.filled_kw, gaps | profile.estimated
     loads_kw = {}
     for carrier, (supply_kw, gaps) in balances.items():
         if carrier is Carrier.ELECTRIC or carrier in site.loads:
-            load = readings.track(load_key(name, carrier))
+            load = readings.profile(load_key(name, carrier))
             loads_kw[carrier] = np.where(gaps & ~load.estimated, load.power_kw, supply_kw)
     return SiteDay(
         inflow_kw,
@@ -131,60 +132,60 @@ def site_day(name: str, site: Site, ties: Sequence[Tie], readings: Readings) -> 
             if isinstance(device, Renewable)
         },
         {
-            label: levels
+            label: ends
             for label, device in site.devices.items()
-            if isinstance(device, Storage) and (levels := readings.levels(Key(name, label)))
+            if isinstance(device, Storage) and (ends := readings.soc_ends(Key(name, label)))
         },
-        {
-            label: float(devices[label].filled_kw[0])
-            for label, device in site.devices.items()
-            if isinstance(device, Chp)
-        },
+        {label: float(profile.filled_kw[0]) for label, profile in devices.items()},
         estimated,
     )
 
 
 def grid_meter(name: str, site: Site, readings: Readings) -> GridMeter:
-    track = readings.track(grid_key(name))
-    return GridMeter(track.power_kw, np.nan_to_num(track.planned_kw), site.grid.exchange == "firm")
+    profile = readings.profile(grid_key(name))
+    return GridMeter(
+        profile.power_kw, np.nan_to_num(profile.planned_kw), site.grid.exchange == "firm"
+    )
 
 
 def tie_days(
     sites: Mapping[str, Site], ties: Sequence[Tie], readings: Readings, buy: Floats, sell: Floats
 ) -> list[TieDay]:
     """A converter carried what its meter says, and a virtual tie what the grid meters show."""
-    tracks = [readings.track(tie_key(tie)) for tie in ties]
+    profiles = [readings.profile(tie_key(tie)) for tie in ties]
     virtual = [index for index, tie in enumerate(ties) if not tie.is_linked]
-    agreed_kw = np.array([track.planned_kw for track in tracks])
+    agreed_kw = np.array([profile.planned_kw for profile in profiles])
     meters = {name: grid_meter(name, site, readings) for name, site in sites.items()}
     allocated = allocate([ties[i] for i in virtual], meters, agreed_kw[virtual], buy, sell)
     days = []
-    for index, (tie, track) in enumerate(zip(ties, tracks, strict=True)):
-        agreed = np.nan_to_num(track.planned_kw)
+    for index, (tie, profile) in enumerate(zip(ties, profiles, strict=True)):
+        agreed = np.nan_to_num(profile.planned_kw)
         if tie.is_linked:
-            flow_kw, estimated = _carried_kw(track), track.estimated
+            flow_kw, estimated = _carried_kw(profile), profile.estimated
         else:
             flow_kw = allocated[virtual.index(index)]
-            estimated = np.any([readings.track(grid_key(n)).estimated for n in tie.between], axis=0)
+            estimated = np.any(
+                [readings.profile(grid_key(n)).estimated for n in tie.between], axis=0
+            )
         days.append(TieDay(tie.between, agreed, flow_kw, estimated))
     return days
 
 
 def _inflow(name: str, ties: Sequence[Tie], readings: Readings) -> tuple[Floats, NDArray[np.bool_]]:
     """What the grid meter and the converters brought in, and where that is an estimate."""
-    grid = readings.track(grid_key(name))
+    grid = readings.profile(grid_key(name))
     converted_kw, estimated = np.zeros_like(grid.power_kw), grid.estimated
     for tie in (tie for tie in ties if name in tie.between):
-        track = readings.track(tie_key(tie))
-        inward = inward_kw(name, [tie], _carried_kw(track)[None])[0]
+        profile = readings.profile(tie_key(tie))
+        inward = inward_kw(name, [tie], _carried_kw(profile)[None])[0]
         if tie.is_linked:
-            converted_kw, estimated = converted_kw + inward, estimated | track.estimated
+            converted_kw, estimated = converted_kw + inward, estimated | profile.estimated
         else:
             # The meter sees a virtual tie, which the meter's plan leaves out.
             grid = replace(grid, planned_kw=grid.planned_kw + inward)
     return grid.filled_kw + converted_kw, estimated
 
 
-def _carried_kw(tie: Track) -> Floats:
-    """With neither a reading nor a plan, a tie rests."""
+def _carried_kw(tie: MeterProfile) -> Floats:
+    """With neither a reading nor a plan, a tie carries nothing."""
     return np.where(np.isnan(tie.power_kw), np.nan_to_num(tie.planned_kw), tie.power_kw)

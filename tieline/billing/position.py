@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tieline.billing.allocation import inward_kw
+from tieline.billing.boundary_conditions import boundary_conditions
 from tieline.billing.metered import HOURS, SiteDay
-from tieline.config.devices import Chp, Device, Storage
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Site, Solver, Tie
 from tieline.metering.interval import QUARTER
@@ -31,7 +31,7 @@ _SHORTAGE_FACTOR = 2.0
 
 @dataclass(frozen=True, eq=False)
 class ExPostDay:
-    """All that one site's position depends on, by quarter-hour."""
+    """The inputs of one site's ex-post dispatch, by quarter-hour."""
 
     name: str
     start: float
@@ -44,10 +44,10 @@ class ExPostDay:
 
 
 def site_position(config: Config, day: ExPostDay, planner: "Planner") -> Position:
-    """The day's best dispatch without the tie energy, and with it.
+    """The day's optimal ex-post dispatch without the tie energy, and with it.
 
-    Both know the same loads, generation and prices, and both start and end at the metered levels.
-    They differ by the worth of the tie energy alone, not by a forecast's or a controller's errors.
+    Both have the same loads, generation and prices, and start and end at the metered states of
+    charge. They differ by the value of the tie energy alone, not by forecast or control errors.
     """
     inward = inward_kw(day.name, day.ties, day.flows_kw)
     received_kw = inward.sum(axis=0)
@@ -58,7 +58,9 @@ def site_position(config: Config, day: ExPostDay, planner: "Planner") -> Positio
         inputs = replace(inputs, received_kw=inputs.received_kw + received_kw)
         shared = planner.dispatch(replace(problem, sites={day.name: inputs})).sites[day.name]
 
-    shortage = _SHORTAGE_FACTOR * abs(day.buy).max() * (_lacking_kwh(alone) - _lacking_kwh(shared))
+    shortage = (
+        _SHORTAGE_FACTOR * abs(day.buy).max() * (_unserved_kwh(alone) - _unserved_kwh(shared))
+    )
     fees = sum(
         tie.fee_per_kwh / 2 * abs(flow_kw).sum() * HOURS
         for tie, flow_kw in zip(day.ties, day.flows_kw, strict=True)
@@ -77,7 +79,7 @@ def _problem(config: Config, day: ExPostDay, received_kw: Floats) -> Problem:
     if config.federation is not None:
         limit = min(limit, config.federation.longest_solve)
     inputs = SiteProblem(
-        site=_as_it_ran(config.sites[day.name], metered, received_kw),
+        site=_ex_post_site(config.sites[day.name], metered, received_kw),
         buy=day.buy,
         sell=day.sell,
         loads_kw={carrier: load.clip(min=0) for carrier, load in metered.loads_kw.items()},
@@ -95,10 +97,10 @@ def _problem(config: Config, day: ExPostDay, received_kw: Floats) -> Problem:
     )
 
 
-def _as_it_ran(site: Site, metered: SiteDay, received_kw: Floats) -> Site:
-    """The site with the day's own start and end, and with room for what its meter saw.
+def _ex_post_site(site: Site, metered: SiteDay, received_kw: Floats) -> Site:
+    """The site with the day's boundary conditions, and grid limits that admit what was metered.
 
-    In hindsight there is no schedule to miss, and a feeder's losses are part of the load.
+    Ex post there is no schedule to miss, and a feeder's losses are part of the load.
     """
     grid, exchange_kw = site.grid, metered.inflow_kw - received_kw
     widened = {
@@ -110,7 +112,7 @@ def _as_it_ran(site: Site, metered: SiteDay, received_kw: Floats) -> Site:
         and max(grid.connection_kw, float(abs(metered.inflow_kw).max())),
     }
     devices = {
-        label: device.model_copy(update=_ends(device, label, metered))
+        label: device.model_copy(update=boundary_conditions(device, label, metered))
         for label, device in site.devices.items()
     }
     return site.model_copy(
@@ -118,19 +120,7 @@ def _as_it_ran(site: Site, metered: SiteDay, received_kw: Floats) -> Site:
     )
 
 
-def _ends(device: Device, label: str, metered: SiteDay) -> dict[str, float | None]:
-    if isinstance(device, Storage):
-        seen = metered.levels.get(label, (device.initial_soc, device.initial_soc))
-        opening, closing = np.clip(seen, device.min_soc, device.max_soc).tolist()
-        return {"initial_soc": opening, "final_soc": closing}
-    if isinstance(device, Chp):
-        power_kw = metered.opening_kw[label]
-        running_kw = min(max(power_kw, device.min_load_kw), device.electric_kw)
-        return {"initial_kw": running_kw if power_kw > device.min_load_kw / 2 else 0.0}
-    return {}
-
-
-def _lacking_kwh(plan: SitePlan) -> float:
+def _unserved_kwh(plan: SitePlan) -> float:
     unserved = sum(kw.sum() * HOURS for kw in plan.unserved_kw.values())
     shortfalls = (device.shortfall_kwh for device in plan.devices.values())
     return float(unserved + sum(kwh.clip(min=0).sum() for kwh in shortfalls if kwh is not None))

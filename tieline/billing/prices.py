@@ -14,20 +14,22 @@ from tieline.series import Floats, Series
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """By quarter-hour."""
+    """A day's import and export prices, by quarter-hour."""
 
     buy: Floats
     sell: Floats
     estimated: NDArray[np.bool_]
 
 
-def day_prices(inputs: Inputs, edges: Floats, known: LiveData, booked: Evidence | None) -> Prices:
-    """Real prices, and the planner's estimates where there are none.
+def day_prices(
+    inputs: Inputs, edges: Floats, live_data: LiveData, booked: Evidence | None
+) -> Prices:
+    """Published prices, and the planner's estimates where there are none.
 
-    A real price that is booked stays, so a new tariff or a feed that has moved on changes no
-    earlier day. A booked estimate gives way only to a real price.
+    A published price that is booked stays, so a new tariff or a feed that has moved on changes
+    no earlier day. A booked estimate gives way only to a published price.
     """
-    prices = np.array(inputs.prices(edges, known))
+    prices = np.array(inputs.prices(edges, live_data))
     estimated = np.isnan(prices[0] + prices[1])
     if booked:
         starts = booked.start + QUARTER * np.arange(len(booked.buy), dtype=float)
@@ -38,7 +40,7 @@ def day_prices(inputs: Inputs, edges: Floats, known: LiveData, booked: Evidence 
         prices = np.where((was_estimated == 0) | np.isnan(prices), earlier, prices)
         estimated &= was_estimated != 0
     if np.isnan(prices).any():
-        problem = inputs.problem(datetime.fromtimestamp(edges[0], UTC), known)
+        problem = inputs.problem(datetime.fromtimestamp(edges[0], UTC), live_data)
         site = next(iter(problem.sites.values()))
         steps = np.searchsorted(problem.steps.edges[1:-1], edges[:-1], side="right")
         prices = np.where(np.isnan(prices), [site.buy[steps], site.sell[steps]], prices)

@@ -1,4 +1,4 @@
-"""What a day's account is drawn up from."""
+"""The inputs of a day's settlement."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from tieline.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class SettlementInputs:
-    """What each own site's position depends on, and what the ledger keeps of it."""
+    """The ex-post inputs of this daemon's sites, and the evidence that the ledger keeps."""
 
     sites: list[ExPostDay]
     estimated: set[str]
     evidence: Evidence
 
 
-def gather(
+def collect_inputs(
     config: Config, readings: Readings, prices: Prices, ties: Sequence[TieDay]
 ) -> SettlementInputs:
     """`ties` are in the site file's order. Their other ends may belong to other daemons."""
@@ -52,15 +52,19 @@ def gather(
             TieEnergy(list(t.between), _kwh(t.agreed_kw), _kwh(t.flow_kw), t.estimated.tolist())
             for t in ties
         ],
-        digest=digest(readings, prices),
+        digest=readings_digest(readings, prices),
     )
-    is_whole = readings.is_whole and not prices.estimated.any()
-    return SettlementInputs(sites, estimated & set(tied) if is_whole else set(tied), evidence)
+    is_complete = readings.is_complete and not prices.estimated.any()
+    return SettlementInputs(sites, estimated & set(tied) if is_complete else set(tied), evidence)
 
 
-def digest(readings: Readings, prices: Prices) -> str:
-    """Changes with the readings and the prices, and with nothing in the site file."""
-    hashed = sha256(repr([row.tolist() for row in vars(prices).values()]).encode())
+def readings_digest(readings: Readings, prices: Prices) -> str:
+    """Changes with the readings and the prices, and with nothing in the site file.
+
+    The ledger stores it, so what is hashed, and its order, are part of the ledger's format.
+    """
+    rows = prices.buy, prices.sell, prices.estimated
+    hashed = sha256(repr([row.tolist() for row in rows]).encode())
     for (start, key), part in sorted(readings.intervals.items()):
         facts = (start, *key, part.energy_kwh(), part.is_estimated, part.planned_kw, part.soc)
         hashed.update(repr(facts).encode())

@@ -12,9 +12,9 @@ from datetime import date
 
 import numpy as np
 
-from tieline.billing.day import DayAccount, as_stated, settle_day
+from tieline.billing.day import DayAccount, rounded_position, settle_day
 from tieline.billing.metered import day_edges
-from tieline.billing.settlement_inputs import SettlementInputs, gather
+from tieline.billing.settlement_inputs import SettlementInputs, collect_inputs
 from tieline.config.site import Config
 from tieline.errors import TielineError
 from tieline.federation import parties
@@ -86,9 +86,11 @@ class DailySettlement:
             prices = await self.keeper.prices(page.record.readings, page.booked)
             ties = page.record.tie_days(flows)
             inputs = await asyncio.to_thread(
-                gather, self.config, page.record.readings, prices, ties
+                collect_inputs, self.config, page.record.readings, prices, ties
             )
-            position = as_stated((await self.keeper.positions(inputs))[name], self.config.currency)
+            position = rounded_position(
+                (await self.keeper.positions(inputs))[name], self.config.currency
+            )
             figures = Figures.of(position, bool(inputs.estimated))
         said = await exchange(
             session, Stated(figures=figures), lambda site, its: bool(its.figures) == (site in due)

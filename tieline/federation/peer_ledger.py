@@ -43,11 +43,11 @@ class PeerLedger(Accounts):
         self.wanted &= self._noted
         self.ask()
 
-    async def settle(self, day: date, readings: Readings, booked: DayAccount | None) -> None:
+    async def _settle(self, day: date, readings: Readings, booked: DayAccount | None) -> None:
         if booked is not None:
             prices = await self.prices(readings, booked)
             if booked.evidence.digest == await asyncio.to_thread(
-                settlement_inputs.digest, readings, prices
+                settlement_inputs.readings_digest, readings, prices
             ):
                 return
         self.wanted.add(day)
@@ -58,8 +58,8 @@ class PeerLedger(Accounts):
         self.wanted.discard(account.day)
 
     async def agenda(self) -> Agenda:
-        days = list(await asyncio.to_thread(self._ledger.days))[-CORRECTION_DAYS:] or [date.max]
-        revisions = await asyncio.to_thread(self._ledger.revisions, days[0], days[-1])
+        days = list(await asyncio.to_thread(self.ledger.days))[-CORRECTION_DAYS:] or [date.max]
+        revisions = await asyncio.to_thread(self.ledger.revisions, days[0], days[-1])
         booked = {each.account.day: account_digest(each.account) for each in revisions}
         return Agenda(wanted=sorted(self.wanted)[-CATCH_UP_DAYS:], booked=booked)
 
@@ -67,18 +67,18 @@ class PeerLedger(Accounts):
         config = self._config
         if day >= self.today or day in self.failed:
             return LedgerDay(day, Claim(is_able=False))
-        edges, intervals = await self._stored(day)
+        edges, intervals = await self.stored_intervals(day)
         record = None
         if any(start >= edges[0] for start, _ in intervals):
             record = TieRecord(config, edges, Readings.trimmed(edges, intervals))
-        if (booked := await self._booked(day)) is None:
+        if (booked := await self.booked(day)) is None:
             partners = list(record.flows()) if record else []
             return LedgerDay(
                 day, Claim(partners=partners, is_wanted=record is not None), None, record
             )
         claim = Claim(
             partners=[t.between[1] for t in config.ties if t.between[1] in booked.payments],
-            is_able=record is not None and self._may_correct(booked, record.readings),
+            is_able=record is not None and self.may_correct(booked, record.readings),
             is_wanted=day in self.wanted,
             parties=sorted(booked.payments),
             digest=account_digest(booked),

@@ -24,9 +24,9 @@ class TieRecord:
         """For a virtual tie what was agreed, and for a converter what this end has metered."""
         flows = {}
         for tie in self.config.ties:
-            track = self.readings.track(tie_key(tie))
-            is_metered = tie.is_linked & ~np.isnan(track.power_kw)
-            flow_kw = np.nan_to_num(np.where(is_metered, track.power_kw, track.planned_kw))
+            profile = self.readings.profile(tie_key(tie))
+            is_metered = tie.is_linked & ~np.isnan(profile.power_kw)
+            flow_kw = np.nan_to_num(np.where(is_metered, profile.power_kw, profile.planned_kw))
             flows[tie.between[1]] = self._whole_day(flow_kw)
         return {name: flow_kw for name, flow_kw in flows.items() if flow_kw.any()}
 
@@ -44,9 +44,9 @@ class TieRecord:
     def tie_days(self, settled: Flows) -> list[TieDay]:
         days = []
         for tie in self.config.ties:
-            track = self.readings.track(tie_key(tie))
-            meter = track if tie.is_linked else self.readings.track(grid_key(tie.between[0]))
-            agreed_kw = np.nan_to_num(track.planned_kw)
+            profile = self.readings.profile(tie_key(tie))
+            meter = profile if tie.is_linked else self.readings.profile(grid_key(tie.between[0]))
+            agreed_kw = np.nan_to_num(profile.planned_kw)
             days.append(
                 TieDay(tie.between, agreed_kw, self._as_read(settled, tie), meter.estimated)
             )
