@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline.billing.allocation import GridMeter, allocate, inward_kw
-from tieline.config.devices import Renewable, Storage
 from tieline.config.equipment import Key, grid_key, load_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Site, Tie
@@ -129,12 +128,12 @@ def site_day(name: str, site: Site, ties: Sequence[Tie], readings: Readings) -> 
         {
             label: devices[label].filled_kw.clip(min=0)
             for label, device in site.devices.items()
-            if isinstance(device, Renewable)
+            if device.setpoint_is_curtailment_limit
         },
         {
             label: ends
             for label, device in site.devices.items()
-            if isinstance(device, Storage) and (ends := readings.soc_ends(Key(name, label)))
+            if device.has_soc and (ends := readings.soc_ends(Key(name, label)))
         },
         {label: float(profile.filled_kw[0]) for label, profile in devices.items()},
         estimated,
