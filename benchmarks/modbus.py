@@ -19,7 +19,7 @@ from tieline.config.live import Control
 from tieline.drivers.modbus import ModbusBus
 from tieline.sim.modbus import ModbusDevices
 
-DEVICES, CYCLES = 200, 50
+DEVICES, CYCLES = 210, 50
 PLAIN = {
     "points": {
         "soc": {"address": 100, "table": "input", "scale": 0.001},

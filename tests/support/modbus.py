@@ -193,9 +193,11 @@ class Scripted:
 
     All tables hold the same `registers`, and other addresses are refused. `script` sees each
     request first. It may wait, and may return an exception code, "silent" or a whole payload.
+    With `own_unit` it responds under that id, whichever was asked for.
     """
 
-    def __init__(self, registers, script=None, rtu=False):
+    def __init__(self, registers, script=None, rtu=False, own_unit=None):
+        self.own_unit = own_unit
         self.registers, self.script, self.rtu = dict(registers), script, rtu
         self.requests, self.clients, self.tasks = [], [], set()
         self.connections = self.port = 0
@@ -282,7 +284,7 @@ class Scripted:
             return
         outcome = outcome or self._carry_out(asked, body)
         payload = bytes([function | 0x80, outcome]) if isinstance(outcome, int) else outcome
-        frame = bytes([unit]) + payload
+        frame = bytes([self.own_unit or unit]) + payload
         send(frame + _crc(frame) if self.rtu else head[:4] + len(frame).to_bytes(2) + frame)
 
     def _carry_out(self, asked, body):

@@ -79,6 +79,49 @@ async def test_a_hung_device_does_not_hold_up_the_others(same_gateway):
     assert first.writes + second.writes == [(6, 90, [20])]
 
 
+async def test_an_overdue_response_still_reaches_its_unit_after_others_have_overtaken_it():
+    async def wait_for_unit_2(asked):
+        if asked.unit == 1:
+            await eventually(lambda: site.values(quick.key))
+
+    async with Scripted(REGISTERS, wait_for_unit_2) as device:
+        slow, quick = (chp({"port": device.port}, unit, timeout="1min") for unit in (1, 2))
+        async with rig(slow, quick) as site:
+            assert await site.read() == {"power": 5000, "soc": 50}
+    assert device.connections == 1
+
+
+@pytest.mark.parametrize(
+    ("unit", "values", "error"),
+    [
+        (0, {"power": 5000, "soc": 50}, None),
+        (255, {"power": 5000, "soc": 50}, None),
+        (2, {}, "unit 1 answered in its place"),
+    ],
+)
+async def test_only_units_0_and_255_may_respond_under_another_id(unit, values, error):
+    async with (
+        Scripted(REGISTERS, own_unit=1) as device,
+        rig(chp({"port": device.port}, unit)) as site,
+    ):
+        assert await site.read() == values
+        reported = site.link.health().read_error
+        assert (reported and reported.partition(": ")[2]) == error
+
+
+async def test_a_lost_connection_ends_a_request_without_waiting_for_its_timeout():
+    async def hang_up(_):
+        device.hang_up()
+        return "silent"
+
+    async with (
+        Scripted(REGISTERS, hang_up) as device,
+        rig(chp({"port": device.port}, timeout="1min")) as site,
+    ):
+        await site.read()
+        assert "the device closed the connection" in site.link.health().read_error
+
+
 async def test_a_slow_device_is_read_but_not_waited_for():
     async def dawdle(_):
         await allowed.wait()

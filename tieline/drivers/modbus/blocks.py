@@ -7,7 +7,7 @@ from tieline.config.modbus import ModbusLink
 from tieline.config.registers import ModbusPoint, Table
 from tieline.drivers.modbus.codec import decode
 from tieline.drivers.modbus.endpoint import Turn
-from tieline.drivers.modbus.wire import BUSY, NoAnswerError, RefusedError
+from tieline.drivers.modbus.protocol import BUSY, NoAnswerError, RefusedError
 
 Report = Callable[[str, float | None], None]
 """Takes each point as soon as it is read. None means that the device has no value for it."""

@@ -14,8 +14,8 @@ from tieline.drivers.link import LinkHealth, Reading
 from tieline.drivers.modbus.blocks import MapReader, measured_points
 from tieline.drivers.modbus.endpoint import Endpoint, Turn
 from tieline.drivers.modbus.modes import ModeCommand, ModeKeeper
+from tieline.drivers.modbus.protocol import ModbusError, NoAnswerError
 from tieline.drivers.modbus.sunspec.driver import SunSpecDriver
-from tieline.drivers.modbus.wire import ModbusError, NoAnswerError
 from tieline.drivers.modbus.writer import BudgetSpentError, MapWriter
 
 log = logging.getLogger(__name__)

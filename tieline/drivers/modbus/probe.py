@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.drivers.modbus.endpoint import Endpoint, Turn
+from tieline.drivers.modbus.protocol import ModbusError
 from tieline.drivers.modbus.sunspec import measure
 from tieline.drivers.modbus.sunspec.chain import Chain, discover, read_model
 from tieline.drivers.modbus.sunspec.driver import survey
 from tieline.drivers.modbus.sunspec.models import INVERTERS, METERS, SunSpecModel, Values
-from tieline.drivers.modbus.wire import ModbusError
 
 _GENERATORS = (*INVERTERS, 701)
 

@@ -11,8 +11,8 @@ from tieline.drivers.modbus.blocks import measured_points
 from tieline.drivers.modbus.codec import raw_limits
 from tieline.drivers.modbus.maps import resolve
 from tieline.drivers.modbus.modes import share_of_rating
+from tieline.drivers.modbus.protocol import WRITE_FUNCTIONS
 from tieline.drivers.modbus.sunspec.control import CONTROLLED_AS
-from tieline.drivers.modbus.wire import WRITE_FUNCTIONS
 from tieline.drivers.modbus.writer import written_value
 from tieline.errors import InputError
 

@@ -12,7 +12,7 @@ from tieline.config.registers import Heartbeat, ModbusWrite, Table
 from tieline.drivers.modbus import codec
 from tieline.drivers.modbus.endpoint import Turn
 from tieline.drivers.modbus.modes import ModeCommand, share_of_rating
-from tieline.drivers.modbus.wire import ModbusError, RefusedError
+from tieline.drivers.modbus.protocol import ModbusError, RefusedError
 
 _STORED_SHORTFALL = 0.02
 """A stored setpoint may stay short of the command by this share of the rating."""

@@ -10,7 +10,7 @@ from tieline.drivers.modbus.maps import resolve_links
 from tieline.drivers.sockets import is_loopback
 from tieline.errors import InputError
 from tieline.sim.modbus.mapped import MappedFace
-from tieline.sim.modbus.server import Port
+from tieline.sim.modbus.server import ModbusServer
 from tieline.sim.modbus.sunspec import build_chain
 from tieline.sim.modbus.unit import ModbusFault, ModbusUnit, SimulatedEquipment
 
@@ -27,13 +27,13 @@ class ModbusDevices:
         links, clock = resolve_links(equipment), clock or Clock()
         _refuse_other_hosts(links)
         self._faults: dict[Key, ModbusFault] = {}
-        self._ports: dict[str, Port] = {}
-        self._port_of: dict[Key, Port] = {}
+        self._ports: dict[str, ModbusServer] = {}
+        self._port_of: dict[Key, ModbusServer] = {}
         chains: defaultdict[ModbusUnit, list[tuple[Equipment, ModbusLink, SunSpec]]] = defaultdict(
             list
         )
         for key, link in links.items():
-            port = self._port_of[key] = self._ports.setdefault(link.place, Port(link))
+            port = self._port_of[key] = self._ports.setdefault(link.place, ModbusServer(link))
             unit = port.units.setdefault(link.unit, ModbusUnit(plant, self._faults))
             unit.faces.append(MappedFace(equipment[key], link, unit.registers, plant, clock))
             if link.sunspec:
@@ -44,7 +44,7 @@ class ModbusDevices:
     async def start(self) -> None:
         try:
             for port in self._ports.values():
-                await port.follow_faults()
+                await port.apply_faults()
         except BaseException:
             await self.close()
             raise
@@ -62,7 +62,7 @@ class ModbusDevices:
             self._faults.pop(key, None)
         else:
             self._faults[key] = ModbusFault(fault)
-        await self._port_of[key].follow_faults()
+        await self._port_of[key].apply_faults()
 
 
 def _refuse_other_hosts(links: Mapping[Key, ModbusLink]) -> None:

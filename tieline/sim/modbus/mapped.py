@@ -7,7 +7,7 @@ from tieline.clock import Clock
 from tieline.config.equipment import Equipment
 from tieline.config.modbus import ModbusLink
 from tieline.config.registers import ModbusPoint, ModbusWrite, Mode, Register, Table
-from tieline.drivers.modbus import codec, wire
+from tieline.drivers.modbus import codec, protocol
 from tieline.drivers.modbus.blocks import measured_points
 from tieline.drivers.modbus.modes import release_mode
 from tieline.sim.modbus.unit import Registers, SimulatedEquipment, Timer
@@ -58,7 +58,7 @@ class MappedFace:
 
     def refusal(self, table: Table, words: Mapping[int, int]) -> int | None:
         writable = any((table, address) in self._commands | self._beats for address in words)
-        return None if writable else wire.ILLEGAL_ADDRESS
+        return None if writable else protocol.ILLEGAL_ADDRESS
 
     def obey(self, table: Table, addresses: range) -> None:
         written = {(table, address) for address in addresses}

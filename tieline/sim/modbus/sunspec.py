@@ -7,7 +7,7 @@ from tieline.clock import Clock
 from tieline.config.equipment import Equipment
 from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.config.registers import Table
-from tieline.drivers.modbus import wire
+from tieline.drivers.modbus import protocol
 from tieline.drivers.modbus.sunspec.models import DC_INPUTS, END, INVERTERS, MARKER, METERS
 from tieline.sim.modbus.sunspec_control import FUNCTIONS
 from tieline.sim.modbus.sunspec_model import LiveModel
@@ -137,8 +137,8 @@ class SunSpecFace:
 
     def refusal(self, table: Table, words: Mapping[int, int]) -> int | None:
         if self._function is None or not self._function.model.is_writable(words):
-            return wire.ILLEGAL_ADDRESS
-        return None if self._function.accepts(words) else wire.ILLEGAL_VALUE
+            return protocol.ILLEGAL_ADDRESS
+        return None if self._function.accepts(words) else protocol.ILLEGAL_VALUE
 
     def obey(self, table: Table, addresses: range) -> None:
         assert self._function is not None

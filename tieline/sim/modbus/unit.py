@@ -8,13 +8,13 @@ from typing import Protocol
 from tieline.clock import Clock
 from tieline.config.equipment import Key
 from tieline.config.registers import Table
-from tieline.drivers.modbus import wire
-from tieline.drivers.modbus.wire import RefusedError, Request
+from tieline.drivers.modbus import protocol
+from tieline.drivers.modbus.protocol import RefusedError, Request
 
 Registers = dict[Table, dict[int, int]]
 
-_TABLES = {function: table for table, function in wire.READ_FUNCTIONS.items()} | {
-    function: table for table, pair in wire.WRITE_FUNCTIONS.items() for function in pair
+TABLES = {function: table for table, function in protocol.READ_FUNCTIONS.items()} | {
+    function: table for table, pair in protocol.WRITE_FUNCTIONS.items() for function in pair
 }
 
 
@@ -82,7 +82,7 @@ class ModbusUnit:
 
     def __init__(self, plant: SimulatedEquipment, faults: Mapping[Key, ModbusFault]) -> None:
         self._plant, self._faults = plant, faults
-        self.registers: Registers = {table: {} for table in wire.READ_FUNCTIONS}
+        self.registers: Registers = {table: {} for table in protocol.READ_FUNCTIONS}
         self.faces: list[Face] = []
 
     @property
@@ -94,9 +94,9 @@ class ModbusUnit:
         return {self._faults.get(face.key) for face in self._touched(request) or self.faces}
 
     def serve(self, request: Request) -> list[int]:
-        table, faces = _TABLES[request.function], self._touched(request)
+        table, faces = TABLES[request.function], self._touched(request)
         if not faces:
-            raise RefusedError(request, wire.ILLEGAL_ADDRESS)
+            raise RefusedError(request, protocol.ILLEGAL_ADDRESS)
         addresses = range(request.address, request.address + request.size)
         if request.words:
             self._write(request, faces, dict(zip(addresses, request.words, strict=True)))
@@ -110,10 +110,10 @@ class ModbusUnit:
 
     def _touched(self, request: Request) -> list[Face]:
         addresses = range(request.address, request.address + request.size)
-        return [face for face in self.faces if face.owns(_TABLES[request.function], addresses)]
+        return [face for face in self.faces if face.owns(TABLES[request.function], addresses)]
 
     def _write(self, request: Request, faces: list[Face], words: dict[int, int]) -> None:
-        table = _TABLES[request.function]
+        table = TABLES[request.function]
         codes = {face: face.refusal(table, words) for face in faces}
         takers = [face for face, code in codes.items() if code is None]
         if not takers:

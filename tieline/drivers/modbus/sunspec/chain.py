@@ -7,8 +7,8 @@ from functools import lru_cache
 from tieline.config.modbus import SunSpec
 from tieline.config.registers import MOST_REGISTERS
 from tieline.drivers.modbus.endpoint import Turn
+from tieline.drivers.modbus.protocol import BUSY, ModbusError, NoAnswerError, RefusedError
 from tieline.drivers.modbus.sunspec.models import END, MARKER, SunSpecModel, Values
-from tieline.drivers.modbus.wire import BUSY, ModbusError, NoAnswerError, RefusedError
 
 _BASES = (40000, 0, 50000)
 _MOST_MODELS = 200

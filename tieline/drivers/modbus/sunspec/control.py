@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from tieline.config.modbus import SunSpec
 from tieline.drivers.modbus.endpoint import Turn
 from tieline.drivers.modbus.modes import ModeCommand
+from tieline.drivers.modbus.protocol import ModbusError
 from tieline.drivers.modbus.sunspec.chain import Chain, read_model
 from tieline.drivers.modbus.sunspec.models import SunSpecModel, Values
-from tieline.drivers.modbus.wire import ModbusError
 
 CONTROLLED_AS = {"pv": "limit", "wind": "limit", "battery": "battery control"}
 

@@ -9,6 +9,7 @@ from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.drivers.modbus.blocks import Report, measured_points
 from tieline.drivers.modbus.endpoint import Turn
 from tieline.drivers.modbus.modes import ModeCommand
+from tieline.drivers.modbus.protocol import ModbusError, RefusedError
 from tieline.drivers.modbus.sunspec import measure
 from tieline.drivers.modbus.sunspec.chain import Chain, MovedError, discover
 from tieline.drivers.modbus.sunspec.control import (
@@ -18,7 +19,6 @@ from tieline.drivers.modbus.sunspec.control import (
     find_controller,
 )
 from tieline.drivers.modbus.sunspec.models import SunSpecModel
-from tieline.drivers.modbus.wire import ModbusError, RefusedError
 
 log = logging.getLogger(__name__)
 

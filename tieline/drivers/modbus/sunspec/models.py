@@ -9,7 +9,7 @@ from typing import Any
 
 from tieline.config.registers import ModbusPoint, NumberType
 from tieline.drivers.modbus import codec
-from tieline.drivers.modbus.wire import ModbusError
+from tieline.drivers.modbus.protocol import ModbusError
 
 MARKER = (0x5375, 0x6E53)
 """The letters SunS."""
