@@ -12,8 +12,8 @@ import numpy as np
 from tieline.cli.output import DisplayTable, show
 from tieline.config.load import load_config
 from tieline.sim.backtest.comparison import Backtest
+from tieline.sim.backtest.config_variants import with_grids
 from tieline.sim.backtest.jobs import BacktestConditions
-from tieline.sim.backtest.rig import with_grids
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.workers import Processes
 

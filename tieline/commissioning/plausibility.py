@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import TypeAlias
 
-from tieline.config.devices import Device, ShiftableLoad
+from tieline.config.devices import Device
 from tieline.config.equipment import Equipment, Key, grid_key, load_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.registers import ModbusPoint
@@ -101,9 +101,7 @@ def _flows(config: Config, site: str, values: Values) -> dict[Key, float | None]
     gains = {grid_key(site): 1.0, load_key(site, Carrier.ELECTRIC): -1.0}
     devices: Mapping[str, Device] = config.sites[site].devices
     for name, device in devices.items():
-        if Carrier.ELECTRIC in device.yields and (
-            device.is_linked or not isinstance(device, ShiftableLoad)
-        ):
+        if Carrier.ELECTRIC in device.yields and (device.is_linked or not device.is_part_of_load):
             gains[Key(site, name)] = device.yields[Carrier.ELECTRIC]
     for tie in config.ties:
         if tie.is_linked and site in tie.between:

@@ -26,7 +26,7 @@ def _caution(item: Equipment, site: list[Equipment]) -> str | None:
         return _unguarded_export(item, site) if item.spec.is_linked else NO_METER
     if item.kind == "load" and not item.spec.is_linked and item.carrier is not Carrier.ELECTRIC:
         return "it has no link, so its forecast is supplied, whatever the real demand"
-    if item.fallback_kw is not None and item.spec.modbus is not None:
+    if item.takes_setpoint and item.spec.modbus is not None:
         link = resolve(item.spec.modbus, item.kind)
         if not (link.read_only or link.control or link.sunspec):
             return "it has no setpoint, so it is only read: add one, or say `read_only: true`"
@@ -35,7 +35,7 @@ def _caution(item: Equipment, site: list[Equipment]) -> str | None:
 
 def _unguarded_export(meter: Equipment, site: list[Equipment]) -> str | None:
     limit_kw = abs(meter.range_kw[0])
-    left_kw = sum(item.fallback_kw or 0.0 for item in site if item.is_renewable)
+    left_kw = sum(item.fallback_kw or 0.0 for item in site if item.setpoint_is_curtailment_limit)
     if left_kw <= limit_kw:
         return None
     given = "unlimited power" if left_kw == inf else f"{left_kw:g} kW"

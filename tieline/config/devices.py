@@ -47,6 +47,8 @@ class Device(Linked):
     """Whether it has a state of charge."""
     setpoint_is_curtailment_limit: ClassVar[bool]
     """Whether its setpoint is only an upper limit, below which the weather sets its power."""
+    is_part_of_load: ClassVar[bool]
+    """Whether its power is a change of the site's electric load, rather than a flow of its own."""
 
     type: str
     upkeep_per_kwh: NonNegative = 0.0
@@ -100,6 +102,7 @@ class Renewable(Device):
     optional_points = ("power", "fault")
     has_soc = False
     setpoint_is_curtailment_limit = True
+    is_part_of_load = False
     follows_sun: ClassVar[bool]
 
     rated_kw: Positive | None = None
@@ -164,6 +167,7 @@ class Chp(Device):
     optional_points = ("power", "running", "fault")
     has_soc = False
     setpoint_is_curtailment_limit = False
+    is_part_of_load = False
 
     type: Literal["chp"]
     electric_kw: Positive
@@ -224,6 +228,7 @@ class ThermalDevice(Device):
     optional_points = ("power", "fault")
     has_soc = False
     setpoint_is_curtailment_limit = False
+    is_part_of_load = False
 
     @property
     def default_fallback_kw(self) -> float:
@@ -332,6 +337,7 @@ class Storage(Device):
     optional_points = ("power", "fault")
     has_soc = True
     setpoint_is_curtailment_limit = False
+    is_part_of_load = False
 
     capacity_kwh: Positive
     """The energy held at a state of charge of 1."""
@@ -405,6 +411,7 @@ class ShiftableLoad(Device):
     optional_points = ("power", "fault")
     has_soc = False
     setpoint_is_curtailment_limit = False
+    is_part_of_load = True
 
     type: Literal["shiftable_load"]
     in_fraction: Fraction

@@ -7,8 +7,9 @@ from typing import Any
 
 import yaml
 
-from tieline.config.devices import Chp, Storage
+from tieline.config.devices import Device
 from tieline.config.equipment import Equipment, Key, list_equipment
+from tieline.config.fields import Carrier
 from tieline.config.load import load_config
 from tieline.sim.loopback import LOOPBACK, free_ports
 
@@ -25,7 +26,9 @@ _REGISTERS: dict[str, dict[str, Any]] = {
 
 def loads_and_heat(item: Equipment) -> bool:
     """A usual split: the building's automation speaks MQTT, and the power plant Modbus."""
-    return item.kind not in ("grid", "battery", "chp", "pv", "wind")
+    if isinstance(item.spec, Device):
+        return item.carrier is not Carrier.ELECTRIC or item.spec.is_part_of_load
+    return item.kind != "grid"
 
 
 def wire(
@@ -50,12 +53,12 @@ def wire(
             continue
         if broker_port is not None and over_mqtt(item):
             topic = f"plant/{next(numbers)}"
-            points = {name: {"topic": topic, "field": name} for name in _readings(item)}
+            points = {name: {"topic": topic, "field": name} for name in item.points}
             block["mqtt"] = {"points": points}
         else:
-            names = _readings(item) + ["setpoint"] * (item.fallback_kw is not None)
-            points = {name: dict(_REGISTERS[name]) for name in names}
-            block["modbus"] = {"host": LOOPBACK, "port": next(ports), "points": points}
+            names = [*item.points, *["setpoint"] * item.takes_setpoint]
+            registers = {name: dict(_REGISTERS[name]) for name in names}
+            block["modbus"] = {"host": LOOPBACK, "port": next(ports), "points": registers}
     document["http"] = {"listen": f"{LOOPBACK}:{next(ports)}"}
     document["state_dir"] = "state"
     if broker_port is not None:
@@ -65,16 +68,6 @@ def wire(
     text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
     path.write_text(text, encoding="utf-8")
     return path
-
-
-def _readings(item: Equipment) -> list[str]:
-    if item.kind == "grid":
-        return ["power", "import_energy", "export_energy"]
-    if isinstance(item.spec, Storage):
-        return ["power", "soc", "fault"]
-    if isinstance(item.spec, Chp):
-        return ["power", "running", "fault"]
-    return ["power"] if item.fallback_kw is None else ["power", "fault"]
 
 
 def _blocks(document: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:

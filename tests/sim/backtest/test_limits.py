@@ -6,7 +6,7 @@ from tests.support.plant import START, config, engine, store
 from tieline.cli.views.backtest import cautions
 from tieline.config.equipment import Key
 from tieline.optimizer.planner import Planner, PlanningError
-from tieline.sim.backtest.rig import Ramps, stepping_plant
+from tieline.sim.backtest.stepping_plant import RampCheck, stepping_plant
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.plant import Kind
 
@@ -83,7 +83,7 @@ def test_an_engine_ramps_by_the_minute_and_keeps_its_run_times(tmp_path):
 def test_an_engine_that_outruns_its_ramp_is_booked():
     plant_config = config({"a": site({}, engine=engine(ramp_kw_per_min=10))})
     plant = stepping_plant(plant_config, lambda key: 0.0, START.timestamp())
-    ramps, key = Ramps(plant_config, plant), Key("a", "engine")
+    ramps, key = RampCheck(plant_config, plant), Key("a", "engine")
     plant.command(key, 11)
     assert ramps.check()
     assert plant.record.counts == {(Kind.RAMP, key): 1}

@@ -1,4 +1,4 @@
-"""The best dispatch for a future that is known, carried out by the plant as it stands."""
+"""Perfect foresight: the optimal dispatch for the actual series, run on the simulated plant."""
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date, timedelta
@@ -6,10 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from tieline.config.devices import Chp, Storage
 from tieline.config.equipment import Key, load_key, tie_key
 from tieline.config.site import Config, Solver
-from tieline.optimizer.asset_state import AssetState, ChpState, StorageState
+from tieline.optimizer.asset_state import AssetState
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
@@ -17,9 +16,10 @@ from tieline.optimizer.size import MOST_DECISIONS, MOST_SITE_DECISIONS, MOST_STE
 from tieline.planning import Inputs
 from tieline.planning.series_catalog import generators
 from tieline.series import Floats, Series
+from tieline.sim.backtest.assets import unit_of
 from tieline.sim.backtest.date_range import DateRange, instant
 from tieline.sim.backtest.recorder import Run, RunRecorder
-from tieline.sim.backtest.rig import stepping_plant
+from tieline.sim.backtest.stepping_plant import stepping_plant
 from tieline.sim.backtest.truth import truths
 
 _SOLVER = Solver(time_limit=timedelta(seconds=20), gap=1e-5)
@@ -28,22 +28,22 @@ _RUNNING_KW = 1e-3
 
 def foresee(config: Config, inputs: Inputs, period: DateRange, day_done: Callable[[], None]) -> Run:
     """Some days at a time. Each plan sees one day further, and the last may empty the stores."""
-    seer = _Seer(config, inputs, period)
-    recorder = RunRecorder(config, seer.plant, seer.prices)
-    for days in _stretches(config, period, seer.seconds):
-        plan = seer.plan(
+    dispatch = _ForesightDispatch(config, inputs, period)
+    recorder = RunRecorder(config, dispatch.plant, dispatch.prices)
+    for days in _windows(config, period, dispatch.seconds):
+        plan = dispatch.plan(
             DateRange(days[0], min(days[-1] + timedelta(2), period.after), period.zone)
         )
         for day in days:
-            seer.carry_out(plan, day)
+            dispatch.execute(plan, day)
             recorder.charge({})
             recorder.close_day(day)
             day_done()
     return recorder.close()
 
 
-class _Seer:
-    """Its plant plays the means over each step, so that a plan fits it exactly."""
+class _ForesightDispatch:
+    """Plans and their execution, on a plant that plays step means so that plans fit exactly."""
 
     def __init__(self, config: Config, inputs: Inputs, period: DateRange) -> None:
         self.seconds = _step_seconds(inputs, period)
@@ -100,7 +100,7 @@ class _Seer:
         )
         return self._planner.dispatch(problem)
 
-    def carry_out(self, plan: Plan, day: date) -> None:
+    def execute(self, plan: Plan, day: date) -> None:
         powers, edges = _powers_kw(plan), plan.problem.steps.edges
         start, end = self._period.midnight(day), self._period.midnight(day + timedelta(1))
         steps = np.flatnonzero((start <= edges[:-1]) & (edges[:-1] < end))
@@ -121,12 +121,10 @@ class _Seer:
     def _state(self, name: str, window: DateRange) -> SiteState:
         assets: dict[str, AssetState] = {}
         for label, device in self._config.sites[name].devices.items():
-            points = self.plant.read(key := Key(name, label))
-            if isinstance(device, Storage):
-                assets[label] = StorageState(points["soc"])
-            elif isinstance(device, Chp):
-                since = window.start - self._switched_at.get(key, -np.inf)
-                assets[label] = ChpState(points["power"], since)
+            key = Key(name, label)
+            since = window.start - self._switched_at.get(key, -np.inf)
+            if (state := unit_of(device).planning_state(self.plant.read(key), since)) is not None:
+                assets[label] = state
         peak_kw = self._peak_kw.get((name, window.first.replace(day=1)), 0.0)
         return SiteState(assets, peak_kw=peak_kw)
 
@@ -154,7 +152,7 @@ def _step_seconds(inputs: Inputs, period: DateRange) -> int:
     return 900 if np.ptp(np.reshape(rows, (len(rows), -1, 4)), axis=2).max() > 1e-9 else 3600
 
 
-def _stretches(config: Config, period: DateRange, seconds: int) -> Iterator[list[date]]:
+def _windows(config: Config, period: DateRange, seconds: int) -> Iterator[list[date]]:
     """Weeks, or calendar months under a demand charge, cut where the problem would be too large."""
     widths = [
         len(site.devices) + len(site.feeder.buses if site.feeder else ()) + 1
@@ -164,8 +162,8 @@ def _stretches(config: Config, period: DateRange, seconds: int) -> Iterator[list
     steps = min(MOST_DECISIONS // per_step, MOST_SITE_DECISIONS // max(widths), MOST_STEPS)
     most = max(steps * seconds // (25 * 3600) - 1, 1)
     has_peak = config.tariff.demand_charge_per_kw > 0
-    for _, stretch in groupby(
+    for _, window in groupby(
         period.days, lambda day: day.month if has_peak else (day - period.first).days // 7
     ):
-        days = list(stretch)
+        days = list(window)
         yield from (days[first : first + most] for first in range(0, len(days), most))

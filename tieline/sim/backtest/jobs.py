@@ -1,21 +1,21 @@
-"""A back-test cut into pieces that share nothing, and so can run anywhere in any order."""
+"""A back-test split into independent jobs, which can run anywhere in any order."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from tieline.config.devices import Device, ShiftableLoad, Storage
 from tieline.config.site import Config
 from tieline.optimizer.problem import Problem
 from tieline.planning import Inputs
 from tieline.planning.variants import deterministic, with_errors_scaled
+from tieline.sim.backtest.assets import unit_of
+from tieline.sim.backtest.config_variants import with_devices, with_grids, without_ties
 from tieline.sim.backtest.date_range import DateRange
 from tieline.sim.backtest.foresight import foresee
 from tieline.sim.backtest.recorder import Run
-from tieline.sim.backtest.replay import Pilot, replay
-from tieline.sim.backtest.rig import with_devices, with_grids, without_ties
+from tieline.sim.backtest.replay import ScheduleSource, replay
 from tieline.sim.backtest.rolling_planner import RollingPlanner, ending_at
-from tieline.sim.backtest.rules import Rules
+from tieline.sim.backtest.rules import RuleBasedDispatch
 from tieline.sim.backtest.strategy import Strategy
 
 WARM_UP = timedelta(days=1)
@@ -28,12 +28,12 @@ _SLOWEST_FIRST = (
     Strategy.RULES,
     Strategy.PASSIVE,
 )
-_FORESEEING = (Strategy.PASSIVE, Strategy.PERFECT)
+_WITH_FORESIGHT = (Strategy.PASSIVE, Strategy.PERFECT)
 
 
 @dataclass(frozen=True)
 class BacktestConditions:
-    """What the strategies that forecast and plan are up against."""
+    """The conditions for the strategies that forecast and plan."""
 
     error_scale: float = 1.0
     """Multiplies each error of a load's or a generator's forecast."""
@@ -54,17 +54,17 @@ class BacktestJob:
 def split(
     strategies: Iterable[Strategy], period: DateRange, terms: BacktestConditions
 ) -> list[BacktestJob]:
-    """The pieces depend on the period alone, so the result does not depend on who runs them."""
+    """The jobs depend on the period alone, so the result does not depend on who runs them."""
     return [
         BacktestJob(strategy, part, period, terms)
         for strategy in sorted(strategies, key=_SLOWEST_FIRST.index)
-        for part in ([period] if strategy in _FORESEEING else period.parts())
+        for part in ([period] if strategy in _WITH_FORESIGHT else period.parts())
     ]
 
 
 def run_job(inputs: Inputs, job: BacktestJob, day_done: Callable[[], None] = lambda: None) -> Run:
     config = _plant_for(job.strategy, inputs.config)
-    if job.strategy in _FORESEEING:
+    if job.strategy in _WITH_FORESIGHT:
         return foresee(config, inputs, job.part, day_done)
 
     def vary(problem: Problem) -> Problem:
@@ -76,21 +76,23 @@ def run_job(inputs: Inputs, job: BacktestJob, day_done: Callable[[], None] = lam
             problem = ending_at(problem, job.whole.end)
         return problem if config.ties else replace(problem, ties=())
 
-    pilot: Pilot = Rules(inputs) if job.strategy is Strategy.RULES else RollingPlanner(inputs, vary)
+    source: ScheduleSource = (
+        RuleBasedDispatch(inputs)
+        if job.strategy is Strategy.RULES
+        else RollingPlanner(inputs, vary)
+    )
     warm_up_from = max(job.part.first - WARM_UP, job.whole.first)
-    return replay(config, inputs, pilot, job.part, warm_up_from, day_done)
+    return replay(config, inputs, source, job.part, warm_up_from, day_done)
 
 
 def _plant_for(strategy: Strategy, config: Config) -> Config:
     """Those that know the future or declare no schedule pay for no imbalance."""
     flexible = with_grids(config, exchange="flexible")
     return {
-        Strategy.PASSIVE: with_devices(without_ties(flexible), _unless_flexible),
+        Strategy.PASSIVE: with_devices(
+            without_ties(flexible), lambda device: unit_of(device).in_passive_plant()
+        ),
         Strategy.RULES: without_ties(flexible),
         Strategy.NO_SHARING: without_ties(config),
         Strategy.PERFECT: flexible,
     }.get(strategy, config)
-
-
-def _unless_flexible(device: Device) -> Device | None:
-    return None if isinstance(device, Storage | ShiftableLoad) else device

@@ -1,4 +1,4 @@
-"""What a run cost and did, from the plant's own record and bill."""
+"""The costs, energies and violations of a run, from the plant's own record and bill."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 
-from tieline.config.devices import Storage
 from tieline.config.equipment import Key
 from tieline.config.site import Config
 from tieline.series import Floats
@@ -33,7 +32,7 @@ class SiteDayResult:
 
 
 @dataclass(frozen=True)
-class Broken:
+class ViolationStats:
     """How often, how long and how far one limit was broken."""
 
     count: int = 0
@@ -41,9 +40,9 @@ class Broken:
     worst: float = 0.0
     """In the unit of the limit's kind."""
 
-    def __add__(self, other: "Broken") -> "Broken":
+    def __add__(self, other: "ViolationStats") -> "ViolationStats":
         longest = max(self.longest_seconds, other.longest_seconds)
-        return Broken(self.count + other.count, longest, max(self.worst, other.worst))
+        return ViolationStats(self.count + other.count, longest, max(self.worst, other.worst))
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Run:
     days: Mapping[date, Mapping[str, SiteDayResult]]
     peak_kw: Mapping[str, float]
     """Each site's highest quarter-hour of buying."""
-    violations: Mapping[tuple[Kind, Key], Broken]
+    violations: Mapping[tuple[Kind, Key], ViolationStats]
     opening_kwh: Mapping[Key, float]
     closing_kwh: Mapping[Key, float]
     """In each store."""
@@ -68,7 +67,8 @@ class Run:
             {**self.days, **later.days},
             {name: max(kw, later.peak_kw[name]) for name, kw in self.peak_kw.items()},
             {
-                limit: self.violations.get(limit, Broken()) + later.violations.get(limit, Broken())
+                limit: self.violations.get(limit, ViolationStats())
+                + later.violations.get(limit, ViolationStats())
                 for limit in self.violations.keys() | later.violations.keys()
             },
             self.opening_kwh,
@@ -88,7 +88,7 @@ class Run:
 
     @property
     def limit_violations(self) -> int:
-        return sum(broken.count for broken in self.violations.values())
+        return sum(stats.count for stats in self.violations.values())
 
     @property
     def unserved_kwh(self) -> float:
@@ -103,19 +103,19 @@ class Run:
 
 
 class RunRecorder:
-    """Counts from the moment that it is opened."""
+    """Collects a run's results, from the time that it is created."""
 
     def __init__(self, config: Config, plant: Plant, prices: Prices) -> None:
         plant.record.drain(to_now=True)
-        self._config, self._plant = config, plant
+        self._plant = plant
         self._bill = Bill(config, prices)
         self._days: dict[date, dict[str, SiteDayResult]] = {}
         self._opened, self._earlier_counts = plant.now, plant.record.counts.copy()
-        self._opening_kwh = self._stored_kwh()
+        self._opening_kwh = plant.stored_kwh()
         self._totals = self._running_totals()
 
     def charge(self, firm_kw: Mapping[str, float]) -> None:
-        """Bill the time since the last call, in which firm sites had promised `firm_kw`."""
+        """Bill the time since the last call, in which firm sites had scheduled `firm_kw`."""
         self._bill.add(self._plant.record.drain(to_now=True), firm_kw)
 
     def close_day(self, day: date) -> None:
@@ -130,16 +130,17 @@ class RunRecorder:
     def close(self) -> Run:
         record = self._plant.record
         violations = {
-            limit: Broken(count) for limit, count in (record.counts - self._earlier_counts).items()
+            limit: ViolationStats(count)
+            for limit, count in (record.counts - self._earlier_counts).items()
         }
         for each in record.violations():
             limit, before = (each.kind, each.key), (self._opened - each.start).total_seconds()
             if before <= 0 or before < each.seconds:
                 # One that began before the opening and goes on is not among the counts.
-                seen = Broken(int(before > 0), each.seconds - max(before, 0.0), each.worst)
-                violations[limit] = violations.get(limit, Broken()) + seen
+                seen = ViolationStats(int(before > 0), each.seconds - max(before, 0.0), each.worst)
+                violations[limit] = violations.get(limit, ViolationStats()) + seen
         return Run(
-            self._days, self._bill.peak_kw, violations, self._opening_kwh, self._stored_kwh()
+            self._days, self._bill.peak_kw, violations, self._opening_kwh, self._plant.stored_kwh()
         )
 
     def _running_totals(self) -> dict[str, Floats]:
@@ -155,11 +156,3 @@ class RunRecorder:
             ]
 
         return {name: np.array(of_site(name)) for name in bill.sites}
-
-    def _stored_kwh(self) -> dict[Key, float]:
-        return {
-            Key(name, label): self._plant.read(Key(name, label))["soc"] * device.capacity_kwh
-            for name, site in self._config.sites.items()
-            for label, device in site.devices.items()
-            if isinstance(device, Storage)
-        }

@@ -1,4 +1,4 @@
-"""Planning as the daemon does it."""
+"""Rolling-horizon planning, as the daemon does it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,25 +13,26 @@ from tieline.planning.schedule import schedule_of
 
 
 class RollingPlanner:
-    """Plans when it is due or the controller asks. A failure keeps the previous plan.
+    """A schedule source that plans when due or when the controller asks.
 
-    The standalone plans are left out, because they decide only the forecast of payments.
+    A failure keeps the previous plan. The standalone plans are left out, because they decide only
+    the forecast of payments.
     """
 
     def __init__(self, inputs: Inputs, vary: Callable[[Problem], Problem]) -> None:
         self.plans = self.failed_plans = 0
         self._inputs, self._vary = inputs, vary
         self._planner = Planner()
-        self._has_looked_back = False
+        self._has_planned = False
 
-    def steer(self, controller: Controller, now: float, is_due: bool) -> None:
+    def update_schedule(self, controller: Controller, now: float, is_due: bool) -> None:
         if not is_due and controller.reason_to_plan(now) is None:
             return
         plan_request = controller.make_plan_request(now)
-        if not self._has_looked_back:
+        if not self._has_planned:
             # Nothing came before the very first readings, so they show the step to come.
             plan_request = replace(plan_request, known=replace(plan_request.known, latest={}))
-            self._has_looked_back = True
+            self._has_planned = True
         try:
             plan = self._planner.dispatch(self._vary(plan_request.problem(self._inputs)))
         except PlanningError:

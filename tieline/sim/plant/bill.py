@@ -1,4 +1,4 @@
-"""What the plant's record cost in money."""
+"""The simulated plant's operating cost."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -7,11 +7,11 @@ from math import isnan
 
 import numpy as np
 
-from tieline.config.devices import Chp, ShiftableLoad
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.site import Config
 from tieline.errors import InputError
 from tieline.series import Floats
+from tieline.sim.plant.assets import UNITS
 from tieline.sim.plant.network import Pool
 from tieline.sim.plant.record import Energy
 
@@ -36,7 +36,7 @@ class Cost:
 
 
 class Bill:
-    """Adds up intervals of the record at the true prices.
+    """The cost of the record's intervals at the actual prices.
 
     Within an interval, one site's export covers another's import over each virtual tie on which
     that pays. What would pass a site's grid limit, or the peak that it is charged for, is traded
@@ -62,7 +62,7 @@ class Bill:
         return sum(cost.total for cost in self.sites.values())
 
     def add(self, intervals: Sequence[Energy], firm_kw: Mapping[str, float] | None = None) -> None:
-        """Add intervals that adjoin. `firm_kw` is what firm sites had promised at their meters."""
+        """Add intervals that adjoin. `firm_kw` is what firm sites had scheduled at their meters."""
         if not intervals:
             return
         edges = [intervals[0].start, *(energy.end for energy in intervals)]
@@ -74,8 +74,8 @@ class Bill:
             hours = (energy.end - energy.start).total_seconds() / 3600
             self._add_exchange(energy, hours, buy, sell)
             self._add_devices(energy)
-            for name, promised_kw in (firm_kw or {}).items():
-                missed_kwh = abs(energy.net_kwh(grid_key(name)) - promised_kw * hours)
+            for name, scheduled_kw in (firm_kw or {}).items():
+                missed_kwh = abs(energy.net_kwh(grid_key(name)) - scheduled_kw * hours)
                 price = self._config.sites[name].grid.imbalance_per_kwh or 0.0
                 self.sites[name].imbalance += missed_kwh * price
 
@@ -83,7 +83,7 @@ class Bill:
         metered = {name: -energy.net_kwh(grid_key(name)) for name in self.sites}
         pool = self._pooled(energy, metered, hours, buy, sell)
         for tie in self._config.inner_ties:
-            kwh = _both_ways(energy, tie_key(tie)) if tie.is_linked else pool.sent[tie.between]
+            kwh = _throughput_kwh(energy, tie_key(tie)) if tie.is_linked else pool.sent[tie.between]
             self.shared_kwh += kwh
             for name in tie.between:
                 self.sites[name].tie_fees += kwh * tie.fee_per_kwh / 2
@@ -103,12 +103,14 @@ class Bill:
         grids = {name: site.grid for name, site in self._config.sites.items()}
         pool = Pool(metered, ties, hours)
         paying = [tie for tie in ties if buy * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell]
-        pool.level(dict.fromkeys(grids, 0.0), paying)
-        pool.level({name: grid.export_kw for name, grid in grids.items()}, ties)
-        pool.level({name: -grid.import_kw for name, grid in grids.items()}, ties)
+        pool.rebalance(dict.fromkeys(grids, 0.0), paying)
+        pool.rebalance({name: grid.export_kw for name, grid in grids.items()}, ties)
+        pool.rebalance({name: -grid.import_kw for name, grid in grids.items()}, ties)
         if self._config.tariff.demand_charge_per_kw:
             peaks = {name: self._monthly_peak_kw[self._month(name, energy)] for name in grids}
-            pool.level({name: -min(kw, grids[name].import_kw) for name, kw in peaks.items()}, ties)
+            pool.rebalance(
+                {name: -min(kw, grids[name].import_kw) for name, kw in peaks.items()}, ties
+            )
         return pool
 
     def _month(self, name: str, energy: Energy) -> tuple[str, int, int]:
@@ -138,13 +140,13 @@ class Bill:
         for name, site in self._config.sites.items():
             cost = self.sites[name]
             for label, device in site.devices.items():
-                moved_kwh = _both_ways(energy, key := Key(name, label))
+                moved_kwh = _throughput_kwh(energy, key := Key(name, label))
                 cost.upkeep += moved_kwh * device.upkeep_per_kwh
-                if isinstance(device, ShiftableLoad):
-                    cost.compensation += moved_kwh * device.compensation_per_kwh
-                if isinstance(device, Chp):
-                    cost.starts += energy.starts[key] * device.start_cost
+                starts = energy.starts.get(key, 0)
+                own = UNITS[type(device)].operating_cost(device, moved_kwh, starts)
+                cost.starts += own.starts
+                cost.compensation += own.compensation
 
 
-def _both_ways(energy: Energy, key: Key) -> float:
+def _throughput_kwh(energy: Energy, key: Key) -> float:
     return energy.positive_kwh[key] + energy.negative_kwh[key]

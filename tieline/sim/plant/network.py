@@ -1,4 +1,4 @@
-"""Moving power or energy over virtual ties."""
+"""Maximum flow with losses over virtual ties."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,27 +11,29 @@ _NOTHING = 1e-9
 
 
 @dataclass(eq=False)
-class _Lane:
+class _Arc:
     """One direction of a tie."""
 
     source: str
     target: str
     limit: float
-    arrives: float
+    efficiency: float
     sent: float = 0.0
 
 
-class _Hop(NamedTuple):
-    """A way to move more: along a lane, or by sending less the other way."""
+class _ResidualArc(NamedTuple):
+    """A way to move more: along an arc, or by sending less the other way."""
 
     source: str
     target: str
     room: float
     gain: float
-    lane: _Lane
+    arc: _Arc
 
 
 class Routing(NamedTuple):
+    """The result of routing offers over ties."""
+
     left: dict[str, float]
     """By site: the offer that nobody took, or as a negative number the need that was not met."""
     sent: list[float]
@@ -44,22 +46,22 @@ def route(offers: Mapping[str, float], ties: Sequence[Tie], hours: float = 1.0) 
     Each round fills the path that loses least, which gives the greatest flow with losses.
     """
     left = dict(offers)
-    lanes = [
-        _Lane(source, target, tie.limit_kw * hours, 1 - tie.loss_fraction)
+    arcs = [
+        _Arc(source, target, tie.limit_kw * hours, 1 - tie.loss_fraction)
         for tie in ties
         for source, target in (tie.between, tie.between[::-1])
     ]
-    while path := _best_path(left, lanes):
+    while path := _best_path(left, arcs):
         amount, gain = left[path[0].source], 1.0
         for hop in path:
             amount, gain = min(amount, hop.room / gain), gain * hop.gain
         amount = min(amount, -left[path[-1].target] / gain)
         left[path[0].source] -= amount
         for hop in path:
-            hop.lane.sent += amount if hop.source == hop.lane.source else -amount * hop.gain
+            hop.arc.sent += amount if hop.source == hop.arc.source else -amount * hop.gain
             amount *= hop.gain
         left[path[-1].target] += amount
-    pairs = zip(lanes[::2], lanes[1::2], strict=True)
+    pairs = zip(arcs[::2], arcs[1::2], strict=True)
     return Routing(left, [there.sent + back.sent for there, back in pairs])
 
 
@@ -71,9 +73,9 @@ class Pool:
         self.sent = {tie.between: 0.0 for tie in ties}
         self._hours = hours
 
-    def level(self, marks_kw: Mapping[str, float], ties: Sequence[Tie]) -> None:
-        """Move energy from sites above their marks to sites below, over what room the ties have."""
-        offers = {name: kwh - marks_kw[name] * self._hours for name, kwh in self.left.items()}
+    def rebalance(self, targets_kw: Mapping[str, float], ties: Sequence[Tie]) -> None:
+        """Move energy from sites above their targets to sites below, within the ties' limits."""
+        offers = {name: kwh - targets_kw[name] * self._hours for name, kwh in self.left.items()}
         if min(offers.values()) >= 0 or max(offers.values()) <= 0:
             return
         rooms = (tie.limit_kw - self.sent[tie.between] / self._hours for tie in ties)
@@ -87,22 +89,24 @@ class Pool:
             self.sent[tie.between] += kwh
 
 
-def _hops(lanes: Sequence[_Lane]) -> Iterator[_Hop]:
-    for lane in lanes:
-        if lane.sent > _NOTHING:
-            yield _Hop(lane.target, lane.source, lane.sent * lane.arrives, 1 / lane.arrives, lane)
-    for lane in lanes:
-        if lane.limit - lane.sent > _NOTHING:
-            yield _Hop(lane.source, lane.target, lane.limit - lane.sent, lane.arrives, lane)
+def _residual_arcs(arcs: Sequence[_Arc]) -> Iterator[_ResidualArc]:
+    for arc in arcs:
+        if arc.sent > _NOTHING:
+            yield _ResidualArc(
+                arc.target, arc.source, arc.sent * arc.efficiency, 1 / arc.efficiency, arc
+            )
+    for arc in arcs:
+        if arc.limit - arc.sent > _NOTHING:
+            yield _ResidualArc(arc.source, arc.target, arc.limit - arc.sent, arc.efficiency, arc)
 
 
-def _best_path(left: Mapping[str, float], lanes: Sequence[_Lane]) -> tuple[_Hop, ...]:
+def _best_path(left: Mapping[str, float], arcs: Sequence[_Arc]) -> tuple[_ResidualArc, ...]:
     """Bellman-Ford from all offers. Of paths that lose the same it keeps the shortest."""
     needy = [site for site, offer in left.items() if offer < -_NOTHING]
-    best: dict[str, tuple[float, tuple[_Hop, ...]]] = {
+    best: dict[str, tuple[float, tuple[_ResidualArc, ...]]] = {
         site: (1.0, ()) for site, offer in left.items() if offer > _NOTHING
     }
-    hops = list(_hops(lanes)) if needy and best else []
+    hops = list(_residual_arcs(arcs)) if needy and best else []
     for _ in left:
         before = dict(best)
         for hop in hops:

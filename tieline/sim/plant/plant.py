@@ -7,23 +7,22 @@ from math import inf
 from tieline.config.equipment import Key, list_equipment, tie_key
 from tieline.config.site import Config
 from tieline.series import Series
-from tieline.sim.plant.chp import SimulatedChp
+from tieline.sim.plant.device import SimulatedConverter, SimulatedDevice
 from tieline.sim.plant.network import route
+from tieline.sim.plant.playback import Playback
 from tieline.sim.plant.record import TOLERANCE_KW, Breach, Kind, PlantRecord
 from tieline.sim.plant.site import Microgrid
-from tieline.sim.plant.storage import SimulatedStorage
-from tieline.sim.plant.truth import Playback
-from tieline.sim.plant.units import SimulatedConverter, SimulatedDevice
 
 _QUARTER_SECONDS = 900.0
 _FINEST_SECONDS = 1e-3
-_STARVED_SECONDS = 1.0
+_UNDERSUPPLIED_SECONDS = 1.0
 
 
 class Plant:
-    """Between two events every power is constant or a straight ramp, so steps are exact.
+    """The simulated sites and their ties.
 
-    Devices begin on their fallbacks, stores at `initial_soc` and engines at `initial_kw`.
+    Between two events every power is constant or a straight ramp, so steps are exact. Devices begin
+    on their fallbacks, storage at `initial_soc` and CHP units at `initial_kw`.
     """
 
     def __init__(
@@ -51,8 +50,8 @@ class Plant:
             for key, unit in self.record.power.items()
             if isinstance(unit, SimulatedDevice)
         }
-        self._stores = [unit for unit in self._units.values() if isinstance(unit, SimulatedStorage)]
-        self._engines = [unit for unit in self._units.values() if isinstance(unit, SimulatedChp)]
+        self._assets = [unit for site in self._sites.values() for unit in site.units]
+        self._stateful = [asset for asset in self._assets if asset.has_state()]
         self._meters = self.record.meters
         self._first_to_end = min(self._playing, key=lambda each: each.ends_at, default=None)
         self._truth_changes_at = 0.0
@@ -82,7 +81,7 @@ class Plant:
             raise self._first_to_end.out_of_range(seconds)
 
     def advance(self, to: datetime) -> None:
-        """Live until then. A time that has passed changes nothing."""
+        """Simulate up to a time. A time that has passed changes nothing."""
         self.require(to)
         goal = (to - self._start).total_seconds()
         while self.record.now < goal:
@@ -103,13 +102,17 @@ class Plant:
             **(meter.points() if isinstance(meter, SimulatedDevice) else {}),
         }
 
+    def stored_kwh(self) -> dict[Key, float]:
+        """The energy in each asset that stores any."""
+        return {each.key: kwh for each in self._assets if (kwh := each.stored_kwh()) is not None}
+
     def command(self, key: Key, power_kw: float) -> None:
         """Give a device or converter a setpoint, which holds until the next one."""
         self._units[key].command(power_kw, self.record.now)
         self._breaches = None
 
     def trip(self, key: Key, tripped: bool = True) -> None:
-        """Make a device fail at once and raise its `fault` flag, or mend it."""
+        """Make a device fail at once and raise its `fault` flag, or reset it."""
         self._units[key].trip(tripped, self.record.now)
         self._breaches = None
 
@@ -119,8 +122,8 @@ class Plant:
         breaches = self._settle() if self._breaches is None else self._breaches
         end = min(limit, self._steady_until)
         seconds = end - now
-        if any(engine.slope for engine in self._engines):
-            seconds = self._straight_for(seconds)
+        if any(asset.is_ramping() for asset in self._stateful):
+            seconds = self._linear_for(seconds)
             end = min(end, now + seconds)
             breaches = [*breaches, *self._balance(seconds)]
             self._balance(seconds / 2)
@@ -128,13 +131,8 @@ class Plant:
             self.record.note(breach, now, end)
         self._count(seconds / 3600)
         changed = end >= self._steady_until
-        for store in self._stores:
-            soc_before = store.soc
-            changed |= store.run(seconds)
-            if breach_of_level := store.strayed(soc_before):
-                self.record.note(breach_of_level, now, end)
-        for engine in self._engines:
-            changed |= engine.run(now, seconds)
+        for asset in self._stateful:
+            changed |= asset.advance(now, seconds)
         self.record.now = end
         if changed:
             self._breaches = None
@@ -161,16 +159,15 @@ class Plant:
     def _settle(self) -> list[Breach]:
         """Bring the meters up to date, and find the next event inside a device."""
         self._breaches = self._balance(0.0)
-        movers: list[SimulatedStorage | SimulatedChp] = [*self._stores, *self._engines]
-        steady = min([unit.steady_for() for unit in movers], default=inf)
+        steady = min([asset.steady_for() for asset in self._stateful], default=inf)
         # A microsecond is the clock's resolution, and keeps time moving whatever the rounding.
         self._steady_until = self.record.now + max(steady, 1e-6)
         return self._breaches
 
-    def _straight_for(self, seconds: float) -> float:
+    def _linear_for(self, seconds: float) -> float:
         """How long, up to this, no ramp takes a flow through zero or across a limit."""
-        if any(site.starved for site in self._sites.values()):
-            seconds = min(seconds, _STARVED_SECONDS)
+        if any(site.is_undersupplied for site in self._sites.values()):
+            seconds = min(seconds, _UNDERSUPPLIED_SECONDS)
         regime, same = self._regime(0.0), 0.0
         if self._regime(seconds) == regime:
             return seconds
@@ -181,14 +178,14 @@ class Plant:
 
     def _regime(self, after: float) -> object:
         broken = [(breach.kind, breach.key) for breach in self._balance(after)]
-        starved = [site.starved for site in self._sites.values()]
-        return broken, starved, [meter.kw > 1e-9 for meter in self._meters]
+        undersupplied = [site.is_undersupplied for site in self._sites.values()]
+        return broken, undersupplied, [meter.kw > 1e-9 for meter in self._meters]
 
     def _balance(self, after: float) -> list[Breach]:
         """Set all meters to what they show some seconds from now, and list the broken limits."""
         gains_kw = dict.fromkeys(self._sites, 0.0)
         for converter, between in self._converters.items():
-            converter.kw = 0.0 if converter.tripped else converter.offer(after)
+            converter.kw = 0.0 if converter.tripped else converter.power_kw(after)
             for name, gain_kw in zip(between, converter.gains_kw(), strict=True):
                 gains_kw[name] = gains_kw.get(name, 0.0) + gain_kw
         for name, site in self._sites.items():
@@ -196,9 +193,9 @@ class Plant:
         breaches = [breach for unit in self._units.values() for breach in unit.breaches]
         for site in self._sites.values():
             breaches += site.breaches()
-        return [*breaches, *self._beyond_the_grid()]
+        return [*breaches, *self._grid_limit_breaches()]
 
-    def _beyond_the_grid(self) -> Iterator[Breach]:
+    def _grid_limit_breaches(self) -> Iterator[Breach]:
         """The import and export that no flows over the virtual ties can bring within limits."""
         sites = self._sites
         spare = {name: site.spec.grid.import_kw - site.grid.kw for name, site in sites.items()}

@@ -1,4 +1,4 @@
-"""What happened in the plant, as the plant itself measured it.
+"""The simulated plant's own record of energies and limit violations.
 
 Inside the plant, time is in seconds since its start.
 """
@@ -43,10 +43,8 @@ class Kind(StrEnum):
     @property
     def unit(self) -> str:
         """The unit of its excess."""
-        level, time = "of capacity", "s"
-        return {"min_soc": level, "max_soc": level, "min_run": time, "min_rest": time}.get(
-            self, "kW"
-        )
+        soc, time = "of capacity", "s"
+        return {"min_soc": soc, "max_soc": soc, "min_run": time, "min_rest": time}.get(self, "kW")
 
 
 class Breach(NamedTuple):
@@ -71,7 +69,7 @@ class Violation:
 
 @dataclass(frozen=True)
 class Energy:
-    """What flowed between two times. Unserved and vented energy go by the key of the load."""
+    """The energy flows between two times. Unserved and vented energy go by the load's key."""
 
     start: datetime
     end: datetime
@@ -100,6 +98,8 @@ class PlantMeter:
 
 @dataclass
 class _Episode:
+    """A violation that may still be going on."""
+
     kind: Kind
     key: Key
     start: float
@@ -108,7 +108,10 @@ class _Episode:
 
 
 class PlantRecord:
-    """Its memory is bounded: totals and counts are complete, and details are the latest ones."""
+    """Energies and violations, in bounded memory.
+
+    Totals and counts are complete, and details are the latest ones.
+    """
 
     def __init__(self, start: datetime) -> None:
         self.counts = Counter[tuple[Kind, Key]]()

@@ -1,55 +1,31 @@
-"""The simulated plant with thin links in place of drivers, and site files changed to suit."""
+"""The simulated plant of a back-test: no dynamics, and ideal links in place of drivers."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
-from tieline.config.devices import Chp, Device
 from tieline.config.equipment import Key
 from tieline.config.site import Config
 from tieline.drivers.link import LinkHealth, Reading
 from tieline.series import Series
+from tieline.sim.backtest.assets import unit_of
+from tieline.sim.backtest.config_variants import with_devices
 from tieline.sim.backtest.date_range import instant
 from tieline.sim.plant import Kind, Plant
 from tieline.sim.plant.record import TOLERANCE_KW, Breach
 
 RAMP_STEP_SECONDS = 60.0
-"""An engine ramps as a staircase with steps this long."""
+"""A unit ramps as a staircase with steps this long."""
 
-_POINTS = ("power", "soc", "running")
+_UNUSED_POINTS = ("energy", "import_energy", "export_energy", "fault")
+"""Control integrates power exactly here, and nothing trips."""
 _HEALTHY = LinkHealth()
 
-Truth = Callable[[Key], Series | float]
+ActualSeries = Callable[[Key], Series | float]
 
 
-def with_devices(config: Config, change: Callable[[Device], Device | None]) -> Config:
-    """Each device changed, or left out where `change` gives None."""
-    sites = {}
-    for name, site in config.sites.items():
-        devices = {label: new for label, old in site.devices.items() if (new := change(old))}
-        sites[name] = site.model_copy(update={"devices": devices})
-    return config.model_copy(update={"sites": sites})
-
-
-def with_grids(config: Config, **settings: Any) -> Config:
-    sites = {
-        name: site.model_copy(update={"grid": site.grid.model_copy(update=settings)})
-        for name, site in config.sites.items()
-    }
-    return config.model_copy(update={"sites": sites})
-
-
-def without_ties(config: Config) -> Config:
-    return config.model_copy(update={"ties": ()})
-
-
-def stepping_plant(config: Config, truth: Truth, start: float) -> Plant:
-    """A plant whose engines go to each setpoint at once, as its other devices do."""
-
-    def unramped(device: Device) -> Device:
-        is_engine = isinstance(device, Chp)
-        return device.model_copy(update={"ramp_kw_per_min": None}) if is_engine else device
-
-    return Plant(with_devices(config, unramped), truth, instant(start))
+def stepping_plant(config: Config, truth: ActualSeries, start: float) -> Plant:
+    """A plant whose devices all reach each setpoint at once."""
+    instant_config = with_devices(config, lambda device: unit_of(device).without_dynamics())
+    return Plant(instant_config, truth, instant(start))
 
 
 class PlantLink:
@@ -59,7 +35,7 @@ class PlantLink:
     follows_power = True
 
     def __init__(self, plant: Plant, key: Key) -> None:
-        self.points = [point for point in _POINTS if point in plant.read(key)]
+        self.points = [point for point in plant.read(key) if point not in _UNUSED_POINTS]
         self._plant, self._key = plant, key
         self._readings: Mapping[str, Reading] = {}
 
@@ -79,16 +55,16 @@ class PlantLink:
         return _HEALTHY
 
 
-class Ramps:
-    """Holds the engines of a stepping plant to their ramps, and books what goes beyond."""
+class RampCheck:
+    """Checks the setpoint steps of a stepping plant against ramp limits, and records excesses."""
 
     def __init__(self, config: Config, plant: Plant) -> None:
         self._plant = plant
-        self.engines = {
-            Key(name, label): (device.min_load_kw, device.ramp_kw_per_min)
+        self.limits = {
+            Key(name, label): limit
             for name, site in config.sites.items()
             for label, device in site.devices.items()
-            if isinstance(device, Chp) and device.ramp_kw_per_min is not None
+            if (limit := unit_of(device).ramp_limit()) is not None
         }
         self._checked_at = -RAMP_STEP_SECONDS
         self._above_minimum_kw = self._read()
@@ -97,7 +73,7 @@ class Ramps:
         """Returns whether one of them has moved since the last call."""
         record, before, after = self._plant.record, self._above_minimum_kw, self._read()
         minutes = min(record.now - self._checked_at, RAMP_STEP_SECONDS) / 60
-        for key, (_, ramp) in self.engines.items():
+        for key, (_, ramp) in self.limits.items():
             if (excess_kw := abs(after[key] - before[key]) - ramp * minutes) > TOLERANCE_KW:
                 record.note(Breach(Kind.RAMP, key, excess_kw), record.now, record.now)
         self._checked_at, self._above_minimum_kw = record.now, after
@@ -106,5 +82,5 @@ class Ramps:
     def _read(self) -> dict[Key, float]:
         return {
             key: max(self._plant.read(key)["power"] - min_load_kw, 0.0)
-            for key, (min_load_kw, _) in self.engines.items()
+            for key, (min_load_kw, _) in self.limits.items()
         }
