@@ -79,13 +79,13 @@ def site() -> Dashboard:
         chart("Planned power", _SIGN, "watt", {"{{device}} ({{carrier}})": planned}),
         chart(
             "Setpoints",
-            "For PV and wind the setpoint is a ceiling.",
+            "For PV and wind the setpoint is a curtailment limit.",
             "watt",
             {"{{device}}": _of_site("setpoint_watts")},
         ),
         chart(
-            "Store levels",
-            "The planned level is that at the end of the present step.",
+            "State of charge",
+            "The planned value is that at the end of the present step.",
             "percentunit",
             {
                 "{{device}}": _of_site("state_of_charge_ratio"),
@@ -222,7 +222,7 @@ def health() -> Dashboard:
             4,
         ),
         lamp(
-            "Store",
+            "State database",
             "Whether state reaches the disk.",
             {"store": _series("store_writable")},
             "Writable",

@@ -19,7 +19,7 @@ TIE = {"site": ODD, "device": f"tie_{PLAIN}", "kind": "tie", "carrier": "electri
 
 async def test_metrics_tell_what_the_plant_does_and_leave_out_what_is_unknown(tmp_path):
     async with controlled(write_odd_sites(tmp_path)) as (plant, daemon):
-        parts, registry = daemon.parts, metrics.registry(lambda: daemon.parts)
+        parts, registry = daemon.parts, metrics.registry(daemon.status)
 
         def value(name, **labels):
             return registry.get_sample_value(f"tieline_{name}", labels)

@@ -55,7 +55,7 @@ async def test_stalled_loop_fails_the_health_check_and_starves_the_watchdog(tmp_
         await eventually(lambda: fed)
         monkeypatch.setattr(tieline.parts.buses, "read", lambda _: free.wait())
         feedings = len(fed)
-        await eventually(lambda: "has stalled" in "".join(health.problems(tieline.parts)))
+        await eventually(lambda: "has stalled" in "".join(health.problems(tieline.status())))
         assert len(fed) <= feedings + 1
         tieline.stop()
         free.set()

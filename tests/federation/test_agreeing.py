@@ -35,7 +35,7 @@ async def flows(owners, expected):
 
 
 def warnings(owner):
-    return "\n".join(health.warnings(owner.parts))
+    return "\n".join(health.warnings(owner.daemon.status()))
 
 
 @with_timeout("30s")
@@ -74,7 +74,7 @@ async def test_a_site_plans_alone_without_a_broker(street):
     broker, owners = street
     broker.stop()
     await start(farm := owners["farm"])
-    await until(lambda: not list(health.problems(farm.parts)))
+    await until(lambda: not list(health.problems(farm.daemon.status())))
     assert farm.sent_kw == {}
     assert "the neighbours cannot be reached" in warnings(farm)
 

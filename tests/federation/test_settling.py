@@ -138,7 +138,9 @@ async def test_only_the_days_on_which_a_dead_site_shared_wait_for_it(street):
     await start(farm, mill)
     assert await booked(farm, mill) == {"farm": -28800, "mill": 28800}
     assert farm.payments(earlier) == {}
-    assert any(f"{earlier} is not settled" in text for text in health.warnings(farm.parts))
+    assert any(
+        f"{earlier} is not settled" in text for text in health.warnings(farm.daemon.status())
+    )
     await start(shop)
     await booked(farm, mill, shop, day=earlier)
     assert await booked(shop) == {"shop": 0}

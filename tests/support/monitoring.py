@@ -60,7 +60,7 @@ async def controlled(site_file, dry_run=False):
         task = asyncio.create_task(daemon.run())
         try:
             await eventually(lambda: task.done() or daemon.ready.is_set())
-            await eventually(lambda: task.done() or not any(health.problems(daemon.parts)))
+            await eventually(lambda: task.done() or not any(health.problems(daemon.status())))
             assert not task.done()
             yield plant, daemon
         finally:

@@ -1,12 +1,12 @@
-"""The daemon's present and recent past as plain data, for the API."""
+"""The JSON documents of the status, events and history routes. Their fields are public."""
 
-import sqlite3
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from math import isfinite
 
 from tieline.api import health
+from tieline.api.status import JobStatus, Status
 from tieline.config.devices import Device
 from tieline.config.equipment import (
     Equipment,
@@ -19,47 +19,48 @@ from tieline.config.equipment import (
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
 from tieline.control.explain import why
-from tieline.daemon.runtime import Runtime
-from tieline.daemon.state_db.tables import Event, read_intervals
-from tieline.metering.interval import Interval
+from tieline.control.records import Event
+from tieline.control.status import AssetStatus
+from tieline.metering.interval import Interval, Intervals
 from tieline.optimizer.document import Document
-from tieline.planning.schedule import SiteTarget, Target
+from tieline.planning.schedule import SiteTarget
 
 
-def status_document(parts: Runtime) -> Document:
-    config, controller, now = parts.config, parts.controller, parts.now
-    problems, monotonic = list(health.problems(parts)), parts.clock.monotonic()
+def status_document(status: Status) -> Document:
+    config, plan, federation = status.config, status.plan, status.federation
+    problems = list(health.problems(status))
     readings: dict[str, Document] = {name: {} for name in config.sites}
-    for key, link in parts.buses.links.items():
+    for key, points in status.readings.items():
         readings[key.site][key.name] = {
-            point: {"value": reading.value, "age_seconds": monotonic - reading.at}
-            for point, reading in link.readings().items()
+            point: {"value": reading.value, "age_seconds": status.monotonic - reading.at}
+            for point, reading in points.items()
         }
-    target, schedule = controller.target(now), controller.schedule
-    planned, text = _as_metered(controller.planned_kw(now), config.ties), parts.stats.plans.text
+    planned = _as_metered(status.planned_kw, config.ties)
+    neighbours = federation.neighbours if federation else {}
     return {
-        "time": _iso(now),
+        "time": _iso(status.now),
         "timezone": config.timezone.key,
         "currency": config.currency,
-        "dry_run": parts.dry_run,
+        "dry_run": status.dry_run,
         "healthy": not problems,
         "problems": problems,
-        "warnings": list(health.warnings(parts)),
-        "plans": parts.stats.plans.made,
+        "warnings": list(health.warnings(status)),
+        "plans": plan.made,
         # A string keeps its hash, so a large plan is not read again for each request.
-        "plan_id": text and f"{abs(hash(text)):x}",
-        "planned_at": _iso(schedule.made_at) if schedule else None,
-        "sites": {name: _prices(target.get(name)) for name in config.sites},
+        "plan_id": plan.text and f"{abs(hash(plan.text)):x}",
+        "planned_at": _iso(plan.made_at),
+        "sites": {name: _prices(status.target.get(name)) for name in config.sites},
         "equipment": [
-            _nameplate(item)
-            | _present(parts, item, monotonic)
-            | _orders(parts, item, target)
+            _nameplate(asset.item)
+            | _measurements(asset, status.monotonic)
+            | _setpoints(asset, status)
             | {"planned_kw": rounded(planned.get(key))}
-            for key, item in controller.equipment.items()
+            for key, asset in status.assets.items()
         ],
-        "accounts": _accounts(parts),
-        "neighbours": asdict(parts.neighbours.summary())["neighbours"] if parts.neighbours else {},
+        "accounts": _accounts(status),
+        "neighbours": {name: asdict(neighbour) for name, neighbour in neighbours.items()},
         "readings": readings,
+        "jobs": [_job(job) for job in status.jobs],
     }
 
 
@@ -67,14 +68,15 @@ def events_document(events: Iterable[Event]) -> Document:
     return {"events": [asdict(event) | {"time": _iso(event.time)} for event in events]}
 
 
-def history_document(
-    database: sqlite3.Connection, config: Config, site: str, starts: range
-) -> Document:
-    """A site's equipment and its ties, by quarter-hour."""
-    ties = [tie for tie in config.ties if site in tie.between]
+def history_keys(config: Config, site: str) -> list[Key]:
+    """A site's equipment and its ties."""
     own = [key for key in list_equipment(config) if key.site == site]
-    keys = list(dict.fromkeys([*own, *map(tie_key, ties)]))
-    intervals = read_intervals(database, starts.start, starts.stop, keys)
+    return list(dict.fromkeys([*own, *(tie_key(t) for t in config.ties if site in t.between)]))
+
+
+def history_document(intervals: Intervals, config: Config, site: str, starts: range) -> Document:
+    """A site's equipment and its ties, by quarter-hour."""
+    ties, keys = [tie for tie in config.ties if site in tie.between], history_keys(config, site)
     quarters = [{key: intervals.get((start, key), Interval()) for key in keys} for start in starts]
     planned = [
         _as_metered({k: kw for k, i in quarter.items() if (kw := i.planned_kw) is not None}, ties)
@@ -93,12 +95,6 @@ def history_document(
             for key in keys
         ],
     }
-
-
-def present_kw(parts: Runtime, key: Key) -> float | None:
-    """Measured power while it is fresh, or what a virtual tie is taken to carry."""
-    points = parts.controller.state.estimator.values.get(key, {})
-    return points.get("power", parts.controller.decision.virtual_kw.get(key))
 
 
 def rounded(value: float | None, decimals: int = 6) -> float | None:
@@ -135,52 +131,57 @@ def _nameplate(item: Equipment) -> Document:
         "loss_fraction": spec.loss_fraction if isinstance(spec, Tie) else None,
         "range_kw": [rounded(end) for end in item.range_kw],
         "linked": spec.is_linked,
-        "takes_setpoint": item.fallback_kw is not None,
+        "takes_setpoint": item.takes_setpoint,
+        "label": item.label,
+        "has_soc": item.has_soc,
+        "setpoint_is_curtailment_limit": item.setpoint_is_curtailment_limit,
     }
 
 
-def _present(parts: Runtime, item: Equipment, monotonic: float) -> Document:
-    key, estimator = item.key, parts.controller.state.estimator
-    monitor, thing = estimator.monitors[key], estimator.assets.get(key)
-    newest = max((reading.at for reading in monitor.points.latest.values()), default=None)
+def _measurements(asset: AssetStatus, monotonic: float) -> Document:
     return {
-        "state": monitor.mode,
-        "trouble": monitor.trouble,
-        "age_seconds": None if newest is None else rounded(monotonic - newest),
-        "power_kw": rounded(present_kw(parts, key)),
-        "soc": thing and rounded(thing.soc),
+        "state": asset.availability,
+        "trouble": asset.trouble,
+        "age_seconds": rounded(asset.age_seconds(monotonic)),
+        "power_kw": rounded(asset.power_kw),
+        "soc": rounded(asset.soc),
     }
 
 
-def _orders(parts: Runtime, item: Equipment, target: Target) -> Document:
-    setpoint = parts.controller.decision.setpoints.get(item.key)
-    hold = parts.controller.state.overrides.get(item.key)
+def _setpoints(asset: AssetStatus, status: Status) -> Document:
+    item, setpoint, override = asset.item, asset.setpoint, asset.override
     return {
         "setpoint": setpoint
         and {
             "power_kw": rounded(setpoint.power_kw),
             "cause": setpoint.cause,
-            "why": why(parts.config, item.key, item.spec, setpoint, target),
+            "why": why(status.config, item.key, item.spec, setpoint, status.target),
         },
-        "override": hold
+        "override": override
         and {
-            "low_kw": rounded(hold.low_kw),
-            "high_kw": rounded(hold.high_kw),
-            "remaining_seconds": rounded(hold.seconds),
+            "low_kw": rounded(override.low_kw),
+            "high_kw": rounded(override.high_kw),
+            "remaining_seconds": rounded(override.seconds),
         },
     }
 
 
-def _accounts(parts: Runtime) -> Document | None:
-    summary = parts.accounts.summary
+def _accounts(status: Status) -> Document | None:
+    summary = status.ledger
     if summary.last_day is None:
         return None
     return asdict(summary) | {"last_day": summary.last_day.isoformat()}
+
+
+def _job(job: JobStatus) -> Document:
+    return asdict(job) | {"last_run": _iso(job.last_run), "next_run": _iso(job.next_run)}
 
 
 def _by_carrier(values: Mapping[Carrier, float]) -> Document:
     return {carrier: rounded(value) for carrier, value in values.items()}
 
 
-def _iso(unix_seconds: float) -> str:
+def _iso(unix_seconds: float | None) -> str | None:
+    if unix_seconds is None:
+        return None
     return datetime.fromtimestamp(unix_seconds, UTC).isoformat()

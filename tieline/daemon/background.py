@@ -9,6 +9,7 @@ from typing import Any
 from tieline.api.commands.mqtt import MqttCommandListener
 from tieline.api.home_assistant.service import Announcer
 from tieline.billing.service import GRACE
+from tieline.daemon.api_backend import ApiBackend
 from tieline.daemon.planning_loop import PLAN_JOB
 from tieline.daemon.runtime import Runtime
 from tieline.daemon.scheduler import Every, Job
@@ -26,7 +27,9 @@ class Background:
     def __init__(self, runtime: Runtime) -> None:
         self._scheduler = runtime.scheduler
         self._scheduler.start(scheduled_jobs(runtime))
-        services = [runtime.feeds.listen, Announcer(runtime).run, MqttCommandListener(runtime).run]
+        backend, services = ApiBackend(runtime), [runtime.feeds.listen]
+        if (broker := runtime.connection) is not None:
+            services += [Announcer(backend, broker).run, MqttCommandListener(backend, broker).run]
         if runtime.neighbours is not None:
             services.append(runtime.neighbours.run)
         self._tasks = [persistent(service) for service in services]

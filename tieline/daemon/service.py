@@ -11,12 +11,14 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from tieline.api.status import Status
 from tieline.api.web.server import serving
 from tieline.clock import Clock
 from tieline.config.site import Config
 from tieline.control.loop import Controller
 from tieline.control.state import NOWHERE, checked
 from tieline.daemon import background, startup
+from tieline.daemon.api_backend import ApiBackend
 from tieline.daemon.runtime import Runtime, RuntimeStats, assemble
 from tieline.daemon.state_db import tables
 from tieline.daemon.state_db.database import StateDatabase
@@ -65,6 +67,9 @@ class Daemon:
     def reload(self) -> None:
         self._reloading.set()
 
+    def status(self) -> Status:
+        return ApiBackend(self.parts).status()
+
     async def run(self) -> None:
         config = await startup.read_site_file(self._path)
         async with AsyncExitStack() as stack:
@@ -72,7 +77,7 @@ class Daemon:
             stack.push_async_callback(store.close)
             await self._start(config, store)
             stack.push_async_callback(self._close)
-            await stack.enter_async_context(serving(lambda: self.parts))
+            await stack.enter_async_context(serving(lambda: ApiBackend(self.parts)))
             stack.push_async_callback(self._apply_fallbacks)
             reloads = background.persistent(self._reload_on_request)
             stack.push_async_callback(background.cancel, [reloads])

@@ -16,11 +16,11 @@ OWN, OTHER = "192.0.2.1", "192.0.2.2"
 
 
 async def guarded(folder, **http):
-    parts = Mock(config=SimpleNamespace(http=Http(**http), state_dir=folder))
-    parts.clock.monotonic.return_value = 0.0
-    guard = Guard(lambda: parts)
+    backend = Mock(config=SimpleNamespace(http=Http(**http), state_dir=folder))
+    backend.clock.monotonic.return_value = 0.0
+    guard = Guard(lambda: backend)
     await guard.load_token()
-    return guard, parts
+    return guard, backend
 
 
 def verdict(admit, peer="127.0.0.1", host=OWN, token_file=None):
@@ -60,15 +60,15 @@ async def test_only_addresses_and_listed_names_are_answered(tmp_path, host, stat
 
 
 async def test_flood_of_commands_is_slowed_and_wrong_tokens_do_not_lock_the_operator_out(tmp_path):
-    guard, parts = await guarded(tmp_path)
+    guard, backend = await guarded(tmp_path)
 
     def command():
         return verdict(guard.admit_command, token_file=tmp_path / "token")
 
     assert {verdict(guard.admit_command) for _ in range(70)} == {401}
-    assert parts.controller.record.call_count == 5
+    assert backend.commands.record_refusal.call_count == 5
     assert [command() for _ in range(61)] == [200] * 60 + [429]
-    parts.clock.monotonic.return_value = 1.0
+    backend.clock.monotonic.return_value = 1.0
     assert [command(), command()] == [200, 429]
 
 

@@ -1,79 +1,87 @@
-"""The commands themselves: how each is written, and what it does."""
+"""The operator's commands: the JSON form and the effect of each."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from tieline.api.interfaces import Commands
 from tieline.config.equipment import Key, grid_key
 from tieline.config.fields import Duration, Name, format_duration
 from tieline.config.text import listed, shown, suggest
 from tieline.control import overrides
-from tieline.daemon.runtime import Runtime
 from tieline.errors import InputError
 
 MAX_BYTES = 4096
 
 
 class Command(BaseModel):
+    """An operator's command, as read from JSON."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     by: Name | None = None
     """Who asks, for the record."""
 
-    def carry_out(self, parts: Runtime, channel: str) -> str:
+    def carry_out(self, commands: Commands, channel: str) -> str:
         """Returns what was done, or raises `InputError` with nothing done."""
-        done = self._apply(parts, f"{self.by} over {channel}" if self.by else channel)
-        return f"{done} (in a dry run, so no device is told)" if parts.dry_run else done
+        done = self._apply(commands, f"{self.by} over {channel}" if self.by else channel)
+        return f"{done} (in a dry run, so no device is told)" if commands.dry_run else done
 
     @abstractmethod
-    def _apply(self, parts: Runtime, by: str) -> str: ...
+    def _apply(self, commands: Commands, by: str) -> str: ...
 
 
 class Override(Command):
+    """A manual setpoint for a device."""
+
     site: Name
     device: str
     power_kw: float
     duration: Duration
 
-    def _apply(self, parts: Runtime, by: str) -> str:
-        key, controller = _known(parts, self.site, self.device), parts.controller
-        hold = overrides.manual_setpoint(controller.equipment, key, self.power_kw, self.duration)
-        controller.override(parts.now, key, hold, by)
-        return f"{overrides.describe(key, hold)} for {format_duration(self.duration)}"
+    def _apply(self, commands: Commands, by: str) -> str:
+        key = _existing_key(commands, self.site, self.device)
+        limit = overrides.manual_setpoint(commands.equipment, key, self.power_kw, self.duration)
+        commands.override(key, limit, by)
+        return f"{overrides.describe(key, limit)} for {format_duration(self.duration)}"
 
 
 class Limit(Command):
+    """A grid operator's limit at a site's point of common coupling."""
+
     site: Name
     import_kw: float | None = None
     export_kw: float | None = None
     duration: Duration
 
-    def _apply(self, parts: Runtime, by: str) -> str:
-        key, controller = grid_key(self.site), parts.controller
-        hold = overrides.operator_limit(
-            controller.equipment, self.site, self.import_kw, self.export_kw, self.duration
+    def _apply(self, commands: Commands, by: str) -> str:
+        key = grid_key(self.site)
+        limit = overrides.operator_limit(
+            commands.equipment, self.site, self.import_kw, self.export_kw, self.duration
         )
-        controller.override(parts.now, key, hold, by)
-        return f"{overrides.describe(key, hold)} for {format_duration(self.duration)}"
+        commands.override(key, limit, by)
+        return f"{overrides.describe(key, limit)} for {format_duration(self.duration)}"
 
 
 class Release(Command):
+    """The early end of an override or a limit."""
+
     site: Name
     device: str
 
-    def _apply(self, parts: Runtime, by: str) -> str:
-        key = _known(parts, self.site, self.device)
-        if (hold := parts.controller.state.overrides.get(key)) is None:
+    def _apply(self, commands: Commands, by: str) -> str:
+        key = _existing_key(commands, self.site, self.device)
+        if (limit := commands.release(key, by)) is None:
             return f"{key} has no override"
-        parts.controller.override(parts.now, key, None, by)
-        return f"{overrides.describe(key, hold)} has ended"
+        return f"{overrides.describe(key, limit)} has ended"
 
 
 class Replan(Command):
-    def _apply(self, parts: Runtime, by: str) -> str:
-        parts.controller.record(parts.now, "plan", f"a new plan was asked for by {by}")
-        parts.planning.request("an operator asked for it")
+    """A request for a new plan."""
+
+    def _apply(self, commands: Commands, by: str) -> str:
+        commands.request_plan(by)
         return "a new plan is being made"
 
 
@@ -102,8 +110,8 @@ def read_command(name: str, text: bytes | str) -> Command:
         raise InputError(*problems, *[keys] * (not about_values)) from None
 
 
-def _known(parts: Runtime, site: str, device: str) -> Key:
-    if (key := Key(site, device)) not in parts.controller.equipment:
-        fix = suggest(str(key), map(str, parts.controller.equipment))
+def _existing_key(commands: Commands, site: str, device: str) -> Key:
+    if (key := Key(site, device)) not in commands.equipment:
+        fix = suggest(str(key), map(str, commands.equipment))
         raise InputError(f"there is no {shown(key)}: {fix}")
     return key

@@ -2,40 +2,42 @@
 
 import asyncio
 import json
-import logging
 from datetime import datetime
 from math import floor
 from typing import Any
 
 from tieline.api.commands import rate_limit
 from tieline.api.commands.definitions import COMMANDS, MAX_BYTES, read_command
+from tieline.api.interfaces import Backend
 from tieline.config import token
-from tieline.daemon.runtime import Runtime
-from tieline.drivers.mqtt import MqttMessage
+from tieline.drivers.mqtt import BrokerConnection, MqttMessage
 from tieline.errors import InputError
 
 _FRESH_SECONDS = 60.0
 
 
 class MqttCommandListener:
-    """A broker may keep, delay or repeat a message, so each is dated and is obeyed only once."""
+    """Carries out commands from the broker, and publishes their results.
 
-    def __init__(self, parts: Runtime) -> None:
-        self._parts = parts
+    A broker may keep, delay or repeat a message, so each is dated and is obeyed only once.
+    """
+
+    def __init__(self, backend: Backend, connection: BrokerConnection) -> None:
+        self._backend, self._connection = backend, connection
         self._token: str | None = None
-        self._began = parts.clock.monotonic()
+        self._began = backend.clock.monotonic()
         self._obeyed: dict[tuple[str, bytes], float] = {}
         self._commands, self._refusals = rate_limit.for_commands(), rate_limit.for_noting_refusals()
 
     async def run(self) -> None:
         """Returns at once unless the site file enables them."""
-        settings, connection = self._parts.config.control.mqtt_commands, self._parts.connection
-        if settings is None or connection is None:
+        settings, connection = self._backend.config.control.mqtt_commands, self._connection
+        if settings is None:
             return
         self._token = await asyncio.to_thread(token.reveal, settings.token, token.MQTT_KEY)
 
         def answer(message: MqttMessage) -> None:
-            connection.publish(f"{message.topic}/result", json.dumps(self._hear(message)))
+            connection.publish(f"{message.topic}/result", json.dumps(self._handle(message)))
 
         stops = [
             connection.subscribe(connection.topic("command", name), answer) for name in COMMANDS
@@ -46,18 +48,18 @@ class MqttCommandListener:
             for stop in stops:
                 stop()
 
-    def _hear(self, message: MqttMessage) -> dict[str, Any]:
-        parts, name, issued_at = self._parts, message.topic.rpartition("/")[2], None
+    def _handle(self, message: MqttMessage) -> dict[str, Any]:
+        backend, name, issued_at = self._backend, message.topic.rpartition("/")[2], None
         try:
             fields = self._authentic(message)
             issued_at = fields.pop("issued_at", None)
             self._admit(message, _unix_seconds(issued_at))
-            result = {"done": read_command(name, json.dumps(fields)).carry_out(parts, "MQTT")}
+            command = read_command(name, json.dumps(fields))
+            result = {"done": command.carry_out(backend.commands, "MQTT")}
         except InputError as error:
             result = {"error": "; ".join(error.problems)}
-            if self._refusals.take(parts.clock.monotonic()):
-                text = f"{name} over MQTT: {result['error']}"
-                parts.controller.record(parts.now, "refused", text, logging.WARNING)
+            if self._refusals.take(backend.clock.monotonic()):
+                backend.commands.record_refusal(f"{name} over MQTT: {result['error']}")
         return {**result, "issued_at": issued_at if isinstance(issued_at, str) else None}
 
     def _authentic(self, message: MqttMessage) -> dict[str, Any]:
@@ -76,10 +78,11 @@ class MqttCommandListener:
         return fields
 
     def _admit(self, message: MqttMessage, issued: float) -> None:
-        clock, monotonic = self._parts.clock, self._parts.clock.monotonic()
+        clock, monotonic = self._backend.clock, self._backend.clock.monotonic()
+        now = clock.now().timestamp()
         # What an earlier run may have obeyed is too old. Senders often leave out the fraction.
-        oldest = floor(self._parts.now - min(_FRESH_SECONDS, monotonic - self._began) * clock.speed)
-        if not oldest <= issued <= self._parts.now + _FRESH_SECONDS * clock.speed:
+        oldest = floor(now - min(_FRESH_SECONDS, monotonic - self._began) * clock.speed)
+        if not oldest <= issued <= now + _FRESH_SECONDS * clock.speed:
             raise InputError(
                 f"issued_at is over {_FRESH_SECONDS:g} s from now, or before the daemon's start: "
                 "check both clocks, and date it anew"

@@ -1,4 +1,4 @@
-"""How often something may happen."""
+"""Rate limits for commands, and for the logging of refused ones."""
 
 from dataclasses import dataclass
 from math import inf
@@ -6,7 +6,7 @@ from math import inf
 
 @dataclass
 class RateLimit:
-    """A burst at once, and from then on a steady rate."""
+    """A token bucket: a burst at once, and from then on a steady rate."""
 
     burst: int
     per_second: float
@@ -28,5 +28,5 @@ def for_commands() -> RateLimit:
 
 
 def for_noting_refusals() -> RateLimit:
-    """So few that refusals cannot crowd real events out of the record."""
+    """So few that refusals cannot crowd real events out of the event log."""
     return RateLimit(burst=5, per_second=1 / 600)

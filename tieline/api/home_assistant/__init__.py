@@ -1,1 +1,1 @@
-"""Power, levels, setpoints and health as Home Assistant entities, by MQTT discovery."""
+"""Power, states of charge, setpoints and health as Home Assistant entities, by MQTT discovery."""

@@ -12,7 +12,6 @@ from importlib.metadata import version
 from math import ceil
 from typing import Any
 
-from tieline.config.devices import Battery, Storage
 from tieline.config.equipment import Equipment, load_key
 from tieline.config.fields import Carrier
 from tieline.config.mqtt import HomeAssistant
@@ -25,7 +24,7 @@ _SHORTEST_EXPIRY_SECONDS = 30
 
 @dataclass(frozen=True)
 class Entity:
-    """Shows one field of a state message."""
+    """A Home Assistant entity, which shows one field of a state message."""
 
     platform: str
     field: str
@@ -52,8 +51,8 @@ def _trouble(field: str, name: str) -> Entity:
 
 _POWER = _measurement("power_kw", "Power", "kW", "power_kw", device_class="power")
 _SETPOINT = _measurement("setpoint_kw", "Setpoint", "kW", "cause", device_class="power")
-_CHARGE = _measurement("soc_percent", "Level", "%", "soc_percent", device_class="battery")
-_LEVEL = _measurement("soc_percent", "Level", "%", "soc_percent", icon="mdi:storage-tank")
+_BATTERY_SOC = _measurement("soc_percent", "Level", "%", "soc_percent", device_class="battery")
+_THERMAL_SOC = _measurement("soc_percent", "Level", "%", "soc_percent", icon="mdi:storage-tank")
 _CAUSE = Entity(
     "sensor", "cause", {"name": "Cause", "device_class": "enum", "options": list(Cause)}, "cause"
 )
@@ -62,12 +61,12 @@ _OF_THE_DAEMON = (_PROBLEM, _trouble("warnings", "Warning"), _flag("dry_run", "D
 
 
 def _entities_of(item: Equipment) -> Iterator[Entity]:
-    is_reckoned = item.kind == "tie" or item.key == load_key(item.key.site, Carrier.ELECTRIC)
-    if item.spec.is_linked or is_reckoned:
+    is_estimated = item.kind == "tie" or item.key == load_key(item.key.site, Carrier.ELECTRIC)
+    if item.spec.is_linked or is_estimated:
         yield _POWER
-    if isinstance(item.spec, Storage):
-        yield _CHARGE if isinstance(item.spec, Battery) else _LEVEL
-    if item.fallback_kw is not None:
+    if item.has_soc:
+        yield _BATTERY_SOC if item.carrier is Carrier.ELECTRIC else _THERMAL_SOC
+    if item.takes_setpoint:
         yield from (_SETPOINT, _CAUSE)
     if item.spec.is_linked:
         yield _PROBLEM
@@ -82,7 +81,10 @@ def _identifier(*names: str) -> str:
 
 @dataclass(frozen=True)
 class Discovery:
-    """`topic` gives a topic under the daemon's prefix, which also tells daemons apart."""
+    """The discovery messages of one daemon.
+
+    `topic` gives a topic under the daemon's prefix, which also tells daemons apart.
+    """
 
     settings: HomeAssistant
     topic: Callable[..., str]

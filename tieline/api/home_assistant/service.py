@@ -1,4 +1,4 @@
-"""Keeps Home Assistant up to date."""
+"""The task that publishes discovery messages and states for Home Assistant."""
 
 import asyncio
 import json
@@ -7,7 +7,8 @@ from contextlib import ExitStack, suppress
 
 from tieline.api.home_assistant.discovery import Discovery
 from tieline.api.home_assistant.states import daemon_state, equipment_state
-from tieline.daemon.runtime import Runtime
+from tieline.api.interfaces import Backend
+from tieline.config.equipment import list_equipment
 from tieline.drivers.mqtt import BrokerConnection, MqttMessage
 
 _SUBSCRIBING_SECONDS = 1.0
@@ -19,17 +20,17 @@ _BREAK_SECONDS = 0.02
 class Announcer:
     """Announces the entities at each connect and each start of Home Assistant."""
 
-    def __init__(self, parts: Runtime) -> None:
-        self._parts = parts
+    def __init__(self, backend: Backend, connection: BrokerConnection) -> None:
+        self._backend, self._connection = backend, connection
         self._wanted = asyncio.Event()
 
     async def run(self) -> None:
         """Returns at once without `mqtt.home_assistant`."""
-        parts, broker, connection = self._parts, self._parts.config.mqtt, self._parts.connection
-        if connection is None or broker is None or (settings := broker.home_assistant) is None:
+        config, connection = self._backend.config, self._connection
+        if config.mqtt is None or (settings := config.mqtt.home_assistant) is None:
             return
         discovery = Discovery(settings, connection.topic)
-        entities = discovery.messages(parts.controller.equipment.values())
+        entities = discovery.messages(list_equipment(config).values())
 
         def remove_if_gone(message: MqttMessage) -> None:
             if message.retained and message.payload and message.topic not in entities:
@@ -37,7 +38,7 @@ class Announcer:
 
         with ExitStack() as stack:
             stack.callback(connection.subscribe(discovery.own_topics, remove_if_gone))
-            stack.callback(connection.subscribe(settings.birth_topic, self._greet))
+            stack.callback(connection.subscribe(settings.birth_topic, self._on_birth))
             connection.on_connect(self._wanted.set)
             while True:
                 with suppress(TimeoutError):
@@ -49,14 +50,15 @@ class Announcer:
                     await asyncio.sleep(_SUBSCRIBING_SECONDS)
                 await _publish(connection, self._states(connection), retain=False)
 
-    def _greet(self, message: MqttMessage) -> None:
+    def _on_birth(self, message: MqttMessage) -> None:
         if message.payload == b"online":
             self._wanted.set()
 
     def _states(self, connection: BrokerConnection) -> dict[str, str]:
-        states = {connection.topic("health"): daemon_state(self._parts)}
-        for key in self._parts.controller.equipment:
-            states[connection.topic(*key, "state")] = equipment_state(self._parts, key)
+        status = self._backend.status()
+        states = {connection.topic("health"): daemon_state(status)}
+        for key in status.assets:
+            states[connection.topic(*key, "state")] = equipment_state(status, key)
         return {topic: json.dumps(state) for topic, state in states.items()}
 
 

@@ -1,4 +1,4 @@
-"""Prometheus metrics, read off the daemon at each scrape. Their names and labels are public."""
+"""Prometheus metrics, made from the status at each scrape. Their names and labels are public."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,7 +7,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from tieline.api.metrics import equipment, plan, service, sharing, sites
-from tieline.daemon.runtime import Runtime
+from tieline.api.status import Status
 
 GROUPS = {
     "Equipment": equipment.DEFINITIONS,
@@ -19,21 +19,21 @@ GROUPS = {
 }
 
 
-def registry(current: Callable[[], Runtime]) -> CollectorRegistry:
+def registry(get_status: Callable[[], Status]) -> CollectorRegistry:
     collectors = CollectorRegistry()
-    collectors.register(_Daemon(current))
+    collectors.register(_StatusCollector(get_status))
     ProcessCollector(namespace="tieline", registry=collectors)
     return collectors
 
 
-class _Daemon(Collector):
-    def __init__(self, current: Callable[[], Runtime]) -> None:
-        self._current = current
+class _StatusCollector(Collector):
+    def __init__(self, get_status: Callable[[], Status]) -> None:
+        self._get_status = get_status
 
     def collect(self) -> Iterator[Metric]:
-        parts = self._current()
+        status = self._get_status()
         for definitions in GROUPS.values():
-            yield from (definition.collect(parts) for definition in definitions)
-        for cycles in parts.stats.cycle_seconds.collect():
+            yield from (definition.collect(status) for definition in definitions)
+        for cycles in status.cycle_seconds:
             cycles.samples = [s for s in cycles.samples if not s.name.endswith("_created")]
             yield cycles

@@ -4,48 +4,48 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from tieline.api.metrics.definition import Definition, each, single
-from tieline.daemon.runtime import Runtime
+from tieline.api.status import Status
 
 
 def _of_plan(name: str, text: str, read: Callable[[Mapping[str, Any]], float | None]) -> Definition:
-    def value(parts: Runtime) -> float | None:
-        document = parts.stats.plans.document
+    def value(status: Status) -> float | None:
+        document = status.plan.document
         return None if document is None else read(document)
 
     return single(name, text, value)
 
 
 def _of_sites(name: str, text: str, key: str) -> Definition:
-    def values(parts: Runtime) -> dict[str, float | None]:
-        document = parts.stats.plans.document
+    def values(status: Status) -> dict[str, float | None]:
+        document = status.plan.document
         sites = {} if document is None else document["sites"]
         return {site: figures[key] for site, figures in sites.items()}
 
     return each("site", name, text, values)
 
 
-def _age_seconds(parts: Runtime) -> float | None:
-    schedule = parts.controller.schedule
-    return None if schedule is None else parts.now - schedule.made_at
+def _age_seconds(status: Status) -> float | None:
+    made_at = status.plan.made_at
+    return None if made_at is None else status.now - made_at
 
 
 DEFINITIONS = (
-    single("plans_total", "Plans made.", lambda parts: parts.stats.plans.made),
+    single("plans_total", "Plans made.", lambda status: status.plan.made),
     single(
         "plan_failures_total",
         "Attempts that gave no plan.",
-        lambda parts: parts.stats.plans.failed,
+        lambda status: status.plan.failed,
     ),
     single(
         "plan_available",
         "1 while a plan covers the present.",
-        lambda parts: bool(parts.controller.target(parts.now)),
+        lambda status: bool(status.target),
     ),
     single("plan_age_seconds", "The time since the plan was made.", _age_seconds),
     single(
         "replan_interval_seconds",
         "The setting control.replan.",
-        lambda parts: parts.config.control.replan.total_seconds(),
+        lambda status: status.config.control.replan.total_seconds(),
     ),
     _of_plan("plan_solve_seconds", "How long the plan took.", lambda plan: plan["solve_seconds"]),
     _of_plan(

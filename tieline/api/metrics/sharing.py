@@ -1,11 +1,10 @@
 """Metrics of the ledger, and of neighbours with a daemon of their own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from tieline.api.metrics.definition import Definition, Samples, each, single
+from tieline.api.status import NEIGHBOUR_STATES, FederationStatus, NeighbourStatus, Status
 from tieline.billing.ledger import Total
-from tieline.daemon.runtime import Runtime
-from tieline.federation.neighbours import FederationSummary, Neighbour, NeighbourState
 
 _NOTHING = Total(0.0, 0.0, 0.0, 0.0, 0, 0)
 
@@ -13,33 +12,31 @@ _NOTHING = Total(0.0, 0.0, 0.0, 0.0, 0, 0)
 def _settled(name: str, text: str, read: Callable[[Total], float]) -> Definition:
     """A gauge, since payments have either sign and a correction may lower any sum."""
 
-    def samples(parts: Runtime) -> Samples:
-        summary = parts.accounts.summary
+    def samples(status: Status) -> Samples:
+        summary = status.ledger
         periods = {"day": summary.day, "month": summary.month, "all": summary.all_time}
         return {
             (site, period): read(totals.get(site, _NOTHING))
             for period, totals in periods.items()
-            for site in parts.config.sites
+            for site in status.config.sites
         }
 
     return Definition(name, text, ("site", "period"), samples)
 
 
-def _neighbours(parts: Runtime) -> dict[str, Neighbour]:
-    return {} if parts.neighbours is None else parts.neighbours.summary().neighbours
+def _neighbours(status: Status) -> Mapping[str, NeighbourStatus]:
+    return status.federation.neighbours if status.federation else {}
 
 
-def _of_federation(name: str, text: str, read: Callable[[FederationSummary], float]) -> Definition:
-    return single(
-        name, text, lambda parts: read(parts.neighbours.summary()) if parts.neighbours else None
-    )
+def _of_federation(name: str, text: str, read: Callable[[FederationStatus], float]) -> Definition:
+    return single(name, text, lambda status: read(status.federation) if status.federation else None)
 
 
-def _states(parts: Runtime) -> Samples:
+def _states(status: Status) -> Samples:
     return {
-        (name, state): neighbour.state is state
-        for name, neighbour in _neighbours(parts).items()
-        for state in NeighbourState
+        (name, state): neighbour.state == state
+        for name, neighbour in _neighbours(status).items()
+        for state in NEIGHBOUR_STATES
     }
 
 
@@ -53,7 +50,7 @@ ACCOUNTS = (
     single(
         "accounts_up",
         "0 while a day cannot be settled.",
-        lambda parts: parts.accounts.error is None,
+        lambda status: status.ledger_error is None,
     ),
 )
 
@@ -61,7 +58,7 @@ NEIGHBOURS = (
     Definition(
         "neighbour_state",
         "1 for the state that a neighbour is in, and 0 for the others: "
-        f"{', '.join(NeighbourState)}.",
+        f"{', '.join(NEIGHBOUR_STATES)}.",
         ("neighbour", "state"),
         _states,
     ),
@@ -69,7 +66,7 @@ NEIGHBOURS = (
         "neighbour",
         "neighbour_silence_seconds",
         "The time since its last good message.",
-        lambda parts: {name: one.silence_seconds for name, one in _neighbours(parts).items()},
+        lambda status: {name: one.silence_seconds for name, one in _neighbours(status).items()},
     ),
     _of_federation(
         "negotiations_total",
@@ -85,7 +82,7 @@ NEIGHBOURS = (
     _of_federation(
         "neighbour_messages_refused_total",
         "Messages from neighbours that were refused.",
-        lambda summary: summary.refused_notices,
+        lambda summary: summary.refused_messages,
     ),
     _of_federation(
         "settlements_pending", "Days that wait to be settled with them.", lambda s: s.unsettled_days

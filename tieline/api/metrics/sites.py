@@ -3,41 +3,37 @@
 from urllib.parse import quote
 
 from tieline.api.metrics.definition import WATTS_PER_KW, Definition, Samples, each
-from tieline.daemon.runtime import Runtime
+from tieline.api.status import Status
 
 
-def _exchange_watts(parts: Runtime) -> dict[str, float]:
-    exchange = parts.controller.recorder.grid_exchange_kw(parts.controller.decision)
-    return {site: power * WATTS_PER_KW for site, power in exchange.items()}
+def _exchange_watts(status: Status) -> dict[str, float]:
+    return {site: kw * WATTS_PER_KW for site, kw in status.grid_exchange_kw.items()}
 
 
-def _limits_watts(parts: Runtime) -> Samples:
+def _limits_watts(status: Status) -> Samples:
     return {
         (name, direction): kw * WATTS_PER_KW
-        for name, site in parts.config.sites.items()
+        for name, site in status.config.sites.items()
         for direction, kw in (("import", site.grid.import_kw), ("export", site.grid.export_kw))
     }
 
 
-def _peaks_watts(parts: Runtime) -> dict[str, float]:
-    return {
-        key.site: peak.in_month_of(parts.now, parts.config.timezone) * WATTS_PER_KW
-        for key, peak in parts.controller.state.peaks.items()
-    }
+def _peaks_watts(status: Status) -> dict[str, float]:
+    return {site: kw * WATTS_PER_KW for site, kw in status.peaks_kw.items()}
 
 
-def _grid_prices(parts: Runtime) -> Samples:
+def _grid_prices(status: Status) -> Samples:
     return {
         (name, direction): price
-        for name, site in parts.controller.target(parts.now).items()
+        for name, site in status.target.items()
         for direction, price in (("import", site.buy), ("export", site.sell))
     }
 
 
-def _marginal_prices(parts: Runtime) -> Samples:
+def _marginal_prices(status: Status) -> Samples:
     return {
         (name, carrier): price
-        for name, site in parts.controller.target(parts.now).items()
+        for name, site in status.target.items()
         for carrier, price in site.marginal_prices.items()
     }
 
@@ -47,7 +43,7 @@ DEFINITIONS = (
         "site_info",
         "Always 1. The percent-encoded name lets a dashboard select a site of any name.",
         ("site", "encoded"),
-        lambda parts: {(site, quote(site, safe="")): 1 for site in parts.config.sites},
+        lambda status: {(site, quote(site, safe="")): 1 for site in status.config.sites},
     ),
     each(
         "site",
@@ -66,7 +62,7 @@ DEFINITIONS = (
         "site",
         "site_shortfall",
         "1 while the site's devices cannot keep a limit or supply a load.",
-        lambda parts: {s: s in parts.controller.decision.shortfalls for s in parts.config.sites},
+        lambda status: {s: s in status.shortfalls for s in status.config.sites},
     ),
     Definition(
         "grid_price_per_kwh",

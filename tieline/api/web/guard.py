@@ -1,4 +1,4 @@
-"""Who may read, and who may command."""
+"""Access control of the HTTP API: who may read, and who may command."""
 
 import asyncio
 import json
@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from tieline.api.commands import rate_limit
+from tieline.api.interfaces import Backend
 from tieline.config import token
 from tieline.config.text import shown
-from tieline.daemon.runtime import Runtime
 from tieline.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -34,9 +34,9 @@ class Refusal(Exception):
 
 
 class Guard:
-    """Each `admit` method raises a `Refusal`, or returns."""
+    """Checks of host, origin, token and rate. Each `admit` method may raise a `Refusal`."""
 
-    def __init__(self, current: Callable[[], Runtime]) -> None:
+    def __init__(self, current: Callable[[], Backend]) -> None:
         self._current = current
         self._source = current().config.http.token
         self._token: str | None = None
@@ -74,14 +74,14 @@ class Guard:
             raise Refusal(401, "other machines need the token to read, or http.open_reading: true")
 
     def admit_command(self, request: web.Request) -> None:
-        parts = self._current()
+        backend = self._current()
         if refusal := self._objection(request):
-            if self._refusals.take(parts.clock.monotonic()):
+            if self._refusals.take(backend.clock.monotonic()):
                 text = f"{shown(request.path)} from {request.remote}: {refusal}"
-                parts.controller.record(parts.now, "refused", text, logging.WARNING)
+                backend.commands.record_refusal(text)
             raise refusal
-        # Counted only now, so that a stranger cannot use up the operator's allowance.
-        if not self._commands.take(parts.clock.monotonic()):
+        # Counted only now, so that a stranger cannot use up the operator's rate limit.
+        if not self._commands.take(backend.clock.monotonic()):
             raise Refusal(429, "there are too many commands: send at most one a second")
 
     def _objection(self, request: web.Request) -> Refusal | None:

@@ -1,4 +1,4 @@
-"""Keeps readers, however many, to a small share of the event loop that control runs on."""
+"""Throttling of HTTP readers to a small share of the event loop that control runs on."""
 
 import asyncio
 import time
@@ -13,7 +13,7 @@ _MOST_WAITING = 64
 
 
 class Pace:
-    """Answers are made one at a time, and each is followed by a rest in proportion to its work."""
+    """A queue of answers, each followed by a pause in proportion to its processor time."""
 
     def __init__(self) -> None:
         self._lock = asyncio.Lock()

@@ -9,9 +9,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from tieline.api.commands.definitions import COMMANDS, MAX_BYTES
+from tieline.api.interfaces import Backend
 from tieline.api.web.api import Api
 from tieline.api.web.guard import Guard, Refusal
-from tieline.daemon.runtime import Runtime
 from tieline.errors import InputError, TielineError
 
 _STATIC = Path(__file__).with_name("static")
@@ -29,8 +29,8 @@ _HEADERS = {
 
 
 @asynccontextmanager
-async def serving(current: Callable[[], Runtime]) -> AsyncIterator[None]:
-    """`current` gives the parts in use, which a reload replaces."""
+async def serving(current: Callable[[], Backend]) -> AsyncIterator[None]:
+    """`current` gives the backend in use, which a reload replaces."""
     guard, http = Guard(current), current().config.http
     await guard.load_token()
     runner = web.AppRunner(_application(Api(current), guard), access_log=None, shutdown_timeout=1)

@@ -20,7 +20,7 @@ def status(site_file: SiteFile, as_json: Json = False) -> None:
         columns = ["device", "state", "power kW", "plan kW", "setpoint kW", "level %"]
         reasons = "\n".join(filter(None, map(_reason, equipment)))
         table = DisplayTable("Now", columns, [_row(item) for item in equipment], decimals=1)
-        show(_verdict(document), table, *filter(None, [reasons]))
+        show(_verdict(document), table, *filter(None, [reasons, _jobs(document)]))
     if not document["healthy"]:
         raise typer.Exit(1)
 
@@ -32,6 +32,25 @@ def _verdict(document: dict[str, Any]) -> str:
     lines += [f"Warning: {shown(text, 500)}" for text in document["warnings"]]
     dry_run = ["This is a dry run: no setpoint is written."] * document["dry_run"]
     return "\n".join((lines or ["All is well."]) + dry_run)
+
+
+def _jobs(document: dict[str, Any]) -> str:
+    """A line for each scheduled job. A daemon of an earlier release lists none."""
+    from datetime import datetime
+    from zoneinfo import ZoneInfo
+
+    from tieline.config.text import shown
+
+    def local(time: str) -> str:
+        return f"{datetime.fromisoformat(time).astimezone(ZoneInfo(document['timezone'])):%F %T}"
+
+    lines = []
+    for job in document.get("jobs", []):
+        last = f"last run {local(job['last_run'])}" if job["last_run"] else "not run yet"
+        following = f"next {local(job['next_run'])}" if job["next_run"] else "running"
+        failures = f", failed runs: {job['failures']}" if job["failures"] else ""
+        lines.append(f"Job {shown(job['name'], 200)}: {last}, {following}{failures}.")
+    return "\n".join(lines)
 
 
 def _row(item: dict[str, Any]) -> list[str | float | None]:

@@ -7,7 +7,7 @@ import * as plant from "./plant.js";
 const SPARE_HUES = ["blue", "rose", "lime", "brown", "sky", "coral", "green", "amber"];
 const STEPPED = { stepped: "middle" };
 const DASHED = { borderWidth: 1.5, borderDash: [4, 3] };
-const PLAN_FIGURES = ["balance", "prices", "levels", "weather"];
+const PLAN_FIGURES = ["balance", "prices", "soc", "weather"];
 
 /** A series over the steps of a plan or a history, each value at the middle of its step. */
 function timeline({ start, step_seconds }, steps) {
@@ -70,7 +70,7 @@ export function showPlan(status, plan, name, wanted, clock) {
     y: { stacked: true },
   });
   draw("prices", prices(site, carrier, during), { ...axes, decimals: 3 });
-  draw("levels", ranged("soc", after, 100), { ...axes, y: { min: 0, max: 100 } });
+  draw("soc", ranged("soc", after, 100), { ...axes, y: { min: 0, max: 100 } });
   draw("weather", ranged("available_kw", during, 1), { ...axes, y: { min: 0 } });
 }
 

@@ -3,7 +3,6 @@
 import * as api from "./api.js";
 import { byId, h, show } from "./dom.js";
 import { kw } from "./format.js";
-import * as plant from "./plant.js";
 
 const DURATIONS = ["5min", "15min", "1h", "4h", "12h", "24h", "7d"];
 const TOAST_MS = 5000;
@@ -24,8 +23,9 @@ function durationField() {
 
 function meaning(item) {
   if (item.between) return `Positive sends to ${item.between[1]}.`;
-  if (plant.isStore(item)) return "Positive discharges, negative charges.";
-  return plant.isRenewable(item) ? "This is a ceiling." : "Positive supplies the site.";
+  if (item.has_soc) return "Positive discharges, negative charges.";
+  if (item.setpoint_is_curtailment_limit) return "This is a curtailment limit.";
+  return "Positive supplies the site.";
 }
 
 /** What each command asks, by the equipment that it is about. */

@@ -12,7 +12,7 @@ const NEIGHBOURS = {
 };
 
 export const badge = ([words, tone]) => h(`span.badge.${tone}`, words);
-const count = (things, word) => `${things.length} ${word}${things.length === 1 ? "" : "s"}`;
+const count = (items, word) => `${items.length} ${word}${items.length === 1 ? "" : "s"}`;
 
 export function verdict({ problems, warnings }) {
   if (problems.length) return [count(problems, "problem"), "bad"];
@@ -31,6 +31,7 @@ export function showOverview(status, plan, chosen) {
 function notices(status) {
   const notice = (tone, title, text, button) =>
     h(`li.${tone}`, h("strong", title), h("span", text), button);
+  const title = ({ kind }) => (kind === "grid" ? "Limit" : "Override");
   const release = ({ site, name }) =>
     h("button", { "data-action": "release", "data-site": site, "data-name": name }, "End");
   return [
@@ -39,13 +40,11 @@ function notices(status) {
     status.dry_run && notice("info", "Dry run", "Setpoints are worked out, but none is written."),
     status.equipment
       .filter((item) => item.override)
-      .map((item) =>
-        notice("info", item.kind === "grid" ? "Limit" : "Override", held(item), release(item)),
-      ),
+      .map((item) => notice("info", title(item), overrideText(item), release(item))),
   ];
 }
 
-function held({ site, name, kind, override: { low_kw, high_kw, remaining_seconds } }) {
+function overrideText({ site, name, kind, override: { low_kw, high_kw, remaining_seconds } }) {
   const limits = [
     high_kw !== null && `imports at most ${kw(high_kw)}`,
     low_kw !== null && `exports at most ${kw(-low_kw)}`,
@@ -63,7 +62,7 @@ function totals(status, plan, ties) {
   const grid = plant.total(Object.keys(status.sites).map(exchange));
   const measured = (items) => plant.total(items.map((item) => item.power_kw));
   const loads = status.equipment.filter((i) => i.kind === "load" && i.carrier === "electric");
-  const renewables = status.equipment.filter(plant.isRenewable);
+  const renewables = status.equipment.filter((item) => item.setpoint_is_curtailment_limit);
   const shared = plant.total(ties.map((tie) => tie.power_kw && Math.abs(tie.power_kw)));
   const hours = plan && `${number((plan.steps * plan.step_seconds) / 3600)} h`;
   const money = (field) =>
@@ -96,10 +95,10 @@ function siteCard(status, site, isChosen) {
     h(
       "div.line",
       h("p.figure", power(meter && Math.abs(meter)), h("small", way)),
-      price !== undefined && h("small", `worth ${number(price, 3)} ${status.currency}/kWh`),
+      price !== undefined && h("small", `marginal ${number(price, 3)} ${status.currency}/kWh`),
     ),
     supply(items, site),
-    h("ul.levels", items.filter(plant.isStore).map(level)),
+    h("ul.storage", items.filter((item) => item.has_soc).map(stateOfCharge)),
   );
 }
 
@@ -111,7 +110,7 @@ function supply(items, site) {
   for (const item of items) {
     const powerKw = item.power_kw ?? 0;
     if (item.between) add("Neighbours", "tie", plant.inflow(item, site, powerKw));
-    else if (item.yields.electric > 0) add(plant.kindName(item.kind), item.kind, powerKw);
+    else if (item.yields.electric > 0) add(item.label, item.kind, powerKw);
   }
   add("Grid", "grid", plant.gridKw(items, site) ?? 0);
   const giving = [...sources].filter(([, { value }]) => value > plant.IDLE_KW);
@@ -127,7 +126,7 @@ function supply(items, site) {
   ];
 }
 
-function level({ name, kind, soc, power_kw }) {
+function stateOfCharge({ name, kind, soc, power_kw }) {
   const style = { "--hue": `var(--${plant.hue(kind)})`, "--share": (soc ?? 0).toFixed(3) };
   const way = Math.abs(power_kw) < plant.IDLE_KW ? "" : power_kw < 0 ? "charging" : "discharging";
   const gauge = h("span.gauge", { style });

@@ -3,22 +3,19 @@
 export const IDLE_KW = 0.05;
 export const CARRIERS = { electric: "Electricity", heat: "Heat", cooling: "Cooling" };
 
-const KINDS = {
-  grid: ["Grid meter", "slate"],
-  load: ["Load", "slate"],
-  tie: ["Tie", "violet"],
-  pv: ["Solar", "amber"],
-  wind: ["Wind", "sky"],
-  chp: ["CHP unit", "coral"],
-  boiler: ["Boiler", "brown"],
-  heat_pump: ["Heat pump", "rose"],
-  dump_cooler: ["Dump cooler", "slate"],
-  electric_chiller: ["Chiller", "blue"],
-  absorption_chiller: ["Absorption chiller", "lime"],
-  battery: ["Battery", "green"],
-  heat_store: ["Heat store", "amber"],
-  cold_store: ["Cold store", "sky"],
-  shiftable_load: ["Shiftable load", "lime"],
+const HUES = {
+  tie: "violet",
+  pv: "amber",
+  wind: "sky",
+  chp: "coral",
+  boiler: "brown",
+  heat_pump: "rose",
+  electric_chiller: "blue",
+  absorption_chiller: "lime",
+  battery: "green",
+  heat_store: "amber",
+  cold_store: "sky",
+  shiftable_load: "lime",
 };
 const STATES = {
   following: ["OK", "good"],
@@ -29,10 +26,7 @@ const STATES = {
   lost: ["Lost", "bad"],
 };
 
-export const kindName = (kind) => KINDS[kind]?.[0] ?? kind;
-export const hue = (kind) => KINDS[kind]?.[1] ?? "slate";
-export const isRenewable = (item) => item.kind === "pv" || item.kind === "wind";
-export const isStore = (item) => ["battery", "heat_store", "cold_store"].includes(item.kind);
+export const hue = (kind) => HUES[kind] ?? "slate";
 
 /** Words, and a tone of good, quiet, warning or bad. */
 export function health(item) {

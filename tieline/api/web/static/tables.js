@@ -21,7 +21,7 @@ function deviceRow(item, site) {
   const figure = (label, text) => h("td.number", { "data-label": label }, text);
   const facts = item.between
     ? `Tie, positive to ${item.between[1]}`
-    : plant.kindName(item.kind) + (item.soc === null ? "" : `, ${percent(item.soc)}`);
+    : item.label + (item.soc === null ? "" : `, ${percent(item.soc)}`);
   const name = item.site === site ? item.name : `${item.site}/${item.name}`;
   return h(
     "tr",
@@ -43,8 +43,8 @@ function why({ setpoint, between, linked }) {
 function setpoint(item) {
   if (!item.setpoint) return "";
   const { power_kw } = item.setpoint;
-  if (!plant.isRenewable(item)) return kw(power_kw);
-  return power_kw === item.range_kw[1] ? "no ceiling" : `≤ ${kw(power_kw)}`;
+  if (!item.setpoint_is_curtailment_limit) return kw(power_kw);
+  return power_kw === item.range_kw[1] ? "not curtailed" : `≤ ${kw(power_kw)}`;
 }
 
 function trouble({ trouble, state, age_seconds }) {
