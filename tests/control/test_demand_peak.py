@@ -1,0 +1,35 @@
+"""The peak on which the demand charge is paid. 9 s are a hundredth of a quarter-hour."""
+
+import pytest
+from pytest import approx
+
+from tests.support.control import GRID, Rig, battery, configure, pv, site, steps, target
+from tieline.config.equipment import Key
+
+
+def peaks_kw(rig):
+    states = rig.controller.make_plan_request(rig.now).known.states
+    return {name: state.peak_kw for name, state in states.items()}
+
+
+@pytest.mark.parametrize("between", [["a", "b"], ["b", "a"]])
+def test_power_sent_over_a_virtual_tie_adds_to_the_senders_peak_and_lowers_the_receivers(between):
+    ties = [{"between": between, "limit_kw": 100, "loss_fraction": 0.1}]
+    config = configure(site(), others={"b": site()}, ties=ties)
+    plan = {"a": target(400, sent_kw={"b": 100}), "b": target(410, sent_kw={"a": -100})}
+    truth = {Key("a", "electric_load"): 300, Key("b", "electric_load"): 500}
+    assert peaks_kw(Rig(config, truth, plan).run(10)) == approx({"a": 4.0, "b": 4.1})
+
+
+def test_export_takes_nothing_off_the_peak():
+    truth = {"electric_load": steps((0, 100), (5, 900)), "roof": 300}
+    rig = Rig(configure(site(roof=pv())), truth).run(14)
+    assert peaks_kw(rig) == approx({"a": 6.0})
+
+
+def test_import_is_not_held_below_a_peak_that_the_month_has_already_reached():
+    config = configure(site(battery=battery()), tariff={"buy": 0.3, "demand_charge_per_kw": 10})
+    rig = Rig(config, {"electric_load": steps((0, 320), (901, 400))}).run()
+    rig.second += 899
+    rig.run().follow(target(250, power_kw={"battery": 0}, stored_value={"battery": 0.4}))
+    assert rig.run(2).kw(GRID) == approx(320)
