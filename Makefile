@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench soak generated
+.PHONY: demo test lint bench soak mutation generated
 
 demo: .venv/.demo
 	$(BIN)/tieline demo $(ARGS)
@@ -28,6 +28,10 @@ bench-%: .venv/.dev
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+# Lists the small changes to control, metering and billing that no test notices.
+mutation: .venv/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.mutation $(ARGS)
 
 # The reference pages and dashboards that are made from the code.
 generated: .venv/.dev
