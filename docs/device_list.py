@@ -11,9 +11,8 @@ _HEAD = """# Devices
 
 <!-- Generated from the templates by `python -m docs.device_list`. Change those, not this page. -->
 
-Name a template in a `modbus` block. The kind of equipment that holds the block picks the map, and
-any key in the block overrules the template. [Modbus](modbus.md) explains the keys, and how to write
-a template of your own.
+Name a template in a `modbus` block. The kind of equipment selects the map, and keys in the block
+override it. You can also [write your own](modbus.md#writing-a-template).
 
 ```yaml
 # under sites.NAME
@@ -24,10 +23,7 @@ grid:
 ```
 
 **No template has been tried on hardware.** Each is tested on register values only. Start with
-`tieline run --dry-run`, and compare the readings with the device's own display.
-
-| template | devices | reads | controls |
-|---|---|---|---|"""
+`tieline run --dry-run`, and compare the readings with the device's own display."""
 
 
 def _links(name: str) -> dict[tuple[str, ...], ModbusLink]:
@@ -35,37 +31,31 @@ def _links(name: str) -> dict[tuple[str, ...], ModbusLink]:
     return {role.kinds: resolve(block, role.kinds[0]) for role in load_template(name).maps}
 
 
-def _summary(name: str) -> str:
-    links = [(kind, link) for kinds, link in _links(name).items() for kind in kinds]
-    read = ", ".join(kind for kind, link in links if link.sunspec or measured_points(link))
-    controlled = ", ".join(kind for kind, link in links if is_commanded(link, kind))
-    return f"| [`{name}`](#{name}) | {load_template(name).title} | {read} | {controlled} |"
-
-
 def _row(kinds: tuple[str, ...], link: ModbusLink) -> str:
-    points = ", ".join(["by SunSpec"] if link.sunspec else measured_points(link)) or "none"
-    control = "none"
+    points = ", ".join(["SunSpec"] if link.sunspec else measured_points(link)) or "nothing"
+    control = ""
     if any(is_commanded(link, kind) for kind in kinds):
-        control = ", ".join(mode.name for mode in link.control.modes) if link.control else "SunSpec"
-    return f"| {', '.join(kinds)} | {link.port} | {link.unit} | {points} | {control} |"
+        modes = ", ".join(mode.name for mode in link.control.modes) if link.control else "SunSpec"
+        control = f"; **controls** by {modes}"
+    port = "" if link.port == ModbusLink.model_fields["port"].default else f"port {link.port}, "
+    return f"- `{'`, `'.join(kinds)}` ({port}unit {link.unit}): reads {points}{control}"
 
 
 def _section(name: str) -> list[str]:
     template = load_template(name)
-    tried = "Tried" if template.tried_on_hardware else "Not tried"
+    tried = " Tried on hardware." if template.tried_on_hardware else ""
     return [
-        f"\n## {name}\n\n{template.title}.\n\nSource: {template.source} {tried} on hardware.\n",
-        "| for | port | unit | points | control |\n|---|---|---|---|---|",
+        f"\n## {name}\n\n{template.title}. Source: {template.source}{tried}\n",
         *(_row(kinds, link) for kinds, link in _links(name).items()),
         "",
-        *(f"- {note}" for note in template.notes),
+        " ".join(template.notes),
     ]
 
 
 def render() -> str:
     names = template_names()
     sections = (line for name in names for line in _section(name))
-    return "\n".join([_HEAD, *map(_summary, names), *sections]) + "\n"
+    return "\n".join([_HEAD, *sections]) + "\n"
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and all that it names is in the repository."""
 
+import pkgutil
 import re
 import shlex
 import shutil
@@ -11,6 +12,8 @@ import yaml
 from tests.support.needs import ROOT
 from tieline.cli.main import build_app
 from tieline.config.load import load_config
+from tieline.control.snapshot import Availability, Cause
+from tieline.federation.neighbours import NeighbourState
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ON_FILES_ALONE = {"init", "check", "plan", "study", "settle", "schema"}
@@ -86,6 +89,46 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if not path.exists() or (anchor and anchor not in anchors(path)):
             broken.append(link)
     assert broken == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_no_page_needs_a_file_outside_the_repository(page):
+    text = re.sub(r"\]\([^)]*\)", "]", page.read_text())  # Links have their own test.
+    assert re.findall(r"\S*(?:\.\./|\bshared/)\S*", text) == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_paths_and_modules_that_a_page_names_exist(page):
+    text = page.read_text()
+    folders = "benchmarks|config|docs|monitoring|systemd|tests"
+    paths = re.findall(rf"(?<![\w/.-])(?:(?:{folders})/[\w./-]*[\w/]|tieline/[\w/]+\.py)", text)
+    modules = re.findall(r"(?:python -m |`(?=tieline\.(?!rules)))(\w+\.[\w.]+)", text)
+    missing = [path for path in paths if not (ROOT / path).exists()]
+    missing += [name for name in modules if not resolves(name.rstrip("."))]
+    assert missing == []
+
+
+def resolves(name):
+    try:
+        pkgutil.resolve_name(name)
+    except (ImportError, AttributeError):
+        return False
+    return True
+
+
+def test_figures_from_campus_data_say_that_it_is_not_shipped_and_name_its_sources():
+    sections = re.split(r"(?m)^## ", (ROOT / "docs/figures.md").read_text())
+    (data,) = (section for section in sections if section.startswith("Campus data"))
+    for words in ("cannot be shipped", "Stanford", "Kitakyushu", "Arizona State", "Elia", "SMARD"):
+        assert words in data
+    using = [text for text in sections if text != data and re.search("2023-|campus", text)]
+    assert using and all("(#campus-data)" in text for text in using)
+
+
+@pytest.mark.parametrize("values", [Availability, Cause, NeighbourState])
+def test_the_glossary_explains_every_state_and_cause(values):
+    glossary = (ROOT / "docs/glossary.md").read_text()
+    assert [value for value in values if f"`{value}`" not in glossary] == []
 
 
 def anchors(page):
