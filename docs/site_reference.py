@@ -15,7 +15,7 @@ One YAML file describes the plant, its prices and how to reach its devices.
 [Commissioning](commissioning.md) shows how to write and check it.
 
 - Power is in kW, energy in kWh, shares are fractions, and money is in `currency`.
-- A value given only by its bounds, such as ≥0, is a number.
+- Each key is shown with its default. A value given by bounds, such as ≥0, is a number.
 - A duration has a unit: `500ms`, `10s`, `15min`, `1h` or `2d`.
 - Paths are relative to the site file. [Series](series.md) explains files and feeds.
 - Unknown and repeated keys are errors. Keys and fixed words ignore letter case; your names do not.
@@ -79,20 +79,20 @@ def _value(schema: Schema) -> str:
     return " ".join(bounds if bounds and kind == "number" else [kind, *bounds])
 
 
-def _default(schema: Schema) -> str:
+def _with_default(key: str, schema: Schema) -> str:
     value = schema.get("default")
     if value is None or value in ({}, []):
-        return ""
+        return f"`{key}`"
     if isinstance(value, float):
-        return f"`{value:g}`"
-    return f"`{value if isinstance(value, str) else json.dumps(value)}`"
+        return f"`{key}: {value:g}`"
+    return f"`{key}: {value if isinstance(value, str) else json.dumps(value)}`"
 
 
 def _row(key: str, schema: Schema, block: Schema) -> str:
-    default = "required" if key in block.get("required", ()) else _default(schema)
+    name = f"`{key}` (required)" if key in block.get("required", ()) else _with_default(key, schema)
     # The schema leaves out a key's sentence where it repeats that of the key's block.
     meaning = " ".join((options(schema)[0] | schema).get("description", "").split())
-    return f"| `{key}` | {_value(schema)} | {default} | {meaning} |"
+    return f"| {name} | {_value(schema)} | {meaning} |"
 
 
 def _section(name: str, block: Schema, listed: dict[str, dict[str, str]]) -> list[str]:
@@ -111,7 +111,7 @@ def _section(name: str, block: Schema, listed: dict[str, dict[str, str]]) -> lis
             rows = {key: row for key, row in rows.items() if key not in repeated}
     listed[name] = rows
     if rows:
-        lines += ["", "| key | value | default | meaning |", "|---|---|---|---|", *rows.values()]
+        lines += ["", "| key | value | meaning |", "|---|---|---|", *rows.values()]
     return lines
 
 

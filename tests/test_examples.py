@@ -43,7 +43,7 @@ def copy_with_free_ports(name, folder, broker_port):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 async def test_run_controls_what_simulate_serves(name, tmp_path):
-    # Dear hours after sunset, in which each example has a store to empty or an engine to run.
+    # Peak prices after sunset, when each example discharges storage or runs a CHP unit.
     evening = f"{Clock().now().year}-01-15T19:00"
     with ExitStack() as stack:
         broker = stack.enter_context(mosquitto(tmp_path)) if name == "heat-and-power" else None
@@ -61,7 +61,7 @@ async def test_run_controls_what_simulate_serves(name, tmp_path):
         summary = json.loads(plant.communicate()[0])
     assert (plant.returncode, daemon.process.returncode) == (0, 0)
     assert list(summary["sites"]) == list(load_config(path).sites)
-    # Heat is out of balance until control begins, and the last fallback cuts an engine's run short.
+    # Heat is out of balance until control begins, and the last fallback cuts a CHP run short.
     assert {each["kind"] for each in summary["violations"]} <= {"unserved", "surplus", "min_run"}
 
 

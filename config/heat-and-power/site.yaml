@@ -1,4 +1,4 @@
-# A swimming pool with a gas engine, a boiler, a heat pump and a tank. The meter and the engine are
+# A swimming pool with a CHP unit, a boiler, a heat pump and a tank. The meter and the CHP unit are
 # on Modbus, and the building's automation publishes the rest over MQTT.
 #
 #   tieline simulate config/heat-and-power/site.yaml --speed 60 --broker

@@ -1,4 +1,4 @@
-# A workshop with one battery, which buys at night and serves the dear hours.
+# A workshop with one battery, which buys at night and discharges at peak prices.
 #
 #   tieline plan config/one-battery/site.yaml
 #   tieline simulate config/one-battery/site.yaml     # plays the meter and the battery
@@ -12,7 +12,7 @@ timezone: Europe/Berlin
 
 tariff:
   buy:
-    time_of_use:                    # in local time; the first row that fits holds
+    time_of_use:                    # in local time; the first matching row applies
       - {hours: 22-6, price_per_kwh: 0.14}
       - {hours: [8-12, 17-21], price_per_kwh: 0.36}
       - {price_per_kwh: 0.24}
@@ -42,7 +42,7 @@ sites:
         discharge_kw: 150
         min_soc: 0.1
         max_soc: 0.9
-        upkeep_per_kwh: 0.02        # wear, which keeps it from cycling for a trifle
+        upkeep_per_kwh: 0.02        # wear, which prevents cycling on small price spreads
         fallback_kw: 0              # written when control is lost or ends
         modbus:                     # positive when it discharges
           host: 127.0.0.1

@@ -27,7 +27,7 @@ sites:
         rated_kw: 60
         # On a real site, name a provider's `url` here, or forecast from the `weather`.
         forecast: {file: day.csv, column: solar_kw, repeat: daily}
-        fallback_kw: 20             # without control, a ceiling that keeps the export limit
+        fallback_kw: 20             # without control, curtail to the export limit
         modbus: {host: 127.0.0.1, port: 5023, template: sunspec}
 
       battery:

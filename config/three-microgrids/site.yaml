@@ -143,7 +143,7 @@ sites:
         max_soc: 0.9
         modbus: {host: 127.0.0.1, port: 5033, unit: 4, points: *store}
 
-# These ties are virtual: each site holds its planned exchange, and shared energy is reckoned from
+# These ties are virtual: each site holds its planned exchange, and shared energy is derived from
 # the meters. A tie with a modbus or mqtt block is a converter, and gets a setpoint.
 ties:
   - {between: [farm, factory], limit_kw: 900}

@@ -25,6 +25,12 @@ def generated() -> dict[Path, str]:
 
 def _metric_tables() -> Iterator[str]:
     for title, definitions in GROUPS.items():
-        yield from ("", f"### {title}", "", "| metric | labels | meaning |", "|---|---|---|")
+        first, *others = (metric.labels for metric in definitions)
+        common = [label for label in first if all(label in labels for labels in others)]
+        yield from ("", f"### {title}", "")
+        if common:
+            yield from (f"Labels of all: {', '.join(common)}.", "")
+        yield from ("| metric | meaning |", "|---|---|")
         for metric in definitions:
-            yield f"| `tieline_{metric.name}` | {', '.join(metric.labels)} | {metric.text} |"
+            own = ", ".join(label for label in metric.labels if label not in common)
+            yield f"| `tieline_{metric.name}`{f' ({own})' if own else ''} | {metric.text} |"

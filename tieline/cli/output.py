@@ -23,7 +23,7 @@ Cell: TypeAlias = str | float | None
 
 @dataclass(frozen=True)
 class DisplayTable:
-    """A table for people, in a terminal or a report."""
+    """A table for display in a terminal or a report."""
 
     title: str
     columns: Sequence[str]

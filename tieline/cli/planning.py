@@ -1,4 +1,4 @@
-"""From a site file and a time to a planning problem."""
+"""Loading of a planning problem, and parsing of times on the command line."""
 
 from datetime import UTC, date, datetime, timedelta, timezone
 from math import isnan

@@ -1,4 +1,4 @@
-"""Talking to the daemon that runs a site file."""
+"""The HTTP client for a running daemon."""
 
 import json
 import os

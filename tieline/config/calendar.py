@@ -1,4 +1,4 @@
-"""Hours, weekdays, months and holidays, as people write them."""
+"""Parsers for ranges of hours, weekdays and months, and for holidays."""
 
 import re
 from collections.abc import Sequence

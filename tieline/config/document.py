@@ -1,6 +1,6 @@
-"""From the text of a site file to plain data, with the line of each key.
+"""The YAML parser of the site file, which records each key's line.
 
-Values follow YAML 1.2, in which 13:00, no, 010 and 2026-01-01 are not secretly other things.
+Values follow YAML 1.2, in which 13:00, no, 010 and 2026-01-01 get no YAML 1.1 conversion.
 """
 
 import re

@@ -9,14 +9,14 @@ from tieline.config.mqtt import Broker
 
 
 class Federation(Section):
-    """With it the file holds one site, and each tie leads from that site to a neighbour."""
+    """Sharing with separate owners. The file has one site, and each tie leads to a neighbour."""
 
     mqtt: Broker
     """The broker that all neighbours share, with the same prefix."""
     timeout: Duration = Field(
         timedelta(seconds=30), ge=timedelta(seconds=1), le=timedelta(minutes=15)
     )
-    """A neighbour that is silent for this long counts as gone, and what was agreed with it ends."""
+    """The silence after which a neighbour's agreement ends."""
 
     @property
     def longest_solve(self) -> timedelta:

@@ -13,7 +13,7 @@ class Bus(Section):
     """A node of the feeder."""
 
     load_share: NonNegative = 0.0
-    """Its part of the site's electric load, in any unit: the shares are scaled to sum to 1."""
+    """Its relative share of the site's electric load."""
     power_factor: Annotated[float, Field(ge=0.1, le=1)] = 1.0
     """The lagging power factor of its load."""
 
@@ -42,7 +42,7 @@ class Feeder(Section):
     grid_bus: Name
     """The bus of the grid meter, the ties, and each device that names no bus."""
     grid_voltage_pu: PerUnit = 1.0
-    """The voltage that the grid holds at that bus."""
+    """The voltage at that bus."""
     min_voltage_pu: PerUnit = 0.95
     """The lowest voltage at any bus."""
     max_voltage_pu: PerUnit = 1.05

@@ -1,4 +1,4 @@
-"""The kinds of value that the site file is made of."""
+"""Field types and the base model of the site file."""
 
 import re
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""What meters, devices and converters have in common: a way to reach them."""
+"""The base class of equipment that can have a Modbus or MQTT link."""
 
 from typing import Self
 
@@ -10,12 +10,12 @@ from tieline.config.mqtt import MqttLink
 
 
 class Linked(Section):
-    """Something that may be read or controlled."""
+    """Equipment with an optional Modbus or MQTT link."""
 
     modbus: ModbusLink | None = None
-    """Reach it over Modbus."""
+    """Its Modbus link."""
     mqtt: MqttLink | None = None
-    """Reach it through the broker."""
+    """Its MQTT link."""
 
     @property
     def is_linked(self) -> bool:

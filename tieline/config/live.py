@@ -15,27 +15,27 @@ _LABEL = re.compile(r"[\w-]{1,63}")
 
 
 class MqttCommands(Section):
-    """Overrides, limits and requests to plan, taken from the broker."""
+    """Operator commands over MQTT."""
 
     token: Secret
-    """Where the token is kept that each of these commands must carry."""
+    """The token that each command must carry."""
 
 
 class Control(Section):
-    """The daemon's rhythms."""
+    """Control loop timing."""
 
     period: Duration = Field(timedelta(seconds=1), ge=timedelta(milliseconds=10))
-    """From one control cycle to the next."""
+    """The control cycle time."""
     replan: Duration = Field(timedelta(hours=1), ge=timedelta(seconds=1))
-    """From one scheduled plan to the next."""
+    """The re-planning interval."""
     stale_after: Duration = timedelta(seconds=10)
     """A reading older than this counts as lost."""
     follow_within: Duration = Field(timedelta(seconds=30), gt=timedelta(0))
-    """A device that stays away from its setpoint for this long is reported and worked around."""
+    """How long a device may miss its setpoint before others compensate."""
     lag_cycles: int = Field(3, ge=0, le=120)
-    """How many cycles a new setpoint may take to show in all readings; too few, and power hunts."""
+    """The cycles until a setpoint shows in all readings; too few cause hunting."""
     mqtt_commands: MqttCommands | None = None
-    """Take commands over MQTT, which is off without this block."""
+    """Enables commands over MQTT."""
 
     @model_validator(mode="after")
     def _readings_outlast_a_cycle(self) -> Self:
@@ -45,16 +45,16 @@ class Control(Section):
 
 
 class Http(Section):
-    """The page, the API and the metrics."""
+    """The HTTP server for the page, API and metrics."""
 
     listen: str = "127.0.0.1:9470"
     """Address and port."""
     token: Secret | None = None
-    """Where the token for commands is kept; by default one is made, as `token` in `state_dir`."""
+    """The command token; by default generated as `token` in `state_dir`."""
     open_reading: bool = False
-    """Let other machines read the page, the API and the metrics without the token."""
+    """Let other machines read without the token."""
     hosts: tuple[str, ...] = ()
-    """The names under which the daemon may be asked for, beside `localhost` and any address."""
+    """Accepted host names, besides `localhost` and IP addresses."""
 
     @property
     def address(self) -> tuple[str, int]:

@@ -24,7 +24,7 @@ MAX_PROBLEMS = 100
 
 @dataclass(frozen=True)
 class Examined:
-    """A site file's problems, and as much of the file as makes sense in spite of them."""
+    """A validation result: a site file's problems, and the part of it that is usable."""
 
     config: Config | None
     problems: list[str]

@@ -1,4 +1,4 @@
-"""From the validator's findings to sentences that name the cause and the fix."""
+"""Error messages for pydantic validation errors, each with its cause and fix."""
 
 import re
 from collections.abc import Callable, Container, Iterator
@@ -35,7 +35,7 @@ _KEY_UNIT = re.compile(r"(_per)?_([kmg]?wh?|m3|percent|pct)$")
 
 @dataclass(frozen=True)
 class KeyProblem:
-    """What is wrong at a key. The text goes on from the key's name."""
+    """A validation error at one key. The text continues from the key's name."""
 
     path: KeyPath
     text: str
@@ -44,6 +44,8 @@ class KeyProblem:
 
 @dataclass(frozen=True)
 class _Finding:
+    """One pydantic error, with its key path and the schema that applies there."""
+
     error: ErrorDetails
     path: KeyPath
     shape: Shape
@@ -219,10 +221,10 @@ def _length(found: _Finding) -> str:
     context = found.error["ctx"]
     bound = "at least" if "min_length" in context else "at most"
     count = context.get("min_length", context.get("max_length"))
-    things = "characters" if isinstance(found.error["input"], str) else "entries"
+    noun = "characters" if isinstance(found.error["input"], str) else "entries"
     if count == 1 and "min_length" in context:
         return " is empty: fill it in"
-    return f" has the wrong length: give it {bound} {count} {things}"
+    return f" has the wrong length: give it {bound} {count} {noun}"
 
 
 _SENTENCES: dict[str, Callable[[_Finding], str]] = {

@@ -1,4 +1,4 @@
-"""How a device is reached over Modbus."""
+"""Modbus link settings."""
 
 from datetime import timedelta
 from pathlib import Path
@@ -28,20 +28,20 @@ Terms = Annotated[tuple[ModbusPoint, ...], Field(min_length=1, max_length=16)]
 
 
 class SunSpec(Section):
-    """Find the registers by SunSpec discovery."""
+    """SunSpec register discovery."""
 
     base: Address | None = None
-    """The address of the SunSpec marker, if it is not 40000, 0 or 50000."""
+    """The marker's address, if not 40000, 0 or 50000."""
     models: tuple[int, ...] = ()
     """Models to prefer where the device offers a choice."""
     instance: int = Field(1, ge=1)
-    """Which one to read, where a unit has several meters or inverters."""
+    """Which of a unit's meters or inverters to read."""
     meter_positive: Literal["import", "export"] = "import"
     """The direction that a meter counts as positive power."""
     signed_counters: bool = False
-    """For a meter that puts negative numbers into its energy counters."""
+    """For a meter with negative energy counters."""
     dc_inputs: tuple[Annotated[int, Field(ge=-5, le=5)], ...] = ()
-    """Take power as the sum of these inputs of model 160. A negative number subtracts one."""
+    """Model 160 inputs to sum as power; negative ones are subtracted."""
     enable_limit: Literal["always", "afresh", "once"] = "always"
     """Write a limit's enable flag with every value, off and on at each change, or only if off."""
 
@@ -54,42 +54,42 @@ class SunSpec(Section):
 
 
 class ModbusMap(Section):
-    """What a template can say about a device. The site file can overrule each key."""
+    """The Modbus settings that a template may give. The site file can override each key."""
 
     port: int = Field(502, ge=1, le=65535)
     """The TCP port."""
     unit: int = Field(1, ge=0, le=255)
     """The unit id, also called slave address."""
     timeout: Wait = Field(timedelta(seconds=1), gt=timedelta(0))
-    """How long to wait for an answer."""
+    """The response timeout."""
     pause: Wait = timedelta(0)
-    """Silence between an answer and the next request."""
+    """The delay between requests."""
     connect_pause: Wait = timedelta(0)
-    """Silence between connecting and the first request."""
+    """The delay after connecting."""
     word_order: Endian = "big"
-    """The word order of every point that gives none."""
+    """The default for all points."""
     write_function: Literal["auto", 6, 16] = "auto"
     """`auto` writes one register by function 6 and more by 16. With 16, coils go by 15, not 5."""
     max_registers: int = Field(MOST_REGISTERS, ge=1, le=MOST_REGISTERS)
-    """The most registers to read in one request."""
+    """The most registers per read."""
     max_gap: int = Field(8, ge=0, le=MOST_REGISTERS)
-    """The most unused registers to read across, to save a request."""
+    """The most unused registers to read across."""
     sunspec: SunSpec | None = None
-    """Find the registers by SunSpec discovery."""
+    """SunSpec register discovery."""
     points: dict[PointName, ModbusPoint] = Field(default_factory=dict)
-    """The register of each point, such as `power`, `soc` and `setpoint`."""
+    """Each point's register."""
     sums: dict[MeasuredPoint, Terms] = Field(default_factory=dict)
-    """Points that are the sum of several registers, such as the power of three phases."""
+    """Points summed from several registers, such as three phases."""
     control: ModbusControl | None = None
-    """The writes that command it, where one `setpoint` register is not enough."""
+    """Commands that need several registers."""
     heartbeat: Heartbeat | None = None
-    """A register to keep changing while Tieline is in control."""
+    """A keep-alive counter."""
     watchdog: Duration | None = Field(None, ge=timedelta(seconds=1), le=timedelta(hours=8))
     """How long the device keeps a command. On SunSpec it sets the revert timer, by default 60s."""
     min_interval: Duration = timedelta(0)
-    """The shortest time between two commands. A fallback does not wait."""
+    """The minimum time between commands, except fallbacks."""
     settle: Duration = timedelta(0)
-    """The shortest time between two changes of mode, also across restarts."""
+    """The minimum time between mode changes, across restarts too."""
     stored_writes_per_day: int = Field(100, ge=1)
     """The daily budget of writes to `stored` registers."""
     read_only: bool = False
@@ -100,9 +100,9 @@ class ModbusLink(ModbusMap):
     """A device's Modbus address and register map."""
 
     host: Host | None = None
-    """The name or address of the device or of its gateway."""
+    """The device's or gateway's address."""
     framing: Literal["tcp", "rtu"] = "tcp"
-    """`rtu` with a host sends RTU frames over TCP, for a transparent serial gateway."""
+    """`rtu` is RTU over TCP, for transparent serial gateways."""
     serial: str | None = None
     """A serial port such as /dev/ttyUSB0, in place of a host."""
     baud: int = Field(9600, ge=300, le=4_000_000)
@@ -112,9 +112,9 @@ class ModbusLink(ModbusMap):
     stop_bits: Literal[1, 2] = 1
     """The serial port's stop bits."""
     template: str | None = None
-    """The name of a built-in template, or a .yaml file of your own beside the site file."""
+    """A built-in template, or your own .yaml file."""
     invert: bool = False
-    """For a meter that is wired backwards: flips its power and swaps its counters."""
+    """For a meter wired backwards: flips power and swaps counters."""
 
     @property
     def is_rtu(self) -> bool:

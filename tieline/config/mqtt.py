@@ -1,4 +1,4 @@
-"""The broker, and how a device is reached through it."""
+"""MQTT broker and link settings."""
 
 from datetime import timedelta
 from typing import Annotated, Any, Self
@@ -31,13 +31,13 @@ class Tls(Section):
     """Encryption. The broker's certificate and name are always checked."""
 
     ca_file: FilePath | None = None
-    """The authority that signed the broker's certificate, if the system does not know it."""
+    """The broker's certificate authority; by default the system's."""
     certificate_file: FilePath | None = None
-    """Tieline's own certificate, for a broker that asks for one."""
+    """A client certificate, in PEM form."""
     key_file: FilePath | None = None
-    """The private key of that certificate, unless it is in the same file."""
+    """Its private key, unless in the same file."""
     key_password: Secret | None = None
-    """Where the password of that key is kept."""
+    """That key's password."""
 
     @model_validator(mode="after")
     def _key_has_a_certificate(self) -> Self:
@@ -47,10 +47,10 @@ class Tls(Section):
 
 
 class HomeAssistant(Section):
-    """Entities that Home Assistant finds by itself."""
+    """Home Assistant MQTT discovery."""
 
     discovery_prefix: Prefix = "homeassistant"
-    """The discovery prefix that is set in Home Assistant."""
+    """As set in Home Assistant."""
     birth_topic: Topic = "homeassistant/status"
     """Where Home Assistant says `online` when it has started."""
     interval: Duration = Field(
@@ -67,23 +67,23 @@ class Broker(Section):
     port: int = Field(1883, ge=1, le=65535)
     """Its port: by default 1883, and 8883 with `tls`."""
     prefix: Prefix = "tieline"
-    """The first level of every topic that Tieline publishes."""
+    """The prefix of all published topics."""
     username: str | None = Field(None, min_length=1, max_length=1024)
-    """The user to log in as."""
+    """The login name."""
     password: Secret | None = None
-    """Where that user's password is kept."""
+    """Its password."""
     tls: Tls | None = None
     """Encrypts the connection; `true` trusts the system's authorities."""
     keepalive: Duration = Field(
         timedelta(seconds=10), ge=timedelta(seconds=1), le=timedelta(hours=1)
     )
-    """The time between pings; a message left unacknowledged for half of it ends a connection."""
+    """The ping interval, and twice the acknowledgement timeout."""
     max_payload_bytes: int = Field(1_048_576, ge=64, le=67_108_864)
     """Larger messages are dropped."""
     max_messages_per_second: int = Field(200, ge=1)
     """Messages on one topic beyond this rate are dropped."""
     home_assistant: HomeAssistant | None = None
-    """Announces power, levels, setpoints and health to Home Assistant; `true` is enough."""
+    """Enables Home Assistant discovery."""
 
     @model_validator(mode="before")
     @classmethod
@@ -113,13 +113,13 @@ class MqttPoint(Section):
     topic: Topic
     """The topic, without wildcards."""
     field: str | None = Field(None, min_length=1)
-    """The value's field in a JSON payload, like `meter.power`; without it, a bare number."""
+    """A JSON path like `meter.power`; otherwise a bare number."""
     time_field: str | None = Field(None, min_length=1)
     """The field that dates the value, in Unix time or ISO 8601 with an offset."""
     scale: float = 1.0
     """Turns the payload into kW, kWh or a fraction; a negative scale flips the sign."""
     decimals: int = Field(3, ge=0, le=9)
-    """The most decimal places that a setpoint is written with."""
+    """A setpoint's decimal places."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -134,4 +134,4 @@ class MqttLink(Section):
     """A device's topics."""
 
     points: dict[PointName, MqttPoint] = Field(default_factory=dict)
-    """Where each value is published, and as `setpoint` where the device takes a plain number."""
+    """Each point's topic."""

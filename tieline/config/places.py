@@ -1,4 +1,4 @@
-"""Where each key stands in the site file."""
+"""Key paths and their line numbers in the site file."""
 
 import re
 from dataclasses import dataclass, field

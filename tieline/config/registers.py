@@ -19,14 +19,14 @@ MOST_REGISTERS = 125
 
 
 class Register(Section):
-    """Where a number is, and how it is laid out."""
+    """The address and encoding of a Modbus value."""
 
     address: Address
     """The 0-based wire address."""
     table: Table = "holding"
-    """Holding or input registers, coils, or discrete inputs."""
+    """The Modbus table."""
     type: NumberType = "uint16"
-    """The kind of number."""
+    """The data type."""
     word_order: Endian = "big"
     """`big` has the high word first."""
     byte_order: Endian = "big"
@@ -59,13 +59,13 @@ class ModbusPoint(Register):
     scale: float = 1.0
     """Turns the raw number into kW, kWh or a fraction. A negative scale flips the sign."""
     scale_factor: Address | None = None
-    """The address of a power of ten that also multiplies it, read in the same request."""
+    """The address of a power-of-ten multiplier, read in the same request."""
     mask: int | None = Field(None, gt=0)
-    """Makes it a flag that is set when any of these bits is."""
+    """Reads as true if any of these bits is set."""
     missing: int | None = None
     """The raw number that means no value, such as 0x8000."""
     stored: bool = False
-    """The device keeps it in flash, so it is written only on change and within a daily budget."""
+    """Kept in flash: written only on change, within a daily budget."""
 
     @property
     def span(self) -> range:
@@ -96,10 +96,10 @@ class ModbusWrite(ModbusPoint):
 
 
 class Heartbeat(Register):
-    """A register that must keep changing for the device to obey."""
+    """A keep-alive register that must keep changing."""
 
     echo: Address | None = None
-    """The address of a counter to copy into it. Without one, Tieline counts by itself."""
+    """The address of a counter to copy; otherwise Tieline counts."""
 
 
 class Mode(Section):
@@ -123,10 +123,10 @@ class Mode(Section):
 
 
 class ModbusControl(Section):
-    """How a device that needs more than one register is commanded."""
+    """Commands that need several registers."""
 
     modes: tuple[Mode, ...] = Field(min_length=1, max_length=16)
-    """The first one that fits the power is used. If none fits, the device is released."""
+    """The first matching mode is used; with none, the device is released."""
     release: tuple[ModbusWrite, ...] = Field((), max_length=32)
     """The writes that hand the device back to its own control."""
     follows_power: bool = True

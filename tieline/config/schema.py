@@ -68,7 +68,7 @@ def choices(schema: Schema) -> list[Any]:
 
 @dataclass(frozen=True)
 class Shape:
-    """All that may stand at one place in a site file."""
+    """The schema alternatives that are allowed at one key path."""
 
     schemas: list[Schema]
 

@@ -13,16 +13,16 @@ _MAX_BYTES = 16_384
 
 
 class Secret(Section):
-    """Where a secret is kept: give one of the keys."""
+    """The location of a secret: give one key."""
 
     model_config = ConfigDict(hide_input_in_errors=True)
 
     env: str | None = Field(None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
-    """The environment variable that holds it."""
+    """An environment variable."""
     credential: str | None = Field(None, pattern=r"^[\w][\w.@-]*$")
-    """The systemd credential that holds it, as named in `LoadCredential=`."""
+    """A systemd credential, as named in `LoadCredential=`."""
     file: FilePath | None = None
-    """The file that holds it."""
+    """A one-line file."""
 
     @model_validator(mode="before")
     @classmethod

@@ -34,7 +34,7 @@ Confidence = Annotated[float, Field(ge=0, lt=1)]
 
 
 class Horizon(Section):
-    """How far and how finely to plan."""
+    """The rolling horizon."""
 
     step: Duration = Field(timedelta(hours=1), ge=timedelta(minutes=5), le=timedelta(hours=1))
     """The length of a step, 5 to 60 minutes."""
@@ -47,16 +47,16 @@ class Horizon(Section):
 
 
 class Solver(Section):
-    """When planning stops."""
+    """Solver stopping criteria."""
 
     time_limit: Duration = timedelta(seconds=120)
     """After this the best valid plan so far is used."""
     gap: Fraction = 0.0005
-    """A plan this close to its lower bound is good enough."""
+    """The accepted relative optimality gap."""
 
 
 class PriceUncertainty(Section):
-    """How wrong prices may be."""
+    """Budgeted price uncertainty."""
 
     deviation_per_kwh: NonNegative = 0.0
     """How far the price may move against a site."""
@@ -65,12 +65,12 @@ class PriceUncertainty(Section):
 
 
 class RenewableUncertainty(Section):
-    """How wrong the scenarios' probabilities may be."""
+    """The ambiguity set of PV and wind scenarios."""
 
     scenarios: int = Field(10, ge=1, le=100)
     """How many scenarios to make from past forecast errors."""
     samples: int = Field(100, ge=1)
-    """The days behind ready-made scenarios, or the most past days to learn from."""
+    """The days behind ready-made scenarios, or the most to learn from."""
     confidence_l1: Confidence = 0.95
     """Sets the 1-norm radius."""
     confidence_linf: Confidence = 0.99
@@ -78,51 +78,51 @@ class RenewableUncertainty(Section):
 
 
 class Uncertainty(Section):
-    """What the plan guards against."""
+    """Uncertainty sets for robust planning."""
 
     price: PriceUncertainty = PriceUncertainty()
-    """How wrong prices may be."""
+    """Budgeted price uncertainty."""
     renewables: RenewableUncertainty = RenewableUncertainty()
-    """How wrong the scenarios' probabilities may be."""
+    """The ambiguity set of PV and wind scenarios."""
 
 
 class Grid(Linked):
-    """A site's connection and its meter, positive on import.
+    """The point of common coupling and its meter, positive on import.
 
     The meter also sees what flows over virtual ties, but not over converters.
     """
 
     import_kw: NonNegative
-    """The most that may be bought from the grid."""
+    """The limit on buying."""
     export_kw: NonNegative
-    """The most that may be sold to the grid."""
+    """The limit on selling."""
     connection_kw: Positive | None = None
-    """The most that may pass the meter either way, virtual ties included."""
+    """The limit at the meter, either way, including virtual ties."""
     exchange: Literal["firm", "flexible"] = "flexible"
-    """`firm`: one schedule for all scenarios. `flexible`: the grid takes up the difference."""
+    """`firm`: one schedule for all scenarios. `flexible`: the grid absorbs deviations."""
     imbalance_per_kwh: NonNegative | None = None
-    """Paid on top for each kWh off a firm schedule. Without it the schedule is held at any cost."""
+    """The surcharge for leaving a firm schedule, otherwise held at any cost."""
     notice: Duration = timedelta(0)
-    """How long ahead a firm schedule is declared: later plans keep it that far."""
+    """Gate closure: how far ahead a firm schedule is fixed."""
 
 
 class Site(Section):
     """One microgrid."""
 
     grid: Grid
-    """The connection to the public grid."""
+    """The point of common coupling."""
     loads: dict[Carrier, Load] = Field(default_factory=dict)
     """The demand for each carrier."""
     devices: dict[Name, AnyDevice] = Field(default_factory=dict)
-    """The devices, each under a name of your choice."""
+    """Generators, storage and flexible loads."""
     scenario_probabilities: tuple[Fraction, ...] | None = None
     """One for each ready-made scenario. Equal by default."""
     feeder: Feeder | None = None
-    """The site's own network, where its voltages and currents matter."""
+    """The site's internal network."""
 
 
 class Tie(Linked):
-    """A path between two sites: a converter if it has a link, otherwise virtual.
+    """A tie line between two sites: a converter if it has a link, otherwise virtual.
 
     Its flow is positive from the first site to the second, and is counted where it is sent.
     """
@@ -130,46 +130,46 @@ class Tie(Linked):
     between: tuple[Name, Name]
     """The two sites."""
     limit_kw: NonNegative
-    """The most that may be sent either way."""
+    """The sending limit, either way."""
     loss_fraction: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """The share of what is sent that does not arrive."""
+    """The share lost in transit."""
     fee_per_kwh: NonNegative = 0.0
-    """Paid to the network's owner on each kWh sent, half by each site."""
+    """The network fee per kWh sent, split equally."""
     commanded_by: Name | None = None
-    """For a converter to a neighbour: the site that writes its setpoint, while the other reads."""
+    """For a converter to a neighbour: the site writing its setpoint."""
 
 
 class Config(Section):
     """A site file."""
 
     currency: Currency = "EUR"
-    """The currency of all money."""
+    """The currency code."""
     timezone: Zone = ZoneInfo("UTC")
-    """The zone of local times and days, such as Europe/Berlin."""
+    """The local zone, such as Europe/Berlin."""
     horizon: Horizon = Horizon()
-    """How far and how finely to plan."""
+    """The rolling horizon."""
     solver: Solver = Solver()
-    """When planning stops."""
+    """Solver stopping criteria."""
     gas: Gas | None = None
-    """The fuel, where a CHP unit or a boiler burns it."""
+    """Fuel for CHP units and boilers."""
     tariff: Tariff
     """The grid's prices."""
     uncertainty: Uncertainty = Uncertainty()
-    """What the plan guards against."""
+    """Uncertainty sets for robust planning."""
     sites: dict[Name, Site] = Field(min_length=1)
-    """The microgrids, each under a name of your choice."""
+    """The microgrids."""
     ties: tuple[Tie, ...] = ()
-    """The paths over which sites share power."""
+    """Tie lines between sites."""
     federation: Federation | None = None
-    """Share with neighbours that run daemons of their own, instead of with sites in this file."""
+    """Sharing with separately owned neighbours."""
     mqtt: Broker | None = None
     """The broker, for readings, forecasts and setpoints."""
     http: Http = Http()
-    """Where the page, the API and the metrics are served."""
+    """The HTTP server."""
     control: Control = Control()
-    """The daemon's rhythms."""
+    """Control loop timing."""
     state_dir: FilePath = Field(Path("state"), validate_default=True)
-    """Where the daemon keeps its state. Under systemd the default is its state directory."""
+    """The state folder. Under systemd, the default is its state directory."""
 
     _places: Places = PrivateAttr(default_factory=Places)
 

@@ -1,4 +1,4 @@
-"""Where a series comes from, and how to read it."""
+"""Time series sources and their parsing options."""
 
 import re
 from datetime import time, timedelta
@@ -24,43 +24,43 @@ def _known_encoding(name: str) -> str:
 
 
 class JsonFields(Section):
-    """Where the values are in JSON of any shape. A path is keys with dots between them."""
+    """Dotted paths to the values in custom JSON."""
 
     rows: str | None = None
-    """The path of the list of entries, if the other paths start from an entry."""
+    """The list of entries, from which the other paths start."""
     time: str
-    """The path of the time stamp."""
+    """The time stamp."""
     end: str | None = None
-    """The path of the interval's end, where it is given."""
+    """The interval's end."""
     value: str
-    """The path of the value."""
+    """The value."""
 
 
 class Layout(Section):
-    """What a file may leave open. Each key is needed only when a message asks for it."""
+    """Parsing options for an ambiguous file, needed only when a message asks for one."""
 
     timezone: Zone | None = None
-    """The zone of times without an offset, if it is not the site's."""
+    """The zone of times without an offset; by default the site's."""
     time_column: str | None = None
-    """The column of time stamps, if it is not the first that holds dates."""
+    """The time stamp column; by default the first with dates."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """How to read a date such as 01/02/2026."""
     stamps: Literal["start", "end"] | None = None
-    """Whether a time stamp marks the start of its interval, as by default, or the end."""
+    """Which end of its interval a stamp marks; by default the start."""
     step: Duration | None = Field(None, ge=timedelta(seconds=1))
-    """How long each value holds, if the spacing of the rows does not show it."""
+    """Each value's duration, if row spacing does not show it."""
     decimal: DecimalMark | None = None
     """The decimal mark, where 1,234 could be read both ways."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
-    """The code page of a file that is neither Unicode nor Western European."""
+    """The code page, unless Unicode or Western European."""
     sheet: str | None = None
-    """The sheet of a workbook that has several."""
+    """The workbook sheet."""
     gaps: Literal["keep", "hold", "interpolate"] | None = None
-    """Leave missing values unknown, repeat the value before them, or draw a line across."""
+    """Leave missing values unknown, repeat the last, or interpolate."""
     duplicates: Literal["first", "last", "mean"] | None = None
     """Which value counts where a time has several."""
     fields: JsonFields | None = None
-    """Where the values are, in JSON that is not a known provider's."""
+    """Paths into custom JSON."""
 
 
 class Source(Layout):
@@ -69,25 +69,25 @@ class Source(Layout):
     file: FilePath | None = None
     """A file, relative to the site file."""
     url: str | None = None
-    """An HTTP address, which may hold `{api_key}`, `{date}`, `{start}` and `{end}`."""
+    """An HTTP address, with optional `{api_key}`, `{date}`, `{start}` and `{end}`."""
     api_key: Secret | None = None
-    """The provider's key: it replaces `{api_key}` in the address, or else is a bearer token."""
+    """Replaces `{api_key}` in the address, or else is a bearer token."""
     topic: Topic | None = None
-    """An MQTT topic on which each message is a whole document."""
+    """An MQTT topic carrying whole documents."""
     column: str | None = None
     """The column, price area or quantity, where there are several."""
     unit: str | None = None
-    """The unit of the values, such as EUR/MWh, W or kWh, from which they are converted."""
+    """The unit to convert from, such as EUR/MWh, W or kWh."""
     scale: float | None = None
-    """Multiplies each value, in place of converting the unit that the file states."""
+    """Multiplies each value, overriding the file's stated unit."""
     offset: float = 0.0
-    """Is added after scaling."""
+    """Added after scaling."""
     repeat: Literal["daily", "weekly"] | None = None
-    """The file holds one typical day or week, which is repeated in local time."""
+    """Repeats one typical day or week, in local time."""
     published_at: TimeOfDay | None = None
     """A day's values are unknown before this local time on the day before."""
     refresh: Duration | None = Field(None, ge=timedelta(seconds=1))
-    """From one request to the next: by default 30min, and 3h for Solcast."""
+    """The polling interval: by default 30min, and 3h for Solcast."""
 
     @property
     def is_live(self) -> bool:

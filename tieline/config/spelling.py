@@ -1,4 +1,4 @@
-"""Other spellings of a site file that can mean only one thing."""
+"""Normalisation of unambiguous spellings in a site file, such as letter case."""
 
 import re
 from typing import Any

@@ -2,7 +2,7 @@
 #
 # A Tieline site file: one site with one battery. It can be planned as it stands.
 # Put in your own figures, and take the # off the blocks that you need.
-# Power is in kW, energy in kWh, and a level is a fraction. Paths are relative to this file.
+# Power is in kW, energy in kWh, and state of charge a fraction. Paths are relative to this file.
 
 currency: EUR
 timezone: $timezone
@@ -33,7 +33,7 @@ sites:
       electric:
         # With a grid meter you can remove the forecast: the daemon then learns the load.
         forecast: 100
-        # Measured past gives it a head start, and lets `tieline backtest` reckon the savings.
+        # A history trains the forecast, and lets `tieline backtest` estimate the savings.
         # history: {file: meter.csv, column: load_kw}
 
     devices:

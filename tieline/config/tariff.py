@@ -1,4 +1,4 @@
-"""What energy costs."""
+"""Electricity tariffs and the gas price."""
 
 from collections.abc import Callable
 from itertools import product
@@ -35,7 +35,7 @@ class Period(Section):
 
     @property
     def cells(self) -> tuple[set[int], set[int], set[int]]:
-        """The months, the kinds of day and the minutes of the day in which it holds."""
+        """The months, the kinds of day and the minutes of the day in which it applies."""
 
         def numbers(texts: Texts, parse: Callable[[str], list[int]]) -> set[int]:
             return {number for text in texts for number in parse(text)}
@@ -54,16 +54,16 @@ class Period(Section):
 
 
 class Rate(Section):
-    """A price made of parts: (spot + time of use + fee) x (1 + tax)."""
+    """A composite price: (spot + time of use + fee) x (1 + tax)."""
 
     spot: SeriesSpec = 0.0
     """The market price, in money per kWh."""
     time_of_use: tuple[Period, ...] = Field((), max_length=200)
-    """A table of prices. At each time the first row that fits holds, and one must fit."""
+    """A price table. The first matching row applies."""
     holidays: Holidays = ()
     """Dates, and regions such as `DE-BY`, that count as `holiday` and not as their weekday."""
     fee_per_kwh: float = 0.0
-    """Added to each kWh. On a selling price, a fee that you pay is negative."""
+    """Added per kWh; negative for a fee on selling."""
     tax_fraction: Fraction = 0.0
     """Tax on the sum, such as 0.19."""
 
@@ -116,7 +116,7 @@ class Tariff(Section):
     demand_charge_per_kw: NonNegative = 0.0
     """Money per kW of each site's highest 15-minute import in a local month."""
     assumed_per_kwh: Positive = 0.25
-    """The buying price to plan with until the first real one arrives."""
+    """The buying price until a real one arrives."""
 
 
 class Gas(Section):

@@ -1,4 +1,4 @@
-"""Text as people save it, and as messages quote it."""
+"""Decoding of text files, and quoting of user text in messages."""
 
 import codecs
 import re

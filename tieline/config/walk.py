@@ -1,4 +1,4 @@
-"""Finding things of one kind anywhere in a site file."""
+"""Recursive search of a site file for values of one type."""
 
 from collections.abc import Iterable, Iterator
 from typing import TypeVar

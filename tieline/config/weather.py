@@ -1,4 +1,4 @@
-"""What turns a weather forecast into a generator's power."""
+"""Settings of the weather-based PV and wind power models."""
 
 from typing import Annotated
 
@@ -9,7 +9,7 @@ from tieline.config.sources import SeriesSpec
 
 
 class SolarWeather(Section):
-    """The weather at a PV array, and how the array stands in it."""
+    """Weather and orientation of a PV array."""
 
     irradiance: SeriesSpec
     """Global horizontal irradiance in W/m²."""
@@ -30,13 +30,13 @@ class SolarWeather(Section):
 
 
 class WindWeather(Section):
-    """The wind at a turbine, and what the turbine makes of it."""
+    """Wind speed and power curve of a turbine."""
 
     wind_speed: SeriesSpec
     """Wind speed in m/s."""
     height_m: Annotated[float, Field(ge=1, le=500)] = 100.0
-    """The height that the wind speed is given for."""
+    """The wind speed's reference height."""
     hub_height_m: Annotated[float, Field(ge=1, le=500)]
-    """The height of the turbine's hub."""
+    """The hub height."""
     power_curve_kw: Annotated[dict[NonNegative, NonNegative], Field(min_length=2)] | None = None
     """Power by wind speed in m/s, and 0 outside. By default from 3 m/s, full from 12 to 25."""

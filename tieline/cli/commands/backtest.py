@@ -1,4 +1,4 @@
-"""`tieline backtest`"""
+"""The `tieline backtest` command."""
 
 import os
 from pathlib import Path
@@ -31,7 +31,7 @@ def backtest(
         typer.Option(metavar="N", help="Make each error of load and generation N times as large."),
     ] = 1.0,
     open_end: Annotated[
-        bool, typer.Option("--open-end", help="Let the last plans store for the day after the end.")
+        bool, typer.Option("--open-end", help="Let the last plans charge for the following day.")
     ] = False,
     workers: Annotated[
         int | None,

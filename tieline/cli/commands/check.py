@@ -1,4 +1,4 @@
-"""`tieline check`."""
+"""The `tieline check` command."""
 
 from typing import TYPE_CHECKING, Annotated
 

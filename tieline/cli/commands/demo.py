@@ -1,4 +1,4 @@
-"""`tieline demo`"""
+"""The `tieline demo` command."""
 
 from typing import Annotated
 

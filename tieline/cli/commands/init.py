@@ -1,4 +1,4 @@
-"""`tieline init`."""
+"""The `tieline init` command."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`tieline override`."""
+"""The `tieline override` command."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,14 +19,14 @@ def override(
     power_kw: Annotated[
         float | None, typer.Option(help="A device's power, positive when it supplies the site.")
     ] = None,
-    import_kw: Annotated[float | None, typer.Option(help="The most to import.")] = None,
-    export_kw: Annotated[float | None, typer.Option(help="The most to export.")] = None,
+    import_kw: Annotated[float | None, typer.Option(help="The import limit.")] = None,
+    export_kw: Annotated[float | None, typer.Option(help="The export limit.")] = None,
     duration: Annotated[
         str, typer.Option("--duration", metavar="DURATION", help="Until it expires, at most 7d.")
     ] = "1h",
     end: Annotated[bool, typer.Option("--end", help="End the override or the limit now.")] = False,
 ) -> None:
-    """Set a device by hand, or limit the exchange with the grid, for a while."""
+    """Temporarily override a setpoint, or limit grid import or export."""
     from tieline.cli import remote
     from tieline.config.equipment import grid_key, list_equipment
 

@@ -1,4 +1,4 @@
-"""`tieline plan`."""
+"""The `tieline plan` command."""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +20,7 @@ def plan(
         typer.Option("--shapley", help="Add Shapley values and the core test (up to 8 sites)."),
     ] = False,
     as_json: Json = False,
-    csv: Annotated[Path | None, typer.Option(help="Save every power and level as CSV.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Save powers and states of charge.")] = None,
     html: Annotated[Path | None, typer.Option(help="Save a report with charts.")] = None,
 ) -> None:
     """Make one robust plan, and settle it."""

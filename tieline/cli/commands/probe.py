@@ -1,4 +1,4 @@
-"""`tieline probe`."""
+"""The `tieline probe` command."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 

@@ -1,4 +1,4 @@
-"""`tieline replan`."""
+"""The `tieline replan` command."""
 
 from tieline.cli.options import SiteFile
 

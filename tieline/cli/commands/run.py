@@ -1,4 +1,4 @@
-"""`tieline run`."""
+"""The `tieline run` command."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`tieline schema`."""
+"""The `tieline schema` command."""
 
 
 def schema() -> None:

@@ -1,4 +1,4 @@
-"""`tieline series`."""
+"""The `tieline series` command."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`tieline settle`."""
+"""The `tieline settle` command."""
 
 from enum import StrEnum
 from math import isnan
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class SettlementMethod(StrEnum):
+    """How the CRRD payments are solved: in closed form or by ADMM."""
+
     DIRECT = "direct"
     ADMM = "admm"
 
@@ -41,7 +43,7 @@ def settle(
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Work out who pays whom, from each site's costs and traded energy."""
+    """Compute the payments from each site's costs and traded energy."""
     from dataclasses import asdict
 
     from tieline.cli.output import print_json, show

@@ -1,4 +1,4 @@
-"""`tieline simulate`."""
+"""The `tieline simulate` command."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`tieline statement`."""
+"""The `tieline statement` command."""
 
 from calendar import monthrange
 from datetime import date

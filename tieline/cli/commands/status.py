@@ -1,4 +1,4 @@
-"""`tieline status`."""
+"""The `tieline status` command."""
 
 from typing import Any
 
@@ -17,15 +17,15 @@ def status(site_file: SiteFile, as_json: Json = False) -> None:
         print_json(document)
     else:
         equipment = document["equipment"]
-        columns = ["device", "state", "power kW", "plan kW", "setpoint kW", "level %"]
+        columns = ["device", "state", "power kW", "plan kW", "setpoint kW", "SoC %"]
         reasons = "\n".join(filter(None, map(_reason, equipment)))
         table = DisplayTable("Now", columns, [_row(item) for item in equipment], decimals=1)
-        show(_verdict(document), table, *filter(None, [reasons, _jobs(document)]))
+        show(_health_summary(document), table, *filter(None, [reasons, _jobs(document)]))
     if not document["healthy"]:
         raise typer.Exit(1)
 
 
-def _verdict(document: dict[str, Any]) -> str:
+def _health_summary(document: dict[str, Any]) -> str:
     from tieline.config.text import shown
 
     lines = [f"Problem: {shown(text, 500)}" for text in document["problems"]]
@@ -67,12 +67,12 @@ def _row(item: dict[str, Any]) -> list[str | float | None]:
 
 def _reason(item: dict[str, Any]) -> str | None:
     sentences = [item["setpoint"]["why"]] if item["setpoint"] else []
-    if hold := item["override"]:
-        low, high = hold["low_kw"], hold["high_kw"]
+    if limit := item["override"]:
+        low, high = limit["low_kw"], limit["high_kw"]
         if item["kind"] == "grid":
             sentences += [f"Import is limited to {high:g} kW."] if high is not None else []
             sentences += [f"Export is limited to {abs(low):g} kW."] if low is not None else []
         else:
             sentences.append(f"The override asks for {high:g} kW.")
-        sentences.append(f"It expires in {hold['remaining_seconds'] / 60:.1f} min.")
+        sentences.append(f"It expires in {limit['remaining_seconds'] / 60:.1f} min.")
     return f"{item['site']}/{item['name']}: {' '.join(sentences)}" if sentences else None

@@ -1,4 +1,4 @@
-"""`tieline study`."""
+"""The `tieline study` command."""
 
 from math import inf
 from pathlib import Path
@@ -24,7 +24,7 @@ def study(
     as_json: Json = False,
     csv: Annotated[Path | None, typer.Option(help="Save all tables as one CSV file.")] = None,
 ) -> None:
-    """Show what sharing saves, and what each kind of caution costs."""
+    """Show what sharing saves, and what each robustness setting costs."""
     from tieline.cli import output
     from tieline.cli.planning import load_problem
     from tieline.cli.views.study import study_document, study_rows, study_tables

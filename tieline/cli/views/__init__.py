@@ -1,1 +1,1 @@
-"""Results laid out for people."""
+"""Formatting of results as text, tables and reports."""

@@ -121,7 +121,7 @@ def _days(comparison: Comparison) -> list[Document]:
 
 
 def _worst(days: list[Document]) -> list[Document]:
-    """Those that save least against passive operation, or without it the dearest."""
+    """Those that save least against passive operation, or else the most expensive."""
 
     def saving(day: Document) -> float:
         return float(day["costs"].get(Strategy.PASSIVE, 0.0) - day["costs"][Strategy.TIELINE])
@@ -252,7 +252,7 @@ def cautions(document: Document) -> list[str]:
         found.append(f"Planning failed {failed:,} times, and the previous plan stayed.")
     if (seam_kwh := document["seam_kwh"]) >= 1:
         found.append(
-            f"Each month ran by itself. Where they meet, the stores differ by {seam_kwh:,.0f} kWh "
+            f"Each month ran by itself. Where they meet, storage differs by {seam_kwh:,.0f} kWh "
             "in all."
         )
     return found

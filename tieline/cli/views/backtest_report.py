@@ -97,7 +97,7 @@ def _days(document: Document) -> ReportSection:
         savings = [saving(strategy) for strategy in shown[:-1]]
         title = f"Saving of each {each}"
         charts.append(Chart(title, currency, labels, savings, stacked=False, wide=True))
-    note = "A day that fills the stores for the next looks worse than it was."
+    note = "A day that charges storage for the next looks worse than it was."
     return ReportSection("Days", [note], [view.worst_days_table(document)], charts)
 
 

@@ -1,4 +1,4 @@
-"""Telling what happens in the demo."""
+"""The demo's console output."""
 
 import asyncio
 import sys
@@ -37,7 +37,7 @@ async def narrate(duration: timedelta | None, separate: bool) -> None:
         show(_plan_table(plan))
         deadline = time.monotonic() + (inf if duration is None else duration.total_seconds())
         plans = await _follow(demo, stop, deadline)
-    _say("", _closing_words(demo.simulation, "each daemon" if separate else "the daemon", plans))
+    _say("", _closing_summary(demo.simulation, "each daemon" if separate else "the daemon", plans))
 
 
 async def _first_plan(demo: Demo, stop: Stop) -> Any:
@@ -74,7 +74,7 @@ async def _follow(demo: Demo, stop: Stop, deadline: float) -> int:
         simulation.catch_up()
         cells = {"time": f"{simulation.plant.now:%a %H:%M}", **_figures(simulation), "plans": plans}
         if rows % _HEADER_EVERY == 0:
-            _say("", "In kW. A site is positive when it draws power, and stores show their level.")
+            _say("", "In kW. A site is positive on import, and SoC is that of all storage.")
             _say(" ".join(f"{name:>{_WIDTH}}" for name in cells))
         _say(" ".join(f"{cell:>{_WIDTH}}" for cell in cells.values()))
         rows += 1
@@ -84,17 +84,17 @@ def _figures(simulation: Simulation) -> dict[str, str]:
     plant, config = simulation.plant, simulation.config
     drawn = {name: plant.read(grid_key(name))["power"] for name in config.sites}
     left = route({name: -kw for name, kw in drawn.items()}, config.ties).left
-    stores = [
+    storage = [
         (item.spec.capacity_kwh, plant.read(key)["soc"])
         for key, item in simulation.equipment.items()
         if isinstance(item.spec, Storage)
     ]
-    level = sum(kwh * soc for kwh, soc in stores) / sum(kwh for kwh, _ in stores)
+    mean_soc = sum(kwh * soc for kwh, soc in storage) / sum(kwh for kwh, _ in storage)
     return {
         **{name: f"{kw:+z,.0f}" for name, kw in drawn.items()},
         "shared": f"{sum(max(left[name] + kw, 0) for name, kw in drawn.items()):,.0f}",
         "grid": f"{sum(drawn.values()):+z,.0f}",
-        "stores": f"{level:.0%}",
+        "SoC": f"{mean_soc:.0%}",
     }
 
 
@@ -143,7 +143,7 @@ def _plan_table(plan: dict[str, Any]) -> DisplayTable:
     )
 
 
-def _closing_words(simulation: Simulation, who: str, plans: int) -> str:
+def _closing_summary(simulation: Simulation, who: str, plans: int) -> str:
     totals, bill = simulation.plant.record.totals(), simulation.bill
     hours = (totals.end - totals.start) / timedelta(hours=1)
     made = f"In {hours:.1f} simulated hours {who} made {plans} plan{'s' * (plans != 1)}"

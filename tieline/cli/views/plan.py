@@ -35,7 +35,7 @@ def warnings(document: Document) -> list[str]:
         if site["unserved_kwh"] > 0.05
     ]
     found += [
-        f"Warning: {name}/{label} misses its final level by {missed:,.1f} kWh."
+        f"Warning: {name}/{label} misses its final state of charge by {missed:,.1f} kWh."
         for name, site in document["sites"].items()
         for label, device in site["devices"].items()
         if (missed := max(map(abs, device.get("shortfall_kwh", [0])))) > 0.05
@@ -74,11 +74,11 @@ def energy_table(plan: Plan, name: str) -> DisplayTable:
         rows.append(["ties", Carrier.ELECTRIC.value, *traded, None, None])
     for label, device in site.devices.items():
         spec, soc = plan.problem.sites[name].site.devices[label], device.soc
-        levels = None if soc is None else f"{soc.min():z.0%} to {soc.max():z.0%}"
-        rows.append([*row(label, spec.carrier, device.power_kw), levels])
+        soc_range = None if soc is None else f"{soc.min():z.0%} to {soc.max():z.0%}"
+        rows.append([*row(label, spec.carrier, device.power_kw), soc_range])
     return DisplayTable(
         name,
-        ["Source", "Carrier", "Gives kWh", "Takes kWh", "Peak kW, any scenario", "Level"],
+        ["Source", "Carrier", "Gives kWh", "Takes kWh", "Peak kW, any scenario", "SoC"],
         rows,
     )
 
@@ -136,10 +136,10 @@ def csv_rows(plan: Plan, zone: ZoneInfo) -> Iterator[list[object]]:
         weights = _rounded(site.worst_case_probabilities)
         for item, power_kw in balance(plan, name, carrier).items():
             soc = site.devices[item].soc if item in site.devices else None
-            levels = None if soc is None else _rounded(soc)
+            soc = None if soc is None else _rounded(soc)
             for (scenario, step), kw in np.ndenumerate(_rounded(power_kw)):
                 place = [starts[step], name, carrier.value, item, scenario + 1, weights[scenario]]
-                yield [*place, kw, None if levels is None else levels[scenario, step]]
+                yield [*place, kw, None if soc is None else soc[scenario, step]]
 
 
 def _rounded(values: Floats) -> Floats:

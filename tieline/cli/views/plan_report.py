@@ -78,14 +78,16 @@ def _overview(plan: Plan, document: Document, labels: Sequence[str]) -> ReportSe
 def _site(plan: Plan, document: Document, name: str, labels: Sequence[str]) -> ReportSection:
     charts = [c for carrier in Carrier for c in _dispatch_charts(plan, name, carrier, labels)]
     site = plan.sites[name]
-    levels = [
+    soc_traces = [
         Trace(label, 100 * site.worst_case_probabilities @ device.soc, "line")
         for label, device in site.devices.items()
         if device.soc is not None
     ]
-    if levels:
-        title = "Store levels at each step's end"
-        charts.append(Chart(title, "%", labels, levels, stacked=False, wide=True, span=(0, 100)))
+    if soc_traces:
+        title = "State of charge at each step's end"
+        charts.append(
+            Chart(title, "%", labels, soc_traces, stacked=False, wide=True, span=(0, 100))
+        )
     words = "Bars above the line supply the site, and bars below draw from it."
     if len(site.worst_case_probabilities) > 1:
         words += " Scenarios are averaged under the worst-case distribution."

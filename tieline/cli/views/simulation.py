@@ -1,4 +1,4 @@
-"""A simulation's record, for people."""
+"""A simulation's record as tables."""
 
 from typing import Any
 
