@@ -18,7 +18,7 @@ import yaml
 
 from benchmarks.planning.cases import FOLDER, START
 from tests.support.broker import client, listen, mosquitto, until
-from tests.support.neighbours import owning, start
+from tests.support.neighbours import site_daemons, start
 from tieline.clock import Clock
 from tieline.config.load import load_config
 from tieline.federation.group import group
@@ -75,43 +75,43 @@ async def over_the_broker(folder, count):
     """Whole daemons in a ring. They meet only when the gate is open and all are there."""
     gate, clock = asyncio.Event(), Clock.simulated(START)
 
-    def whole_group(name, present, business):
-        members = group(name, present, business)
-        is_due = len(members) == count and business == "plans" and gate.is_set()
+    def whole_group(name, online, topic):
+        members = group(name, online, topic)
+        is_due = len(members) == count and topic == "plans" and gate.is_set()
         return members if is_due else {name: {}}
 
     with mosquitto(folder) as broker, patch("tieline.federation.session.group", whole_group):
         paths = split(write_ring(folder, count), "10min", broker.port)
-        async with client(broker.port) as spy, owning(paths, clock) as owners:
+        async with client(broker.port) as spy, site_daemons(paths, clock) as daemons:
             heard = await listen(spy, "shared/#")
-            await start(*owners.values())
-            await negotiate(f"{count}, cold", owners.values(), clock.now(), gate, heard)
+            await start(*daemons.values())
+            await negotiate(f"{count}, cold", daemons.values(), clock.now(), gate, heard)
             object.__setattr__(clock, "start", clock.start + HOUR.total_seconds())
-            await negotiate(f"{count}, next hour", owners.values(), clock.now(), gate, heard)
+            await negotiate(f"{count}, next hour", daemons.values(), clock.now(), gate, heard)
 
 
-async def negotiate(label, owners, now, gate, heard):
+async def negotiate(label, daemons, now, gate, heard):
     def spent():
-        solving = sum(owner.parts.worker.cpu_seconds for owner in owners)
+        solving = sum(daemon.parts.worker.cpu_seconds for daemon in daemons)
         sizes = sum(len(message.payload) for message in heard)
         return Counter(notices=len(heard), bytes=sizes, solving=solving, all=time.process_time())
 
-    def has_planned(owner):
-        schedule = owner.parts.controller.schedule
+    def has_planned(daemon):
+        schedule = daemon.parts.controller.schedule
         return schedule and schedule.start > (now - HOUR).timestamp()
 
-    await until(lambda: all(map(has_planned, owners)), LONGEST_SECONDS)
-    before, done = spent(), [owner.neighbours.summary().negotiations for owner in owners]
+    await until(lambda: all(map(has_planned, daemons)), LONGEST_SECONDS)
+    before, done = spent(), [daemon.neighbours.summary().negotiations for daemon in daemons]
     gate.set()
-    for owner, count in zip(owners, done, strict=True):
+    for daemon, count in zip(daemons, done, strict=True):
         await until(
-            lambda o=owner, n=count: o.neighbours.summary().negotiations > n, LONGEST_SECONDS
+            lambda o=daemon, n=count: o.neighbours.summary().negotiations > n, LONGEST_SECONDS
         )
     gate.clear()
-    each = {key: amount / len(owners) for key, amount in (spent() - before).items()}
-    assert all(owner.neighbours.standing.is_in_force for owner in owners)
+    each = {key: amount / len(daemons) for key, amount in (spent() - before).items()}
+    assert all(daemon.neighbours.active_agreement.is_in_force for daemon in daemons)
     print(
-        f"{label:16}{next(iter(owners)).neighbours.summary().rounds:8}{each['notices']:9.0f}"
+        f"{label:16}{next(iter(daemons)).neighbours.summary().rounds:8}{each['notices']:9.0f}"
         f"{each['bytes'] / 1000:9.0f}{each['solving']:11.2f}{each['all'] - each['solving']:9.2f}",
         flush=True,
     )

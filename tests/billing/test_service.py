@@ -1,7 +1,5 @@
 """A farm with PV beside a mill, at 0.30 to buy and 0.10 to sell: each shared kWh gains 0.20."""
 
-import asyncio
-from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
@@ -108,19 +106,13 @@ def quarters(office):
     return day_edges(DAY, office.config.timezone)[:-1]
 
 
-async def test_the_running_task_settles_in_the_real_worker_and_sums_up(office):
+async def test_a_pass_settles_in_the_real_worker_and_sums_up(office):
     office.meter()
     worker = Worker(office.config)
     accounts = office.accounts(worker)
-    task = asyncio.create_task(accounts.run())
     try:
-        async with asyncio.timeout(120):
-            while accounts.summary.last_day is None and accounts.error is None:
-                await asyncio.sleep(0.05)
+        await accounts.catch_up()
     finally:
-        task.cancel()
-        with suppress(asyncio.CancelledError):
-            await task
         await worker.close()
     mill, farm = accounts.summary.month["mill"], accounts.summary.all_time["farm"]
     assert (mill.payment, mill.saving, mill.bought_kwh, mill.estimated_days) == (80, 40, 400, 0)

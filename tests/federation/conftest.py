@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.neighbours import TIMEOUT, neighbourhood
+from tests.support.neighbours import TIMEOUT, federated_sites
 
 
 @pytest.fixture
@@ -9,7 +9,7 @@ def timeout():
 
 
 @pytest.fixture
-async def street(tmp_path, timeout):
+async def federation(tmp_path, timeout):
     """The broker, and the triangle's owners, not yet started."""
-    async with neighbourhood(tmp_path, timeout=timeout) as (broker, owners):
-        yield broker, owners
+    async with federated_sites(tmp_path, timeout=timeout) as (broker, daemons):
+        yield broker, daemons

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from tests.support.broker import mosquitto, until
-from tests.support.neighbours import NOW, TRIANGLE, owning, start
+from tests.support.neighbours import NOW, TRIANGLE, site_daemons, start
 from tieline.clock import Clock
 from tieline.config.equipment import Key
 from tieline.config.load import load_config
@@ -17,7 +17,7 @@ CONVERTER = Key("farm", "tie_mill")
 
 
 @pytest.fixture
-async def street(tmp_path):
+async def federation(tmp_path):
     """The plant and its two owners, once the converter carries 60 kW."""
     document = yaml.safe_load(TRIANGLE)
     del document["sites"]["shop"]
@@ -32,41 +32,41 @@ async def street(tmp_path):
     with mosquitto(tmp_path) as broker:
         async with (
             Simulation(load_config(site_file), clock) as plant,
-            owning(split(site_file, "1s", broker.port), clock) as owners,
+            site_daemons(split(site_file, "1s", broker.port), clock) as daemons,
         ):
-            await start(*owners.values())
+            await start(*daemons.values())
             await carries(plant, 60)
-            yield plant, owners
+            yield plant, daemons
 
 
 async def carries(plant, power_kw):
     await until(lambda: round(plant.read(CONVERTER)["power"]) == power_kw)
 
 
-async def test_it_stops_when_the_reading_site_dies(street):
-    plant, owners = street
-    watched = owners["mill"].parts.controller
+async def test_it_stops_when_the_reading_site_dies(federation):
+    plant, daemons = federation
+    watched = daemons["mill"].parts.controller
     await until(
         lambda: round(watched.state.estimator.values[Key("mill", "tie_farm")]["power"]) == -60
     )
     assert not watched.decision.setpoints and not watched.decision.virtual_kw
-    await owners["mill"].kill()
+    await daemons["mill"].kill()
     await carries(plant, 0)
 
 
-async def test_it_stops_when_the_reading_site_loses_its_meter(street):
-    plant, owners = street
-    owners["mill"].parts.worker.is_free.clear()
+async def test_it_stops_when_the_reading_site_loses_its_meter(federation):
+    plant, daemons = federation
+    daemons["mill"].parts.worker.is_free.clear()
     await plant.set_fault(Key("mill", "grid"), "drop")
     await carries(plant, 0)
-    owners["mill"].parts.worker.is_free.set()
+    daemons["mill"].parts.worker.is_free.set()
     await plant.set_fault(Key("mill", "grid"), None)
     await carries(plant, 60)
 
 
-async def test_it_stops_when_it_breaks_the_senders_import_limit(street, caplog):
-    plant, owners = street
-    owners["farm"].parts.worker.is_free.clear()
+async def test_it_stops_when_it_breaks_the_senders_import_limit(federation, caplog):
+    plant, daemons = federation
+    daemons["farm"].parts.worker.is_free.clear()
     plant.plant.trip(Key("farm", "pv"))
     await carries(plant, 0)
     assert "the flow over a converter broke a limit" in caplog.text

@@ -12,14 +12,21 @@ from tieline.api import health
 from tieline.billing import service
 from tieline.errors import TielineError
 from tieline.federation import daily_settlement, parties
-from tieline.federation.messages import Agenda, Claim, Claims, Offer, Signature, Stated
+from tieline.federation.messages import (
+    DayStatus,
+    DayStatuses,
+    LedgerIndex,
+    Offer,
+    PositionReport,
+    Signature,
+)
 
-STAGES = [Agenda, Claims, Offer, Stated, Signature]
+STAGES = [LedgerIndex, DayStatuses, Offer, PositionReport, Signature]
 
 
-async def meter(owners, sun_kw=200, shop_kw=40, **when):
+async def meter(daemons, sun_kw=200, shop_kw=40, **when):
     """A day on which 60 kW were agreed to the mill, and some to the shop."""
-    farm, mill, shop = owners.values()
+    farm, mill, shop = daemons.values()
     await farm.has_metered(
         **when,
         grid=(-sun_kw, shop_kw - 140),
@@ -33,9 +40,9 @@ async def meter(owners, sun_kw=200, shop_kw=40, **when):
     )
 
 
-async def booked(*owners, day=YESTERDAY):
+async def booked(*daemons, day=YESTERDAY):
     """The payments, once they stand alike in these ledgers."""
-    first, *others = owners
+    first, *others = daemons
     await until(
         lambda: first.payments(day) and all(o.payments(day) == first.payments(day) for o in others)
     )
@@ -43,14 +50,14 @@ async def booked(*owners, day=YESTERDAY):
     return first.payments(day)
 
 
-def position(owner):
-    (name,) = owner.config.sites
-    return owner.ledger.revisions(YESTERDAY, YESTERDAY)[-1].account.positions[name]
+def position(daemon):
+    (name,) = daemon.config.sites
+    return daemon.ledger.revisions(YESTERDAY, YESTERDAY)[-1].account.positions[name]
 
 
-async def test_each_books_the_same_and_can_recompute_it(street, cli, tmp_path):
-    farm, mill, shop = street[1].values()
-    await meter(street[1])
+async def test_each_books_the_same_and_can_recompute_it(federation, cli, tmp_path):
+    farm, mill, shop = federation[1].values()
+    await meter(federation[1])
     await start(farm, mill, shop)
     payments = await booked(farm, mill, shop)
     assert 14400 < payments["mill"] < 43200 and 9600 < payments["shop"] < 28800
@@ -66,16 +73,16 @@ async def test_each_books_the_same_and_can_recompute_it(street, cli, tmp_path):
     assert {name: round(100 * site["payment"]) for name, site in again.items()} == payments
 
 
-async def test_a_site_is_paid_only_for_what_its_meter_shows(street):
-    await meter(street[1], sun_kw=50)
-    await start(*street[1].values())
-    await booked(*street[1].values())
-    assert [position(owner).traded_kwh for owner in street[1].values()] == [1200, 720, 480]
+async def test_a_site_is_paid_only_for_what_its_meter_shows(federation):
+    await meter(federation[1], sun_kw=50)
+    await start(*federation[1].values())
+    await booked(*federation[1].values())
+    assert [position(daemon).traded_kwh for daemon in federation[1].values()] == [1200, 720, 480]
 
 
-async def test_a_tie_counts_only_while_both_ends_have_a_record_of_the_agreement(street):
-    farm, mill, shop = street[1].values()
-    await meter(street[1], quarters=range(48, 96))
+async def test_a_tie_counts_only_while_both_ends_have_a_record_of_the_agreement(federation):
+    farm, mill, shop = federation[1].values()
+    await meter(federation[1], quarters=range(48, 96))
     await farm.has_metered(
         quarters=range(48), grid=(-200, -140), pv=(200, 200), tie_mill=(None, 60)
     )
@@ -87,21 +94,21 @@ async def test_a_tie_counts_only_while_both_ends_have_a_record_of_the_agreement(
 
 @pytest.mark.parametrize("victim", ["site", "broker"])
 @pytest.mark.parametrize("stage", STAGES)
-async def test_a_death_at_any_stage_ends_in_one_booking(stage, victim, street):
-    broker, owners = street
-    farm, mill, shop = owners.values()
-    await meter(owners)
+async def test_a_death_at_any_stage_ends_in_one_booking(stage, victim, federation):
+    broker, daemons = federation
+    farm, mill, shop = daemons.values()
+    await meter(daemons)
     await start(farm, mill, shop)
     await shop.reaches("accounts", stage)
     if stage is Signature:
         await booked(farm, mill)
     if victim == "site":
         await shop.kill()
-        await time_out(owners, "shop")
+        await time_out(daemons, "shop")
     else:
         broker.stop()
-        await time_out(owners, *owners)
-    await until(lambda: "shop" not in farm.neighbours.post.present)
+        await time_out(daemons, *daemons)
+    await until(lambda: "shop" not in farm.neighbours.transport.online)
     assert shop.payments() == {}
     if victim == "site":
         await shop.start()
@@ -109,32 +116,32 @@ async def test_a_death_at_any_stage_ends_in_one_booking(stage, victim, street):
         shop.recover()
         broker.start()
     await booked(farm, mill, shop)
-    assert [len(o.ledger.revisions(YESTERDAY, YESTERDAY)) for o in owners.values()] == [1, 1, 1]
+    assert [len(o.ledger.revisions(YESTERDAY, YESTERDAY)) for o in daemons.values()] == [1, 1, 1]
 
 
-async def test_a_correction_reaches_a_site_that_died_before_booking_it(street):
-    farm, mill, shop = street[1].values()
-    await meter(street[1], quarters=range(48))
+async def test_a_correction_reaches_a_site_that_died_before_booking_it(federation):
+    farm, mill, shop = federation[1].values()
+    await meter(federation[1], quarters=range(48))
     await start(farm, mill, shop)
     half = await booked(farm, mill, shop)
     await farm.stop()
-    await meter(street[1], quarters=range(48, 96))
+    await meter(federation[1], quarters=range(48, 96))
     await farm.start()
     await shop.reaches("accounts", Signature)
     await until(lambda: farm.payments() != half)
     await shop.kill()
-    await time_out(street[1], "shop")
+    await time_out(federation[1], "shop")
     assert shop.payments() == half
     await shop.start()
     whole = await booked(farm, mill, shop)
     assert whole == pytest.approx({name: 2 * cents for name, cents in half.items()}, abs=2)
 
 
-async def test_only_the_days_on_which_a_dead_site_shared_wait_for_it(street):
-    farm, mill, shop = street[1].values()
+async def test_only_the_days_on_which_a_dead_site_shared_wait_for_it(federation):
+    farm, mill, shop = federation[1].values()
     earlier = YESTERDAY - timedelta(2)
-    await meter(street[1], day=earlier)
-    await meter(street[1], shop_kw=0)
+    await meter(federation[1], day=earlier)
+    await meter(federation[1], shop_kw=0)
     await start(farm, mill)
     assert await booked(farm, mill) == {"farm": -28800, "mill": 28800}
     assert farm.payments(earlier) == {}
@@ -146,48 +153,48 @@ async def test_only_the_days_on_which_a_dead_site_shared_wait_for_it(street):
     assert await booked(shop) == {"shop": 0}
 
 
-async def test_a_long_backlog_is_settled_in_several_sessions(street, monkeypatch):
+async def test_a_long_backlog_is_settled_in_several_sessions(federation, monkeypatch):
     monkeypatch.setattr(daily_settlement, "_DAYS_PER_SESSION", 1)
     days = [YESTERDAY - timedelta(back) for back in range(4)]
     for day in days:
-        await meter(street[1], day=day, quarters=range(4))
-    await start(*street[1].values())
+        await meter(federation[1], day=day, quarters=range(4))
+    await start(*federation[1].values())
     for day in days:
-        await booked(*street[1].values(), day=day)
+        await booked(*federation[1].values(), day=day)
 
 
 @pytest.mark.parametrize("error", [TielineError("the solver crashed"), ZeroDivisionError()])
 @with_timeout("1s")
-async def test_a_day_that_fails_holds_up_no_other(error, street, monkeypatch):
-    earlier, reckon = YESTERDAY - timedelta(1), service.site_position
+async def test_a_day_that_fails_holds_up_no_other(error, federation, monkeypatch):
+    earlier, site_position = YESTERDAY - timedelta(1), service.site_position
 
     def failing(config, day, planner):
         if (day.name, datetime.fromtimestamp(day.start, UTC).date()) == ("mill", earlier):
             raise error
-        return reckon(config, day, planner)
+        return site_position(config, day, planner)
 
     monkeypatch.setattr(service, "site_position", failing)
     for day in (earlier, YESTERDAY):
-        await meter(street[1], day=day, quarters=range(4))
-    await start(*street[1].values())
-    await booked(*street[1].values())
-    assert not any(owner.payments(earlier) for owner in street[1].values())
+        await meter(federation[1], day=day, quarters=range(4))
+    await start(*federation[1].values())
+    await booked(*federation[1].values())
+    assert not any(daemon.payments(earlier) for daemon in federation[1].values())
 
 
-async def test_a_day_that_a_wrong_clock_made_due_is_wanted_no_longer(street):
-    await meter(street[1], quarters=range(4))
-    await start(farm := street[1]["farm"])
-    keeper = farm.neighbours.keeper
-    await until(lambda: keeper.wanted == {YESTERDAY})
+async def test_a_day_that_a_wrong_clock_made_due_is_wanted_no_longer(federation):
+    await meter(federation[1], quarters=range(4))
+    await start(farm := federation[1]["farm"])
+    peer_ledger = farm.neighbours.peer_ledger
+    await until(lambda: peer_ledger.open_days == {YESTERDAY})
     object.__setattr__(farm.clock, "start", farm.clock.start - 86400)
-    await until(lambda: not keeper.wanted)
+    await until(lambda: not peer_ledger.open_days)
 
 
 def test_a_booked_day_is_not_reopened_among_other_sites():
-    booked = Claim(partners=["b"], is_wanted=True, parties=["a", "b"], digest="0" * 16)
-    assert parties.due({"a": booked, "b": Claim()}) == {}
+    booked = DayStatus(partners=["b"], is_wanted=True, parties=["a", "b"], digest="0" * 16)
+    assert parties.due({"a": booked, "b": DayStatus()}) == {}
 
 
 def test_a_day_waits_for_a_party_whose_clock_is_behind():
-    wanting = Claim(partners=["b"], is_wanted=True)
-    assert parties.due({"a": wanting, "b": Claim(is_able=False)}) == {}
+    wanting = DayStatus(partners=["b"], is_wanted=True)
+    assert parties.due({"a": wanting, "b": DayStatus(is_able=False)}) == {}

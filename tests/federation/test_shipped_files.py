@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.broker import client, until
 from tests.support.needs import ROOT, free_port, tool
-from tests.support.neighbours import owning, start
+from tests.support.neighbours import site_daemons, start
 from tieline.clock import Clock
 from tieline.config.load import load_config
 from tieline.sim.broker import LocalBroker
@@ -55,10 +55,16 @@ async def test_the_three_owners_agree_over_tls(folder, broker):
         path.write_text(text.replace("    tls:", f"    port: {broker.port}\n    tls:"))
     clock = Clock.simulated(datetime(2026, 6, 1, 10, 5, tzinfo=UTC))
     farm, mill, shop = (Simulation(load_config(path), clock) for path in paths.values())
-    async with farm, mill, shop, owning(paths, clock) as owners:
-        await start(*owners.values())
-        await until(lambda: all(owner.neighbours.standing.is_in_force for owner in owners.values()))
-        await until(lambda: owners["farm"].sent_kw["mill"] == -owners["mill"].sent_kw["farm"] > 100)
+    async with farm, mill, shop, site_daemons(paths, clock) as daemons:
+        await start(*daemons.values())
+        await until(
+            lambda: all(
+                daemon.neighbours.active_agreement.is_in_force for daemon in daemons.values()
+            )
+        )
+        await until(
+            lambda: daemons["farm"].sent_kw["mill"] == -daemons["mill"].sent_kw["farm"] > 100
+        )
 
 
 async def test_a_site_can_publish_only_as_itself(folder, broker):

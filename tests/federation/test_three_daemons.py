@@ -24,7 +24,7 @@ MIDNIGHT = datetime(2025, 3, 10, tzinfo=UTC)
 SPEED = 4000
 MEANS_KW = {"farm": (30, 220), "mill": (150, 20), "shop": (70, 10)}
 """Of each site's load and wind."""
-PUBLIC_WORDS = """
+PUBLIC_TERMS = """
     version site run number sent_at terms currency timezone step_seconds steps ties limit_kw
     loss_fraction fee_per_kwh commanded_by stands_by seats plans accounts ask session is_busy words
     excused body now flows_kw prices is_last figures saving bought_kwh sold_kwh is_estimated digest
@@ -125,9 +125,9 @@ async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
     assert 1000 < sold_kwh < plant.bill.sent_kwh["farm"]
 
     notices = [json.loads(m.payload) for m in heard if not m.topic.startswith("echo/")]
-    said = {leaf for notice in notices for leaf in leaves(notice)}
+    said = {leaf for peer_state in notices for leaf in leaves(peer_state)}
     texts = {leaf for leaf in said if isinstance(leaf, str)}
-    assert {text for text in texts if not is_name_or_day(text)} == set(PUBLIC_WORDS.split())
+    assert {text for text in texts if not is_name_or_day(text)} == set(PUBLIC_TERMS.split())
     sent = set().union(*map(runs, said - texts))
     assert len(sent) > 1000
     for name, series in private.items():

@@ -81,7 +81,7 @@ class InlineWorker:
         pass
 
 
-class Owner:
+class SiteDaemon:
     """One site's daemon, which can be stopped, killed and started again."""
 
     def __init__(self, path, clock):
@@ -104,39 +104,41 @@ class Owner:
 
     async def kill(self):
         """It ends without another word to its neighbours."""
-        self.go_mute()
+        self.drop_outgoing()
         await self.stop()
 
-    def go_mute(self):
-        self.neighbours.post._send = lambda connection: None
+    def drop_outgoing(self):
+        self.neighbours.transport._send = lambda connection: None
 
-    def go_deaf(self):
-        def refuse(notice):
+    def drop_incoming(self):
+        def refuse(peer_state):
             raise ValueError("it was lost")
 
-        self.neighbours.post._admit = refuse
+        self.neighbours.transport._admit = refuse
 
     def recover(self):
-        vars(self.neighbours.post).pop("_send", None)
-        vars(self.neighbours.post).pop("_admit", None)
+        vars(self.neighbours.transport).pop("_send", None)
+        vars(self.neighbours.transport).pop("_admit", None)
 
-    async def reaches(self, business, kind):
+    async def reaches(self, topic, kind):
         """Returns once it has said a word of this kind. From just before then, it hears nothing."""
-        meeting = getattr(self.neighbours, f"_{business}")
-        exchange, has_spoken = meeting.exchange, asyncio.Event()
+        coordinator = getattr(self.neighbours, f"_{topic}")
+        exchange, is_sent = coordinator.exchange, asyncio.Event()
 
         async def last_exchange(session, body, *rest):
             if not isinstance(body, kind):
                 return await exchange(session, body, *rest)
-            del meeting.exchange
-            self.go_deaf()
-            post = self.neighbours.post
-            post._heard = {name: (_unspoken(n), at) for name, (n, at) in post._heard.items()}
-            asyncio.get_running_loop().call_later(0.05, has_spoken.set)
+            del coordinator.exchange
+            self.drop_incoming()
+            transport = self.neighbours.transport
+            transport._received = {
+                name: (_without_rounds(n), at) for name, (n, at) in transport._received.items()
+            }
+            asyncio.get_running_loop().call_later(0.05, is_sent.set)
             return await exchange(session, body, *rest)
 
-        meeting.exchange = last_exchange
-        await until(has_spoken.is_set)
+        coordinator.exchange = last_exchange
+        await until(is_sent.is_set)
 
     @property
     def parts(self):
@@ -174,9 +176,12 @@ class Owner:
             await store.close()
 
 
-def _unspoken(notice):
-    seats = {key: seat.model_copy(update={"words": ()}) for key, seat in notice.seats.items()}
-    return notice.model_copy(update={"seats": seats})
+def _without_rounds(peer_state):
+    seats = {
+        key: participant.model_copy(update={"words": ()})
+        for key, participant in peer_state.seats.items()
+    }
+    return peer_state.model_copy(update={"seats": seats})
 
 
 def _interval(power_kw, planned_kw):
@@ -190,43 +195,45 @@ def _interval(power_kw, planned_kw):
 
 
 @asynccontextmanager
-async def owning(paths, clock):
+async def site_daemons(paths, clock):
     """The owners of these site files by name, not yet started."""
-    owners = {name: Owner(path, clock) for name, path in paths.items()}
+    daemons = {name: SiteDaemon(path, clock) for name, path in paths.items()}
     async with AsyncExitStack() as stack:
         stack.enter_context(patch("tieline.daemon.startup.Worker", InlineWorker))
         stack.enter_context(patch("tieline.optimizer.job.ModelCache", lambda: _MODELS))
-        for owner in owners.values():
-            stack.push_async_callback(owner.stop)
-        yield owners
+        for daemon in daemons.values():
+            stack.push_async_callback(daemon.stop)
+        yield daemons
 
 
 @asynccontextmanager
-async def neighbourhood(folder, change=lambda document: None, timeout=TIMEOUT):
+async def federated_sites(folder, change=lambda document: None, timeout=TIMEOUT):
     """The broker, and the owners of the triangle's sites. A minute passes in six seconds."""
     document = yaml.safe_load(TRIANGLE) | {"http": {"listen": f"127.0.0.1:{free_ports(1)[0]}"}}
     change(document)
     (path := folder / "all.yaml").write_text(yaml.safe_dump(document))
     with mosquitto(folder) as broker:
-        async with owning(split(path, timeout, broker.port), Clock.simulated(NOW, 10)) as owners:
-            yield broker, owners
+        async with site_daemons(
+            split(path, timeout, broker.port), Clock.simulated(NOW, 10)
+        ) as daemons:
+            yield broker, daemons
 
 
 def with_timeout(timeout):
-    """For a test whose `street` has to wait timeouts out, or must never meet one."""
+    """For a test whose `federation` has to wait timeouts out, or must never meet one."""
     return pytest.mark.parametrize("timeout", [timeout])
 
 
-async def time_out(owners, *names):
+async def time_out(daemons, *names):
     """As if the last notices of these sites, once they have arrived, were a timeout old."""
     await asyncio.sleep(0.05)
-    for owner in owners.values():
-        post = owner.neighbours.post
-        for name in post._heard.keys() & names:
-            notice, at = post._heard[name]
-            post._heard[name] = notice, at - post.timeout
+    for daemon in daemons.values():
+        transport = daemon.neighbours.transport
+        for name in transport._received.keys() & names:
+            peer_state, at = transport._received[name]
+            transport._received[name] = peer_state, at - transport.timeout
 
 
-async def start(*owners):
-    for owner in owners:
-        await owner.start()
+async def start(*daemons):
+    for daemon in daemons:
+        await daemon.start()

@@ -33,7 +33,6 @@ CATCH_UP_DAYS = 400
 CORRECTION_DAYS = 62
 """As far back as a counter's gain over a gap is spread."""
 _LATE_READINGS_DAYS = 7
-_POLL_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -82,16 +81,6 @@ class Accounts:
     @property
     def ledger(self) -> Ledger:
         return Ledger(self._config.state_dir / FILE)
-
-    async def run(self) -> None:
-        """Catch up at once and then hourly. Without ties there is nothing to settle."""
-        done = None
-        while self._config.ties:
-            due = self._due
-            if done != (due.date(), due.hour):
-                done = (due.date(), due.hour)
-                await self.catch_up()
-            await asyncio.sleep(_POLL_SECONDS)
 
     async def catch_up(self) -> None:
         """Settle each finished day that is not booked, and correct those that were estimated.

@@ -14,11 +14,11 @@ from tieline.control.loop import Controller
 from tieline.daemon.buses import Buses
 from tieline.daemon.planning_loop import PlanningLoop, PlanningStatus
 from tieline.daemon.scheduler import Scheduler
+from tieline.daemon.site_host import DaemonSiteHost
 from tieline.daemon.state_db.database import StateDatabase
 from tieline.daemon.state_db.tables import read_intervals
 from tieline.drivers.mqtt import BrokerConnection
 from tieline.federation.neighbours import Neighbours
-from tieline.federation.peer_ledger import PeerLedger
 from tieline.metering.interval import Intervals
 from tieline.planning.worker.process import Worker
 from tieline.timeseries.feeds import Feeds
@@ -99,9 +99,10 @@ def assemble(
     planning: PlanningLoop = PlanningLoop(
         controller, worker, store, clock, scheduler, stats.plans, feeds.latest
     )
-    recorder = (config, clock, worker, metered, feeds.latest)
-    shares = config.federation is not None and not dry_run
-    neighbours = Neighbours(planning, PeerLedger(*recorder)) if shares else None
+    accounts, neighbours = Accounts(config, clock, worker, metered, feeds.latest), None
+    if config.federation is not None and not dry_run:
+        neighbours = Neighbours(DaemonSiteHost(planning), accounts)
+        planning.on_plan = neighbours.active_agreement.on_standalone_plan
     buses = Buses(config, connection, clock, stats.driver_memory, dry_run)
     if connection is not None:
         connection.start()
@@ -118,6 +119,6 @@ def assemble(
         scheduler=scheduler,
         feeds=feeds,
         planning=planning,
-        accounts=neighbours.keeper if neighbours else Accounts(*recorder),
+        accounts=accounts,
         neighbours=neighbours,
     )

@@ -1,1 +1,1 @@
-"""Planning and settling with neighbours that run daemons of their own."""
+"""Distributed planning and settlement with neighbours that run daemons of their own."""

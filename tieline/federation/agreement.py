@@ -1,7 +1,8 @@
-"""What this site has agreed with its neighbours, and the file that keeps it over a crash."""
+"""An agreement on tie flows and payments, and the file that keeps it over a crash."""
 
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tieline.config.site import Config
+from tieline.federation.messages import digest
 from tieline.optimizer.distributed.consensus import Flows, moved_on
 from tieline.optimizer.settlement import Settlement
 
@@ -18,7 +20,10 @@ FILE = "agreement.json"
 
 
 class Agreement(BaseModel):
-    """This site's part of it. Times are Unix seconds."""
+    """This site's part of an agreement. Times are Unix seconds.
+
+    Its field names, and those of `Settlement`, are the format of the file.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -35,9 +40,16 @@ class Agreement(BaseModel):
         return self.start + self.step_seconds * max(map(len, self.flows_kw.values()), default=0)
 
     def flows(self, time: float, count: int) -> Flows:
-        """So many steps, from the one that holds this time."""
+        """The flows of `count` steps, from the one that contains this time."""
         passed = int((time - self.start) // self.step_seconds)
         return {name: moved_on(np.array(kw), passed, count) for name, kw in self.flows_kw.items()}
+
+
+def agreement_name(
+    session: str, start: float, flows: Mapping[str, Flows], settlement: Settlement
+) -> str:
+    """The digest that all sites sign, of every site's flows and payment."""
+    return digest(session, start, flows, settlement.payments)
 
 
 def save(path: Path, agreement: Agreement | None) -> None:

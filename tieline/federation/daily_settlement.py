@@ -1,4 +1,4 @@
-"""Settling days with neighbours that keep ledgers of their own.
+"""Daily settlement with neighbours that keep ledgers of their own.
 
 A day is booked once all its parties have signed the same payments. A party that missed the last
 signature has the day open still, or booked otherwise, so the next session takes it up again.
@@ -19,12 +19,12 @@ from tieline.config.site import Config
 from tieline.errors import TielineError
 from tieline.federation import parties
 from tieline.federation.messages import (
-    Claim,
-    Claims,
-    Figures,
+    DayStatus,
+    DayStatuses,
     Offer,
+    PositionFigures,
+    PositionReport,
     Signature,
-    Stated,
     fits,
 )
 from tieline.federation.peer_ledger import LedgerDay, PeerLedger, account_digest
@@ -35,110 +35,127 @@ from tieline.optimizer.settlement.admm import sure_ratios
 from tieline.optimizer.settlement.checks import MAX_FIGURE
 
 _DAYS_PER_SESSION = 7
-_MOST_CUTS = 40
+_MAX_CUTS = 40
 
 
 @dataclass
 class DailySettlement:
-    """One session on accounts. Sites with no part in a day say nothing in its turns."""
+    """A session on accounts. A site with no part in a day sends empty messages in its rounds."""
 
     config: Config
-    meeting: SessionCoordinator
-    keeper: PeerLedger
+    coordinator: SessionCoordinator
+    peer_ledger: PeerLedger
 
-    async def conduct(self, session: Session) -> None:
-        days = parties.in_question(await self.meeting.exchange(session, await self.keeper.agenda()))
+    async def run_session(self, session: Session) -> None:
+        days = parties.days_to_review(
+            await self.coordinator.exchange(session, await self.peer_ledger.index())
+        )
         if not days:
             return
-        pages = {day: await self.keeper.page(day) for day in days}
-        said = await self.meeting.exchange(
+        ledger_days = {day: await self.peer_ledger.ledger_day(day) for day in days}
+        replies = await self.coordinator.exchange(
             session,
-            Claims(days={day: page.claim for day, page in pages.items()}),
-            lambda _, claims: claims.days.keys() == pages.keys(),
+            DayStatuses(days={day: ledger_day.status for day, ledger_day in ledger_days.items()}),
+            lambda _, statuses: statuses.days.keys() == ledger_days.keys(),
         )
         taken = 0
-        for day, page in pages.items():
-            claims = {site: its.days[day] for site, its in said.items()}
-            if due := parties.due(claims):
+        for day, ledger_day in ledger_days.items():
+            statuses = {site: reply.days[day] for site, reply in replies.items()}
+            if due := parties.due(statuses):
                 if (taken := taken + 1) > _DAYS_PER_SESSION:
-                    self.meeting.ask()
+                    self.coordinator.request_session()
                     return
                 try:
-                    await self._settle(session, page, claims, due)
+                    await self._settle(session, ledger_day, statuses, due)
                 except SessionAborted:
                     raise
                 except Exception:
-                    self.keeper.failed.add(day)
+                    self.peer_ledger.failed_days.add(day)
                     raise
 
     async def _settle(
         self,
         session: Session,
-        page: LedgerDay,
-        claims: Mapping[str, Claim],
+        ledger_day: LedgerDay,
+        statuses: Mapping[str, DayStatus],
         due: Mapping[str, list[str]],
     ) -> None:
-        name, exchange = self.meeting.post.name, self.meeting.exchange
-        partners = {s: parties.partners(s, claims) if s in due else [] for s in session.members}
-        flows = await self._delivered(session, page, partners)
+        name, exchange = self.coordinator.transport.name, self.coordinator.exchange
+        partners = {s: parties.partners(s, statuses) if s in due else [] for s in session.members}
+        flows = await self._delivered(session, ledger_day, partners)
+        record = ledger_day.record
         inputs = position = figures = account = None
-        if name in due and page.record:
-            prices = await self.keeper.prices(page.record.readings, page.booked)
-            ties = page.record.tie_days(flows)
+        if name in due and record:
+            prices = await self.peer_ledger.accounts.prices(record.readings, ledger_day.booked)
+            ties = record.tie_days(flows)
             inputs = await asyncio.to_thread(
-                collect_inputs, self.config, page.record.readings, prices, ties
+                collect_inputs, self.config, record.readings, prices, ties
             )
             position = rounded_position(
-                (await self.keeper.positions(inputs))[name], self.config.currency
+                (await self.peer_ledger.accounts.positions(inputs))[name], self.config.currency
             )
-            figures = Figures.of(position, bool(inputs.estimated))
-        said = await exchange(
-            session, Stated(figures=figures), lambda site, its: bool(its.figures) == (site in due)
+            figures = PositionFigures.of(position, bool(inputs.estimated))
+        replies = await exchange(
+            session,
+            PositionReport(figures=figures),
+            lambda site, reply: bool(reply.figures) == (site in due),
         )
         if inputs and position:
-            stated = {site: its.figures for site, its in said.items() if its.figures}
-            stated = {site: stated[site] for site in due[name]}
-            account = await asyncio.to_thread(self._account, page.day, position, stated, inputs)
+            reported = {site: reply.figures for site, reply in replies.items() if reply.figures}
+            reported = {site: reported[site] for site in due[name]}
+            account = await asyncio.to_thread(
+                self._account, ledger_day.day, position, reported, inputs
+            )
         signature = Signature(digest=account and account_digest(account))
         signed = await exchange(session, signature)
         if account is not None:
             if any(signed[site] != signature for site in due[name]):
-                raise TielineError(f"the sites have worked out different payments for {page.day}")
-            await self.keeper.book(account)
+                raise TielineError(
+                    f"the sites have worked out different payments for {ledger_day.day}"
+                )
+            await self.peer_ledger.book(account)
 
     async def _delivered(
-        self, session: Session, page: LedgerDay, partners: Mapping[str, list[str]]
+        self, session: Session, ledger_day: LedgerDay, partners: Mapping[str, list[str]]
     ) -> Flows:
-        """What both ends of each tie vouch for. A cut can leave a site with less to pass on."""
-        name, count = self.meeting.post.name, len(day_edges(page.day, self.config.timezone)) - 1
-        recorded = page.record.flows() if page.record else {}
+        """The flows that both ends confirm. A cut can leave a site with less to pass on."""
+        name = self.coordinator.transport.name
+        count = len(day_edges(ledger_day.day, self.config.timezone)) - 1
+        record = ledger_day.record
+        recorded = record.flows() if record else {}
         flows: Mapping[str, Flows] = {
             name: {n: recorded.get(n, np.zeros(count)) for n in partners[name]}
         }
-        for _ in range(_MOST_CUTS):
-            own = page.record.capped_by_meter(flows[name]) if page.record else flows[name]
-            said = await self.meeting.exchange(
+        for _ in range(_MAX_CUTS):
+            own = record.capped_by_meter(flows[name]) if record else flows[name]
+            replies = await self.coordinator.exchange(
                 session,
                 Offer.of(own),
-                lambda site, its: fits(
-                    its.flows_kw, dict.fromkeys(partners[site], MAX_FIGURE), count
+                lambda site, reply: fits(
+                    reply.flows_kw, dict.fromkeys(partners[site], MAX_FIGURE), count
                 ),
             )
-            before, flows = flows, in_common({site: its.flows for site, its in said.items()})
+            before, flows = flows, in_common({site: reply.flows for site, reply in replies.items()})
             if before.keys() == flows.keys() and are_equal(before, flows):
                 break
         return flows[name]
 
     def _account(
-        self, day: date, own: Position, stated: Mapping[str, Figures], inputs: SettlementInputs
+        self,
+        day: date,
+        own: Position,
+        reported: Mapping[str, PositionFigures],
+        inputs: SettlementInputs,
     ) -> DayAccount:
-        """The payments rest on the stated figures alone. The own costs are booked beside them."""
+        """The payments rest on the reported figures alone. The own costs are booked beside them."""
         account = settle_day(
             day,
             self.config.currency,
-            {site: figures.position for site, figures in stated.items()},
-            [site for site, figures in stated.items() if figures.is_estimated],
+            {site: figures.position for site, figures in reported.items()},
+            [site for site, figures in reported.items() if figures.is_estimated],
             inputs.evidence,
             sure_ratios,
         )
-        return replace(account, positions={**account.positions, self.meeting.post.name: own})
+        return replace(
+            account, positions={**account.positions, self.coordinator.transport.name: own}
+        )

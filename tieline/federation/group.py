@@ -1,9 +1,9 @@
-"""Who can work with whom, from the notices alone, so that all sites come to the same answer."""
+"""Group membership, from the peer states alone, so that all sites come to the same answer."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
-from tieline.federation.messages import PeerState, SessionTopic
+from tieline.federation.messages import PeerState, SessionTopic, digest
 
 Members: TypeAlias = Mapping[str, Mapping[str, float]]
 """For each site of a group, the limits in kW of its ties to the others."""
@@ -19,7 +19,7 @@ def connected(start: str, neighbours: Callable[[str], Iterable[str]]) -> list[st
     return sorted(found)
 
 
-def disagreement(own: PeerState, other: PeerState) -> str | None:
+def terms_mismatch(own: PeerState, other: PeerState) -> str | None:
     """Why the tie between two sites cannot be used."""
     if own.site not in other.ties:
         return "its site file has no tie to this site"
@@ -31,27 +31,32 @@ def disagreement(own: PeerState, other: PeerState) -> str | None:
     return None
 
 
-def excused(present: Mapping[str, PeerState], business: SessionTopic) -> set[str]:
-    """One site's excuse counts for all. It lapses when the excused site restarts."""
+def suspended(online: Mapping[str, PeerState], topic: SessionTopic) -> set[str]:
+    """The sites that any other has suspended. A suspension lapses when its site restarts."""
     return {
         name
-        for notice in present.values()
-        if business in notice.seats
-        for name, run in notice.seats[business].excused.items()
-        if name in present and present[name].run == run
+        for peer in online.values()
+        if topic in peer.seats
+        for name, run in peer.seats[topic].excused.items()
+        if name in online and online[name].run == run
     }
 
 
-def group(name: str, present: Mapping[str, PeerState], business: SessionTopic) -> Members:
-    """The sites that meet with this one."""
-    seated = {n for n in present if business in present[n].seats} - excused(present, business)
+def group(name: str, online: Mapping[str, PeerState], topic: SessionTopic) -> Members:
+    """The sites that take part in this one's sessions on a topic."""
+    participating = {n for n in online if topic in online[n].seats} - suspended(online, topic)
 
     def neighbours(site: str) -> dict[str, float]:
-        own = present[site]
+        own = online[site]
         return {
             other: own.ties[other].limit_kw
-            for other in sorted(own.ties.keys() & seated - {site})
-            if site in seated and not disagreement(own, present[other])
+            for other in sorted(own.ties.keys() & participating - {site})
+            if site in participating and not terms_mismatch(own, online[other])
         }
 
     return {site: neighbours(site) for site in connected(name, neighbours)}
+
+
+def session_name(members: Members, online: Mapping[str, PeerState], topic: SessionTopic) -> str:
+    """A digest of the members' runs and of their latest requests for a session."""
+    return digest({site: (online[site].run, online[site].seats[topic].ask) for site in members})

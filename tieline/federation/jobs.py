@@ -1,4 +1,4 @@
-"""What the daemon asks of its worker for the sake of its neighbours."""
+"""The solver jobs of a negotiation, which run in the worker."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def begin(
     context: WorkerContext, plan_request: PlanRequest, neighbours: list[str]
 ) -> tuple[datetime, dict[str, Quote]]:
-    """Plan alone, and keep the agent for the rounds. Returns the plan's start and the opening."""
+    """Plan standalone, and keep the ADMM agent. Returns the plan's start and the first quotes."""
     agent = context.kept["agent"] = _new_agent(context, plan_request, neighbours)
     return agent.problem.steps.start, agent.opening()
 

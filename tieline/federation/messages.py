@@ -1,4 +1,8 @@
-"""All that ever leaves a site. Each site has one topic, on which it repeats its `PeerState`."""
+"""The messages between neighbours, which are all that ever leaves a site.
+
+Each site has one MQTT topic, on which it repeats its `PeerState`. The field names and their order
+are version 1 of the protocol, and must not change.
+"""
 
 import json
 from collections.abc import Mapping
@@ -25,17 +29,19 @@ Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1))]
 
 
 class PeerMessage(BaseModel):
-    """Unknown fields are ignored, so that a later release may add some within a version."""
+    """Base of all messages. Unknown fields are ignored, so a later release may add some."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
 class Versioned(PeerMessage):
+    """The part of a peer state that every version of the protocol has."""
+
     version: int
 
 
 class Terms(PeerMessage):
-    """What all site files must have in common."""
+    """The settings that all site files must have in common."""
 
     currency: Name
     timezone: Name
@@ -53,7 +59,7 @@ class Terms(PeerMessage):
 
 
 class TieTerms(PeerMessage):
-    """What the two files of a tie must have in common."""
+    """The settings of a tie that the site files at its two ends must have in common."""
 
     limit_kw: Energy
     loss_fraction: float
@@ -66,7 +72,7 @@ class TieTerms(PeerMessage):
 
 
 class RoundMessage(PeerMessage):
-    """One site's part in one exchange of a session."""
+    """One site's message in one round of a session."""
 
     session: Token
     number: int
@@ -74,22 +80,22 @@ class RoundMessage(PeerMessage):
 
 
 class Participant(PeerMessage):
-    """A site's place at the meetings for one business."""
+    """A site's state in the sessions on one topic."""
 
     ask: Token
-    """A new value calls for a new session."""
+    """Its request for a session: a new value calls for a new one."""
     session: Token | None = None
     """The session that it has joined."""
     is_busy: bool = False
     """That session has begun, and is not over."""
     words: tuple[RoundMessage, ...] = Field((), max_length=2)
-    """Its last two, since nobody can be further behind."""
+    """Its messages of the last two rounds, since no member can be further behind."""
     excused: dict[Name, Token] = Field(default_factory=dict)
-    """The sites that it will not wait for, each with its `run`."""
+    """The sites that it has suspended, and will not wait for, each with its `run`."""
 
 
 class PeerState(Versioned):
-    """A site's whole public state, so that any lost notice is made good by the next."""
+    """A site's whole public state, so that any lost message is made good by the next."""
 
     site: Name
     run: Token
@@ -101,23 +107,24 @@ class PeerState(Versioned):
     stands_by: tuple[Token, ...] = Field((), max_length=2)
     """The agreement that it follows, and one that it has just signed."""
     seats: dict[SessionTopic, Participant] = Field(default_factory=dict)
+    """The topics in whose sessions it takes part."""
 
 
-class Time(PeerMessage):
-    """The latest of these is the present that all plan from."""
+class ClockReading(PeerMessage):
+    """A site's time in Unix seconds. All plan from the latest of these."""
 
     now: float
 
 
 class Opening(PeerMessage):
-    """By neighbour, where a site proposes to begin the rounds."""
+    """The flows and prices, by neighbour, from which a site proposes to start ADMM."""
 
     flows_kw: dict[Name, list[Figure]]
     prices: dict[Name, list[Figure]]
 
 
 class Offer(PeerMessage):
-    """By neighbour, what a site would send, can carry, or has seen on its meter."""
+    """The flows, by neighbour, that a site would send, can carry, or has metered."""
 
     flows_kw: dict[Name, list[Figure]]
     is_last: bool = False
@@ -132,8 +139,8 @@ class Offer(PeerMessage):
         return {name: np.array(kw) for name, kw in self.flows_kw.items()}
 
 
-class Figures(PeerMessage):
-    """A site's position. Of its costs, only their difference is told."""
+class PositionFigures(PeerMessage):
+    """A site's position. Of its two costs, only the difference is disclosed."""
 
     saving: Figure
     bought_kwh: Energy
@@ -154,39 +161,46 @@ class Figures(PeerMessage):
         return Position(self.saving, 0.0, self.bought_kwh, self.sold_kwh)
 
 
-class Stated(PeerMessage):
-    figures: Figures | None
+class PositionReport(PeerMessage):
+    """A site's position for a plan or a day, from which all compute the payments."""
+
+    figures: PositionFigures | None
     """None from a site that has no plan for the flows, or no part in the day."""
 
 
 class Signature(PeerMessage):
+    """A site's confirmation of a session's result."""
+
     digest: Token | None
     """Of the flows and payments as this site has worked them out."""
 
 
-class Agenda(PeerMessage):
-    """How far a site's ledger has come."""
+class LedgerIndex(PeerMessage):
+    """The open days and the latest booked days of a site's ledger."""
 
     wanted: list[Day] = Field(max_length=500)
     booked: dict[Day, Token] = Field(max_length=500)
     """The digests of its latest days."""
 
 
-class Claim(PeerMessage):
-    """A site's part in one day."""
+class DayStatus(PeerMessage):
+    """The status of one day's settlement at one site."""
 
     partners: list[Name] = Field(default_factory=list)
     """The neighbours with which it has a record of sharing."""
     is_able: bool = True
-    """The day is over for it, and it can reckon the day."""
+    """The day is over for it, and it can compute its position."""
     is_wanted: bool = False
+    """The day is open in its ledger."""
     parties: list[Name] = Field(default_factory=list)
     digest: Token | None = None
     """Among whom it has booked the day, and how."""
 
 
-class Claims(PeerMessage):
-    days: dict[Day, Claim]
+class DayStatuses(PeerMessage):
+    """A site's status of each day under review."""
+
+    days: dict[Day, DayStatus]
 
 
 def digest(*facts: object) -> str:

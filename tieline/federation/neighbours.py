@@ -1,4 +1,4 @@
-"""The service that runs beside control, and what it shows of each neighbour."""
+"""The federation service, and the status that it reports of each neighbour."""
 
 import asyncio
 import logging
@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
-from tieline.daemon.planning_loop import PlanningLoop
+from tieline.billing.service import Accounts
 from tieline.federation.active_agreement import ActiveAgreement
 from tieline.federation.daily_settlement import DailySettlement
-from tieline.federation.group import disagreement, excused
+from tieline.federation.group import suspended, terms_mismatch
+from tieline.federation.host import SiteHost
 from tieline.federation.negotiation import Negotiation
 from tieline.federation.peer_ledger import PeerLedger
 from tieline.federation.session import SessionCoordinator
@@ -17,36 +18,42 @@ from tieline.federation.transport import PeerTransport
 
 
 class NeighbourState(StrEnum):
+    """A neighbour's relation to this site. The values are public."""
+
     SHARING = "sharing"
     """An agreement with it is in force."""
     PRESENT = "present"
-    """It is heard, and nothing is agreed with it."""
+    """It is online, and nothing is agreed with it."""
     LEFT_OUT = "left_out"
-    """It is heard, but was too slow, has left its seat, or its site file does not match."""
+    """It is online, but is suspended, has paused, or its site file does not match."""
     SILENT = "silent"
 
 
 @dataclass(frozen=True)
 class Neighbour:
+    """The status of one neighbour. The field names are public, in the status document."""
+
     state: NeighbourState
     trouble: str | None
     silence_seconds: float | None
-    """Since its last good notice. None if there has been none."""
+    """Since its last valid message. None if there has been none."""
     sent_kw: float
     """The flow that is agreed for now, positive towards the neighbour."""
 
 
 @dataclass(frozen=True)
 class FederationSummary:
-    """The counts are since the start or the last reload."""
+    """The status of all neighbours, and counts since the start or the last reload."""
 
     neighbours: dict[str, Neighbour]
     negotiations: int
     """That came to an end, with an agreement or without."""
     agreements: int
     adjourned: int
+    """Sessions that were aborted."""
     withdrawals: int
     refused_notices: int
+    """Messages that were malformed, stale, repeated or too many."""
     rounds: int
     seconds: float
     """Of the last negotiation."""
@@ -54,71 +61,81 @@ class FederationSummary:
 
 
 class Neighbours:
-    """It only hands control finished plans, so nothing that it waits for can delay a cycle."""
+    """The service that negotiates and settles with the neighbours.
 
-    def __init__(self, planning: PlanningLoop, keeper: PeerLedger) -> None:
-        config = planning.controller.config
-        self.keeper, self.post = keeper, PeerTransport(config, planning.clock)
+    It only hands control finished plans, so nothing that it waits for can delay a cycle.
+    """
+
+    def __init__(self, host: SiteHost, accounts: Accounts) -> None:
+        config = host.config
+        self.transport = PeerTransport(config, host.clock)
         self._plans, self._accounts = (
-            SessionCoordinator(self.post, "plans"),
-            SessionCoordinator(self.post, "accounts"),
+            SessionCoordinator(self.transport, "plans"),
+            SessionCoordinator(self.transport, "accounts"),
         )
-        self.standing = ActiveAgreement(planning, self._plans)
-        self._negotiation = Negotiation(planning, self._plans, self.standing)
-        self._reckoning = DailySettlement(config, self._accounts, keeper)
-        planning.on_plan, keeper.ask = self.standing.replanned, self._accounts.ask
+        self.peer_ledger = accounts.delegate = PeerLedger(
+            config, accounts, self._accounts.request_session
+        )
+        self.active_agreement = ActiveAgreement(host, self._plans)
+        self._negotiation = Negotiation(host, self._plans, self.active_agreement)
+        self._daily_settlement = DailySettlement(config, self._accounts, self.peer_ledger)
 
     async def run(self) -> None:
-        """However it ends, control is left on the site's own plan."""
-        await self.standing.resume()
-        async with self.post.opened():
+        """However it ends, control is left on the standalone plan."""
+        await self.active_agreement.resume()
+        async with self.transport.opened():
             try:
                 async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(self.standing.estimator())
-                    tasks.create_task(self.standing.keep_saved())
-                    tasks.create_task(self._plans.attend(self._negotiation.conduct))
-                    tasks.create_task(self._accounts.attend(self._reckoning.conduct))
+                    tasks.create_task(self.active_agreement.plan_resumed())
+                    tasks.create_task(self.active_agreement.monitor())
+                    tasks.create_task(self.active_agreement.keep_saved())
+                    tasks.create_task(self._plans.run(self._negotiation.run_session))
+                    tasks.create_task(self._accounts.run(self._daily_settlement.run_session))
             finally:
-                self.standing.withdraw("this site is leaving", logging.INFO)
+                self.active_agreement.withdraw("this site is leaving", logging.INFO)
 
     def summary(self) -> FederationSummary:
-        progress = self._negotiation.progress
+        stats = self._negotiation.stats
         return FederationSummary(
-            neighbours={name: self._neighbour(name) for name in self.post.own.ties},
-            negotiations=progress.finished,
-            agreements=progress.agreed,
-            adjourned=self._plans.adjourned + self._accounts.adjourned,
-            withdrawals=self.standing.withdrawals,
-            refused_notices=self.post.refused,
-            rounds=progress.rounds,
-            seconds=progress.seconds,
-            unsettled_days=len(self.keeper.wanted),
+            neighbours={name: self._neighbour(name) for name in self.transport.own.ties},
+            negotiations=stats.finished,
+            agreements=stats.agreed,
+            adjourned=self._plans.aborted + self._accounts.aborted,
+            withdrawals=self.active_agreement.withdrawals,
+            refused_notices=self.transport.refused,
+            rounds=stats.rounds,
+            seconds=stats.seconds,
+            unsettled_days=len(self.peer_ledger.open_days),
         )
 
     def warnings(self) -> Iterator[str]:
-        if self.post.error:
-            yield f"the neighbours cannot be reached: {self.post.error}"
+        if self.transport.error:
+            yield f"the neighbours cannot be reached: {self.transport.error}"
         else:
-            for name in self.post.own.ties:
+            for name in self.transport.own.ties:
                 if trouble := self._neighbour(name).trouble:
                     yield f"neighbour {name}: {trouble}"
-        for business, meeting in (("sharing", self._plans), ("settling", self._accounts)):
-            if meeting.error:
-                yield f"{business} has paused: {meeting.error}"
-        if self.post.name in excused(self.post.present, "plans"):
+        for topic, coordinator in (("sharing", self._plans), ("settling", self._accounts)):
+            if coordinator.error:
+                yield f"{topic} has paused: {coordinator.error}"
+        if self.transport.name in suspended(self.transport.online, "plans"):
             yield "the neighbours plan without this site for a while, since it was too slow"
-        oldest = min(self.keeper.wanted, default=None)
-        if oldest and (self.keeper.today - oldest).days > 1:
+        oldest = min(self.peer_ledger.open_days, default=None)
+        if oldest and (self.peer_ledger.accounts.today - oldest).days > 1:
             yield f"{oldest} is not settled: it waits for all neighbours that shared on that day"
 
     def _neighbour(self, name: str) -> Neighbour:
-        post, present, sent_kw = self.post, self.post.present, self.standing.sent_kw
+        transport, online, sent_kw = (
+            self.transport,
+            self.transport.online,
+            self.active_agreement.sent_kw,
+        )
         trouble: str | None
-        if name not in present:
-            state, trouble = NeighbourState.SILENT, post.objection(name) or "it is silent"
-        elif trouble := disagreement(post.own, present[name]):
+        if name not in online:
+            state, trouble = NeighbourState.SILENT, transport.refusal_reason(name) or "it is silent"
+        elif trouble := terms_mismatch(transport.own, online[name]):
             state = NeighbourState.LEFT_OUT
-        elif name in excused(present, "plans"):
+        elif name in suspended(online, "plans"):
             state, trouble = (
                 NeighbourState.LEFT_OUT,
                 "it was slow or made no sense, and is left out a while",
@@ -127,8 +144,6 @@ class Neighbours:
             state = NeighbourState.SHARING
         else:
             state = (
-                NeighbourState.PRESENT
-                if "plans" in present[name].seats
-                else NeighbourState.LEFT_OUT
+                NeighbourState.PRESENT if "plans" in online[name].seats else NeighbourState.LEFT_OUT
             )
-        return Neighbour(state, trouble, post.silence_seconds(name), sent_kw.get(name, 0.0))
+        return Neighbour(state, trouble, transport.silence_seconds(name), sent_kw.get(name, 0.0))

@@ -1,42 +1,42 @@
-"""Which days the sites settle together, and among whom."""
+"""The days that the sites settle together, and the parties to each."""
 
 from collections.abc import Mapping
 from datetime import date
 
 from tieline.federation.group import connected
-from tieline.federation.messages import Agenda, Claim
+from tieline.federation.messages import DayStatus, LedgerIndex
 
 
-def in_question(agendas: Mapping[str, Agenda]) -> list[date]:
-    """The days that a site wants settled, or that do not stand alike in all ledgers."""
-    days = {day for agenda in agendas.values() for day in (*agenda.wanted, *agenda.booked)}
+def days_to_review(indexes: Mapping[str, LedgerIndex]) -> list[date]:
+    """The days that a site wants settled, or that are not booked alike in all ledgers."""
+    days = {day for index in indexes.values() for day in (*index.wanted, *index.booked)}
     return sorted(
         day
         for day in days
-        if any(day in agenda.wanted for agenda in agendas.values())
-        or len({agenda.booked.get(day) for agenda in agendas.values()}) > 1
+        if any(day in index.wanted for index in indexes.values())
+        or len({index.booked.get(day) for index in indexes.values()}) > 1
     )
 
 
-def due(claims: Mapping[str, Claim]) -> dict[str, list[str]]:
+def due(statuses: Mapping[str, DayStatus]) -> dict[str, list[str]]:
     """For each site whose day can and should be settled now, all parties to it.
 
     A day's parties are joined by ties on which both ends have a record of sharing. They wait while
-    a site that one of them names is away, since it may be a party too.
+    a site that one of them names is offline, since it may be a party too.
     """
     found = {}
-    for name in claims:
-        parties = connected(name, lambda site: partners(site, claims))
-        theirs = [claims[party] for party in parties]
-        named = {*parties, *(partner for claim in theirs for partner in claim.partners)}
-        is_whole = all(site in claims and claims[site].is_able for site in named)
-        is_as_booked = all(claim.parties in ([], parties) for claim in theirs)
+    for name in statuses:
+        parties = connected(name, lambda site: partners(site, statuses))
+        theirs = [statuses[party] for party in parties]
+        named = {*parties, *(partner for status in theirs for partner in status.partners)}
+        is_complete = all(site in statuses and statuses[site].is_able for site in named)
+        is_as_booked = all(status.parties in ([], parties) for status in theirs)
         is_open = any(c.is_wanted for c in theirs) or len({c.digest for c in theirs}) > 1
-        if is_whole and is_as_booked and is_open:
+        if is_complete and is_as_booked and is_open:
             found[name] = parties
     return found
 
 
-def partners(name: str, claims: Mapping[str, Claim]) -> list[str]:
-    named = set(claims[name].partners) & claims.keys() - {name}
-    return sorted(other for other in named if name in claims[other].partners)
+def partners(name: str, statuses: Mapping[str, DayStatus]) -> list[str]:
+    named = set(statuses[name].partners) & statuses.keys() - {name}
+    return sorted(other for other in named if name in statuses[other].partners)

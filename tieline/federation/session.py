@@ -1,7 +1,7 @@
-"""Sessions in which all sites of a group speak in step, with no site in the chair.
+"""Leaderless sessions, in which all sites of a group exchange messages in lockstep rounds.
 
-A session is named by a digest of its members and what they ask. So sites that hear the same
-notices join the same session, and a word from any other session is never taken for one of it.
+A session is named by a digest of its members and their requests. So sites that see the same peer
+states join the same session, and a message of any other session is never taken for one of it.
 """
 
 import asyncio
@@ -14,19 +14,19 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from tieline.errors import TielineError
-from tieline.federation.group import Members, group
-from tieline.federation.messages import Participant, PeerMessage, RoundMessage, SessionTopic, digest
+from tieline.federation.group import Members, group, session_name
+from tieline.federation.messages import Participant, PeerMessage, RoundMessage, SessionTopic
 from tieline.federation.transport import PeerTransport, token
 
 log = logging.getLogger(__name__)
 Body = TypeVar("Body", bound=PeerMessage)
 
-_PATIENCE = 2
-"""In timeouts. More than one, so that a dead site is found silent before it is found slow."""
-_PATIENCE_WITH_THE_BUSY = 20
-_EXCUSED_FOR = 10
-_GATHERING_SECONDS = 0.02
-"""Notices come in bursts, and the group is worked out once for each."""
+_REPLY_TIMEOUTS = 2
+"""More than one, so that a dead site is found silent before it is found slow."""
+_BUSY_TIMEOUTS = 20
+_SUSPENSION_TIMEOUTS = 10
+_DEBOUNCE_SECONDS = 0.02
+"""Peer states come in bursts, and the group is worked out once for each."""
 
 
 class SessionAborted(Exception):
@@ -35,54 +35,56 @@ class SessionAborted(Exception):
 
 @dataclass
 class Session:
+    """A session in progress, and the number of its rounds so far."""
+
     name: str
     members: Members
     exchanges: int = 0
 
 
 class SessionCoordinator:
-    """This site's seat for one business. It is empty until the first `ask`."""
+    """This site's part in the sessions on one topic. It has none until `request_session`."""
 
-    def __init__(self, post: PeerTransport, business: SessionTopic) -> None:
-        self.post = post
-        self.adjourned = 0
+    def __init__(self, transport: PeerTransport, topic: SessionTopic) -> None:
+        self.transport = transport
+        self.aborted = 0
         self.error: str | None = None
-        """Why this site has left its seat for a while."""
-        self._business = business
-        self._seat: Participant | None = None
-        self._away_until = -inf
-        self._excused: dict[str, tuple[str, float]] = {}
+        """Why this site has paused its part."""
+        self._topic = topic
+        self._participant: Participant | None = None
+        self._paused_until = -inf
+        self._suspended: dict[str, tuple[str, float]] = {}
 
-    def ask(self) -> None:
+    def request_session(self) -> None:
         """Call for a session. One that is under way ends first."""
-        self._seat = self._seat or Participant(ask=token())
+        self._participant = self._participant or Participant(ask=token())
         self._change(ask=token())
 
-    def sit_out(self, reason: str, timeouts: float = _EXCUSED_FOR) -> None:
-        """Let the others meet without this site for a while."""
+    def pause(self, reason: str, timeouts: float = _SUSPENSION_TIMEOUTS) -> None:
+        """Let the others hold sessions without this site for a while."""
         self.error = reason
-        self._away_until = self.post.clock.monotonic() + timeouts * self.post.timeout
+        self._paused_until = self.transport.clock.monotonic() + timeouts * self.transport.timeout
         self._change()
 
-    async def attend(self, conduct: Callable[[Session], Awaitable[None]]) -> None:
+    async def run(self, run_session: Callable[[Session], Awaitable[None]]) -> None:
         """Go through every session that is called for."""
         while True:
-            session = await self._convene()
+            session = await self._join_next_session()
             self._change(is_busy=True)
             try:
-                await conduct(session)
+                await run_session(session)
             except SessionAborted as reason:
-                log.info("the session on %s was adjourned: %s", self._business, reason)
-                self._adjourn()
+                log.info("the session on %s was adjourned: %s", self._topic, reason)
+                self._abort()
             except TielineError as error:
-                log.error("this site leaves the session on %s: %s", self._business, error)
-                self.sit_out(str(error), _PATIENCE)
-                self._adjourn()
+                log.error("this site leaves the session on %s: %s", self._topic, error)
+                self.pause(str(error), _REPLY_TIMEOUTS)
+                self._abort()
             except Exception:
-                # A fault in the books must not end the sharing, nor the reverse.
-                log.exception("the session on %s failed", self._business)
-                self.sit_out("see the log", _PATIENCE)
-                self._adjourn()
+                # A fault in settlement must not end the sharing, nor the reverse.
+                log.exception("the session on %s failed", self._topic)
+                self.pause("see the log", _REPLY_TIMEOUTS)
+                self._abort()
             finally:
                 self._change(is_busy=False)
 
@@ -90,110 +92,128 @@ class SessionCoordinator:
         self,
         session: Session,
         body: Body,
-        is_sound: Callable[[str, Body], bool] = lambda name, body: True,
+        is_valid: Callable[[str, Body], bool] = lambda name, body: True,
     ) -> dict[str, Body]:
-        """Say something, and return what each member says in the same turn, this site too."""
-        assert self._seat is not None
+        """Send a message, and return each member's message of the same round, this site's too."""
+        assert self._participant is not None
         session.exchanges += 1
-        word = RoundMessage(
+        message = RoundMessage(
             session=session.name, number=session.exchanges, body=body.model_dump(mode="json")
         )
-        self._change(words=(*self._seat.words[-1:], word))
-        deadline = self.post.clock.monotonic() + _PATIENCE * self.post.timeout
-        heard: dict[str, Body] = {}
+        self._change(words=(*self._participant.words[-1:], message))
+        deadline = self.transport.clock.monotonic() + _REPLY_TIMEOUTS * self.transport.timeout
+        received: dict[str, Body] = {}
         while True:
-            seats = self._seats()
-            for name in session.members.keys() - heard.keys():
-                if (said := _said(seats.get(name), word)) is not None:
-                    heard[name] = self._understand(name, said, type(body), is_sound)
-                elif name not in seats or seats[name].session != session.name:
+            participants = self._participants()
+            for name in session.members.keys() - received.keys():
+                if (replies := _reply_to(participants.get(name), message)) is not None:
+                    received[name] = self._validated(name, replies, type(body), is_valid)
+                elif name not in participants or participants[name].session != session.name:
                     raise SessionAborted(f"{name} has left it")
-            if not (missing := session.members.keys() - heard.keys()):
-                return dict(sorted(heard.items()))
-            if self.post.clock.monotonic() > deadline:
-                raise SessionAborted(self._excuse(missing, "did not answer in time"))
-            await self.post.news()
+            if not (missing := session.members.keys() - received.keys()):
+                return dict(sorted(received.items()))
+            if self.transport.clock.monotonic() > deadline:
+                raise SessionAborted(self._suspend(missing, "did not answer in time"))
+            await self.transport.changed()
 
-    def _adjourn(self) -> None:
-        self.adjourned += 1
-        self.ask()
+    def _abort(self) -> None:
+        self.aborted += 1
+        self.request_session()
 
-    async def _convene(self) -> Session:
+    async def _join_next_session(self) -> Session:
         """Wait until all of the group have joined a session that this site has not been in."""
-        done, members = self._seat and self._seat.session, None
-        began = self.post.clock.monotonic()
+        done, members = self._participant and self._participant.session, None
+        began = self.transport.clock.monotonic()
         while True:
-            self._tidy()
-            present = self.post.present
-            before, members = members, group(self.post.name, present, self._business)
+            self._expire()
+            online = self.transport.online
+            before, members = members, group(self.transport.name, online, self._topic)
             if len(members) > 1:
                 # A group that parts and comes together again must not find its old session.
                 if before not in (None, members):
-                    self.ask()
+                    self.request_session()
                     continue
-                seats = {site: present[site].seats[self._business] for site in members}
-                name = digest({site: (present[site].run, seats[site].ask) for site in members})
-                if name != seats.pop(self.post.name).session:
-                    done, began = None, self.post.clock.monotonic()
+                participants = {site: online[site].seats[self._topic] for site in members}
+                name = session_name(members, online, self._topic)
+                if name != participants.pop(self.transport.name).session:
+                    done, began = None, self.transport.clock.monotonic()
                     self._change(session=name)
-                if name != done and self._all_joined(name, seats, began):
+                if name != done and self._all_joined(name, participants, began):
                     return Session(name, members)
-            await self.post.news()
-            await asyncio.sleep(_GATHERING_SECONDS)
+            await self.transport.changed()
+            await asyncio.sleep(_DEBOUNCE_SECONDS)
 
-    def _all_joined(self, session: str, seats: Mapping[str, Participant], began: float) -> bool:
-        waited = self.post.clock.monotonic() - began
-        missing = [name for name, seat in seats.items() if seat.session != session]
-        is_busy = any(seats[name].is_busy for name in missing)
-        patience = _PATIENCE_WITH_THE_BUSY if is_busy else _PATIENCE
-        if missing and waited > patience * self.post.timeout:
-            log.info("%s", self._excuse(missing, f"did not join the session on {self._business}"))
+    def _all_joined(
+        self, session: str, participants: Mapping[str, Participant], began: float
+    ) -> bool:
+        waited = self.transport.clock.monotonic() - began
+        missing = [
+            name for name, participant in participants.items() if participant.session != session
+        ]
+        is_busy = any(participants[name].is_busy for name in missing)
+        timeouts = _BUSY_TIMEOUTS if is_busy else _REPLY_TIMEOUTS
+        if missing and waited > timeouts * self.transport.timeout:
+            log.info("%s", self._suspend(missing, f"did not join the session on {self._topic}"))
         return not missing
 
-    def _understand(
-        self, name: str, word: RoundMessage, kind: type[Body], is_sound: Callable[[str, Body], bool]
+    def _validated(
+        self,
+        name: str,
+        message: RoundMessage,
+        kind: type[Body],
+        is_valid: Callable[[str, Body], bool],
     ) -> Body:
         try:
-            if is_sound(name, body := kind.model_validate(word.body)):
+            if is_valid(name, body := kind.model_validate(message.body)):
                 return body
         except ValidationError:
             pass
-        self.post.refused += 1
-        raise SessionAborted(self._excuse([name], "said something that makes no sense"))
+        self.transport.refused += 1
+        raise SessionAborted(self._suspend([name], "said something that makes no sense"))
 
-    def _excuse(self, names: Collection[str], why: str) -> str:
-        until = self.post.clock.monotonic() + _EXCUSED_FOR * self.post.timeout
-        present = self.post.present
-        self._excused |= {name: (present[name].run, until) for name in names if name in present}
-        self._tidy()
+    def _suspend(self, names: Collection[str], why: str) -> str:
+        until = self.transport.clock.monotonic() + _SUSPENSION_TIMEOUTS * self.transport.timeout
+        online = self.transport.online
+        self._suspended |= {name: (online[name].run, until) for name in names if name in online}
+        self._expire()
         return f"{', '.join(sorted(names))} {why}"
 
-    def _tidy(self) -> None:
-        """Drop the excuses that have run out, and the words that nobody waits for."""
-        now = self.post.clock.monotonic()
-        self._excused = {name: kept for name, kept in self._excused.items() if kept[1] > now}
-        if now >= self._away_until:
+    def _expire(self) -> None:
+        """Drop the suspensions that have run out, and the messages that nobody waits for."""
+        now = self.transport.clock.monotonic()
+        self._suspended = {name: kept for name, kept in self._suspended.items() if kept[1] > now}
+        if now >= self._paused_until:
             self.error = None
-        if self._seat is not None:
-            running = {seat.session for seat in self._seats().values() if seat.is_busy}
+        if self._participant is not None:
+            running = {
+                participant.session
+                for participant in self._participants().values()
+                if participant.is_busy
+            }
             self._change(
-                excused={name: run for name, (run, _) in self._excused.items()},
-                words=tuple(word for word in self._seat.words if word.session in running),
+                excused={name: run for name, (run, _) in self._suspended.items()},
+                words=tuple(
+                    message for message in self._participant.words if message.session in running
+                ),
             )
 
-    def _seats(self) -> dict[str, Participant]:
-        seats = {name: notice.seats for name, notice in self.post.present.items()}
-        return {name: own[self._business] for name, own in seats.items() if self._business in own}
+    def _participants(self) -> dict[str, Participant]:
+        participants = {name: peer.seats for name, peer in self.transport.online.items()}
+        return {name: own[self._topic] for name, own in participants.items() if self._topic in own}
 
     def _change(self, **changes: Any) -> None:
-        seats = {key: seat for key, seat in self.post.own.seats.items() if key != self._business}
-        if self._seat is not None:
-            self._seat = self._seat.model_copy(update=changes)
+        participants = {
+            key: participant
+            for key, participant in self.transport.own.seats.items()
+            if key != self._topic
+        }
+        if self._participant is not None:
+            self._participant = self._participant.model_copy(update=changes)
             if self.error is None:
-                seats[self._business] = self._seat
-        self.post.say(seats=seats)
+                participants[self._topic] = self._participant
+        self.transport.update(seats=participants)
 
 
-def _said(seat: Participant | None, own: RoundMessage) -> RoundMessage | None:
-    words = seat.words if seat else ()
-    return next((w for w in words if (w.session, w.number) == (own.session, own.number)), None)
+def _reply_to(participant: Participant | None, own: RoundMessage) -> RoundMessage | None:
+    messages = participant.words if participant else ()
+    return next((w for w in messages if (w.session, w.number) == (own.session, own.number)), None)

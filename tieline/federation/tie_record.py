@@ -1,4 +1,4 @@
-"""What one site's own records say of its ties on one day."""
+"""One site's record of the flows on its ties on one day."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from tieline.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class TieRecord:
-    """Flows cover all of the day's quarter-hours, although the readings may cover fewer."""
+    """A day's tie flows. They cover all its quarter-hours, although the readings may not."""
 
     config: Config
     edges: Floats

@@ -1,4 +1,4 @@
-"""This site's notice going out, and the others' coming in."""
+"""The MQTT transport, which publishes this site's peer state and receives the others'."""
 
 import asyncio
 import secrets
@@ -14,13 +14,13 @@ from tieline.config.site import Config
 from tieline.drivers.mqtt import BrokerConnection, MqttMessage
 from tieline.federation.messages import VERSION, PeerState, Terms, TieTerms, Versioned
 
-_LEVEL = "neighbours"
+_TOPIC_LEVEL = "neighbours"
 _REPEATS_PER_TIMEOUT = 6
 _SHORTEST_GAP_SECONDS = 0.01
 _TICK_SECONDS = 0.1
-_MOST_SITES = 200
-_MOST_BYTES_PER_SECOND = 1_048_576
-"""From one site. Reading notices shares a thread with control."""
+_MAX_SITES = 200
+_MAX_BYTES_PER_SECOND = 1_048_576
+"""From one site. Parsing shares a thread with control."""
 
 
 def token() -> str:
@@ -28,7 +28,7 @@ def token() -> str:
 
 
 class PeerTransport:
-    """A site is present while its last good notice is younger than the timeout."""
+    """The peer states of all sites. A site is online for a timeout after its last one."""
 
     def __init__(self, config: Config, clock: Clock) -> None:
         assert config.federation is not None
@@ -39,55 +39,55 @@ class PeerTransport:
             version=VERSION, site=self.name, run=token(), terms=Terms.of(config), ties=ties
         )
         self.refused = 0
-        """Notices that were malformed, stale, repeated or too many."""
+        """Messages that were malformed, stale, repeated or too many."""
         self._broker = config.federation.mqtt
         self._connection: BrokerConnection | None = None
-        self._heard: dict[str, tuple[PeerState, float]] = {}
-        self._objections: dict[str, str] = {}
+        self._received: dict[str, tuple[PeerState, float]] = {}
+        self._refusal_reasons: dict[str, str] = {}
         self._second, self._bytes = 0, Counter[str]()
-        self._unsent, self._news = asyncio.Event(), asyncio.Event()
+        self._unsent, self._changed = asyncio.Event(), asyncio.Event()
 
     @property
-    def present(self) -> Mapping[str, PeerState]:
-        """This site too."""
+    def online(self) -> Mapping[str, PeerState]:
+        """The state of each site that is online, this one too."""
         oldest = self.clock.monotonic() - self.timeout
-        heard = {name: notice for name, (notice, at) in self._heard.items() if at > oldest}
-        return {**heard, self.name: self.own}
+        received = {name: peer for name, (peer, at) in self._received.items() if at > oldest}
+        return {**received, self.name: self.own}
 
     @property
     def error(self) -> str | None:
-        """Why this site cannot be heard."""
+        """Why this site's messages cannot reach the others."""
         if (connection := self._connection) is None:
             return "not connected to the broker yet"
-        refusal = connection.refusal(connection.topic(_LEVEL, self.name))
+        refusal = connection.refusal(connection.topic(_TOPIC_LEVEL, self.name))
         return connection.error or (refusal and f"the broker refuses its notices ({refusal})")
 
     def silence_seconds(self, name: str) -> float | None:
-        return self.clock.monotonic() - self._heard[name][1] if name in self._heard else None
+        return self.clock.monotonic() - self._received[name][1] if name in self._received else None
 
-    def objection(self, name: str) -> str | None:
-        """Why a neighbour's last notice was refused."""
-        return self._objections.get(name)
+    def refusal_reason(self, name: str) -> str | None:
+        """Why a neighbour's last message was refused."""
+        return self._refusal_reasons.get(name)
 
-    def say(self, **changes: Any) -> None:
-        """Change this site's notice."""
+    def update(self, **changes: Any) -> None:
+        """Change this site's peer state."""
         changed = self.own.model_copy(update=changes)
         if changed != self.own:
             self.own = changed
             self._unsent.set()
             self._wake()
 
-    async def news(self) -> None:
-        """Wait until a notice comes or changes, or a deadline may have passed."""
+    async def changed(self) -> None:
+        """Wait until a peer state comes or changes, or a deadline may have passed."""
         with suppress(TimeoutError):
             async with asyncio.timeout(_TICK_SECONDS):
-                await self._news.wait()
+                await self._changed.wait()
 
     @asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
-        """The last notice tells the others at once that this site has left."""
+        """The last message tells the others at once that this site has left."""
         connection = self._connection = BrokerConnection(self._broker, self.clock, announce=False)
-        connection.subscribe(f"{connection.topic(_LEVEL)}/+", self._receive)
+        connection.subscribe(f"{connection.topic(_TOPIC_LEVEL)}/+", self._receive)
         connection.on_connect(self._unsent.set)
         connection.start()
         repeating = asyncio.create_task(self._repeat(connection))
@@ -95,7 +95,7 @@ class PeerTransport:
             yield
         finally:
             repeating.cancel()
-            self.say(stands_by=(), seats={})
+            self.update(stands_by=(), seats={})
             self._send(connection)
             await connection.close()
 
@@ -111,35 +111,39 @@ class PeerTransport:
     def _send(self, connection: BrokerConnection) -> None:
         stamp = {"number": self.own.number + 1, "sent_at": self.clock.now().timestamp()}
         self.own = self.own.model_copy(update=stamp)
-        connection.publish(connection.topic(_LEVEL, self.name), self.own.model_dump_json(), qos=0)
+        connection.publish(
+            connection.topic(_TOPIC_LEVEL, self.name), self.own.model_dump_json(), qos=0
+        )
 
     def _receive(self, message: MqttMessage) -> None:
         assert self._connection is not None
         topic = self._connection.topic
-        if message.retained or message.topic == topic(_LEVEL, self.name):
+        if message.retained or message.topic == topic(_TOPIC_LEVEL, self.name):
             return
         try:
-            notice = self._read(message)
-            if message.topic != topic(_LEVEL, notice.site):
+            peer = self._read(message)
+            if message.topic != topic(_TOPIC_LEVEL, peer.site):
                 raise ValueError("its notice names another site")
-            self._admit(notice)
+            self._admit(peer)
         except ValueError as error:
             self.refused += 1
-            for name in (name for name in self.own.ties if topic(_LEVEL, name) == message.topic):
-                self._objections[name] = str(error)
+            for name in (
+                name for name in self.own.ties if topic(_TOPIC_LEVEL, name) == message.topic
+            ):
+                self._refusal_reasons[name] = str(error)
             return
-        self._objections.pop(notice.site, None)
+        self._refusal_reasons.pop(peer.site, None)
         self._wake()
 
     def _wake(self) -> None:
-        self._news.set()
-        self._news = asyncio.Event()
+        self._changed.set()
+        self._changed = asyncio.Event()
 
     def _read(self, message: MqttMessage) -> PeerState:
         if (second := int(self.clock.monotonic())) != self._second:
             self._second, self._bytes = second, Counter()
         self._bytes[message.topic] += len(message.payload)
-        if self._bytes[message.topic] > _MOST_BYTES_PER_SECOND:
+        if self._bytes[message.topic] > _MAX_BYTES_PER_SECOND:
             raise ValueError("it sends too much")
         try:
             version = Versioned.model_validate_json(message.payload).version
@@ -150,16 +154,16 @@ class PeerTransport:
         age = "a later" if version > VERSION else "an earlier"
         raise ValueError(f"it speaks {age} version of the protocol: upgrade the older daemon")
 
-    def _admit(self, notice: PeerState) -> None:
-        if abs(notice.sent_at - self.clock.now().timestamp()) > self.timeout * self.clock.speed:
+    def _admit(self, peer: PeerState) -> None:
+        if abs(peer.sent_at - self.clock.now().timestamp()) > self.timeout * self.clock.speed:
             raise ValueError("its notices are stale, or one of the two clocks is wrong")
-        present = self.present
-        if (last := present.get(notice.site)) is not None:
-            same_run = notice.run == last.run
-            if notice.number <= last.number if same_run else notice.sent_at < last.sent_at:
+        online = self.online
+        if (last := online.get(peer.site)) is not None:
+            same_run = peer.run == last.run
+            if peer.number <= last.number if same_run else peer.sent_at < last.sent_at:
                 raise ValueError("it repeats old notices")
-        elif len(self._heard) >= _MOST_SITES:
-            self._heard = {name: kept for name, kept in self._heard.items() if name in present}
-            if len(self._heard) >= _MOST_SITES and notice.site not in self.own.ties:
+        elif len(self._received) >= _MAX_SITES:
+            self._received = {name: kept for name, kept in self._received.items() if name in online}
+            if len(self._received) >= _MAX_SITES and peer.site not in self.own.ties:
                 raise ValueError("there are too many sites")
-        self._heard[notice.site] = notice, self.clock.monotonic()
+        self._received[peer.site] = peer, self.clock.monotonic()
