@@ -5,9 +5,11 @@ from pytest import approx
 from tests.support.monitoring import ODD, PLAIN, controlled, write_odd_sites
 from tests.support.running import eventually
 from tieline.api import metrics
+from tieline.api.status import NEIGHBOUR_STATES
 from tieline.billing.ledger import Total
 from tieline.billing.service import LedgerSummary
 from tieline.config.equipment import Key
+from tieline.federation.neighbours import NeighbourState
 from tieline.optimizer.problem import PowerLimit
 
 BATTERY = {"site": ODD, "device": "a b", "kind": "battery", "carrier": "electric"}
@@ -69,3 +71,7 @@ async def test_metrics_tell_what_the_plant_does_and_leave_out_what_is_unknown(tm
         assert (value("device_on_fallback", **BATTERY), value("healthy")) == (1, 0)
         assert value("reading_age_seconds", **BATTERY, point="soc") >= 2
         assert value("state_of_charge_ratio", **BATTERY) is None
+
+
+def test_every_state_of_a_neighbour_has_its_series():
+    assert tuple(NeighbourState) == NEIGHBOUR_STATES

@@ -20,6 +20,9 @@ _LATE_SECONDS = 0.002
 """So that a run begins after its due time, whatever the rounding."""
 _RETRY_SECONDS = 10.0
 _CLOCK_STEP_SECONDS = 5.0
+# APScheduler counts a run until a turn of the event loop after its end, and with one instance it
+# would drop a run that is due at once. `Scheduler._run` keeps runs from overlapping.
+_JOB_DEFAULTS = {"coalesce": True, "misfire_grace_time": None, "max_instances": 2}
 
 
 @dataclass(frozen=True)
@@ -68,9 +71,7 @@ class Scheduler:
 
     def __init__(self, clock: Clock, history: MutableMapping[str, JobStatus]) -> None:
         self._clock, self._history = clock, history
-        self._scheduler = AsyncIOScheduler(
-            timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None}
-        )
+        self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults=_JOB_DEFAULTS)
         self._jobs: dict[str, Job] = {}
         self._running: dict[str, asyncio.Task[Any] | None] = {}
         self._behind: set[str] = set()
@@ -87,18 +88,19 @@ class Scheduler:
 
     async def stop(self) -> None:
         """Cancel the runs in progress and wait for them. No job begins after the call."""
-        if not self._jobs:
-            return
         self._jobs = {}
-        self._scheduler.pause()
-        # A run that was submitted and has not begun must end itself: APScheduler logs it as a
-        # failure if it is cancelled.
-        await asyncio.sleep(0)
+        if self._scheduler.running:
+            self._scheduler.pause()
         tasks = [task for task in self._running.values() if task is not None]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        self._scheduler.shutdown(wait=False)
+        # A run that was submitted and has not begun must end itself: APScheduler logs it as a
+        # failure if it is cancelled.
+        await asyncio.sleep(0)
+        if self._scheduler.running:
+            self._scheduler.shutdown(wait=False)
+            await asyncio.sleep(0)
 
     def reschedule(self, name: str) -> None:
         """Ask a job for its due time again. One that is running is asked when it ends."""
@@ -131,7 +133,7 @@ class Scheduler:
         ]
 
     async def _run(self, job: Job) -> None:
-        if job.name not in self._jobs:
+        if job.name not in self._jobs or job.name in self._running:
             return
         if (job.wait_seconds() or 0) > 0:  # the system clock has leapt ahead
             self.reschedule(job.name)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import signal
 from datetime import UTC, datetime, timedelta
 
@@ -161,6 +162,9 @@ async def test_command_line_overrides_limits_replans_and_reports(site, cli):
     await site.until_runs_at(MARKED, -30)
     assert (await tieline("override", "mill/grid", "--export-kw", "0")).status == 0
     report = await tieline("status")
+    assert re.search(
+        r"Job plan: last run \d{4}-\d\d-\d\d \d\d:\d\d:\d\d, (next|running)", report.out
+    )
     assert (report.status, report.out.splitlines()[0]) == (0, "All is well.")
     assert f"{MARKUP}: Set by hand" in report.out
     assert "mill/grid: Export is limited to 0 kW." in report.out
