@@ -13,6 +13,7 @@ import pytest
 from pytest import approx
 
 from tests.support.monitoring import controlled, write_odd_sites
+from tests.support.neighbours import InlineWorker
 from tests.support.running import eventually
 from tieline.api import metrics
 from tieline.api.documents import status_document
@@ -69,7 +70,8 @@ async def test_a_fast_clock_brings_the_runs_closer_and_the_status_is_on_that_clo
         await eventually(lambda: run.await_count >= 3)
         (job,) = scheduler.jobs()
         assert NOON.timestamp() + 3 * 3600 <= job.last_run <= clock.now().timestamp()
-        assert job.next_run % 3600 == approx(0.002 * clock.speed, abs=1)
+        just_past_the_hour = approx(0.002 * clock.speed, abs=1)
+        await eventually(lambda: scheduler.jobs()[0].next_run % 3600 == just_past_the_hour)
 
 
 async def test_due_times_within_a_long_run_give_one_more_run_and_no_overlap(set_clock):
@@ -152,6 +154,7 @@ async def test_failed_plans_are_retried_after_a_pause_that_doubles():
 
 async def test_the_daemon_runs_and_shows_its_jobs_across_a_reload(tmp_path, monkeypatch):
     monkeypatch.setattr("tieline.daemon.background._PRUNING_PERIOD", timedelta(seconds=0.1))
+    monkeypatch.setattr("tieline.daemon.startup.Worker", InlineWorker)
     monkeypatch.setattr(tables, "prune_intervals", prune := Mock())
     async with controlled(write_odd_sites(tmp_path)) as (_, daemon):
 
