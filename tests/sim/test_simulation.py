@@ -36,6 +36,20 @@ def bare(tmp_path):
         yield path
 
 
+class SteppedClock(Clock):
+    """A plant clock that stands still between calls of `step`, however slow the machine is."""
+
+    def __init__(self, start):
+        super().__init__(start.timestamp())
+        object.__setattr__(self, "steps", [])
+
+    def step(self, seconds):
+        self.steps.append(seconds)
+
+    def at(self, system_seconds):
+        return self.start + sum(self.steps)
+
+
 @asynccontextmanager
 async def on_mqtt(bare, change=lambda document: None):
     with mosquitto(bare.parent) as broker:
@@ -43,10 +57,10 @@ async def on_mqtt(bare, change=lambda document: None):
         document = yaml.safe_load((path := wire(bare, bare.parent, **keys)).read_text())
         change(document)
         path.write_text(yaml.safe_dump(document))
-        clock = Clock.simulated(START, speed=100)
+        clock = SteppedClock(START)
         async with Simulation(load_config(path), clock) as plant, client(broker.port) as daemon:
             bus = MqttBus(plant.equipment, daemon, clock)
-            await until(bus.links[GRID].readings)
+            await until(lambda: all("power" in link.readings() for link in bus.links.values()))
             yield plant, daemon, bus
 
 
@@ -61,7 +75,7 @@ def shows(bus, key, power_kw):
 
 
 async def test_modbus_devices_obey_and_the_meter_shows_it(bare):
-    config, clock = load_config(wire(bare, bare.parent)), Clock.simulated(START, speed=3600)
+    config, clock = load_config(wire(bare, bare.parent)), SteppedClock(START)
     async with Simulation(config, clock) as simulation:
         bus = ModbusBus(list_equipment(config), clock, config.control, {})
 
@@ -73,7 +87,9 @@ async def test_modbus_devices_obey_and_the_meter_shows_it(bare):
                     await bus.poll(1)
                     await asyncio.sleep(0.01)
 
-        await cycle_until(lambda: len(bus.links[GRID].readings()) and shows(bus, GRID, 90)())
+        await cycle_until(lambda: "power" in bus.links[GRID].readings() and shows(bus, GRID, 90)())
+        await cycle_until(lambda: "soc" in bus.links[BATTERY].readings())
+        clock.step(3600)
         await cycle_until(lambda: bus.links[BATTERY].readings()["soc"].value > 0.5)
         await simulation.set_fault(GRID, "drop")
         await cycle_until(lambda: bus.links[GRID].health().read_error)
@@ -85,22 +101,24 @@ async def test_modbus_devices_obey_and_the_meter_shows_it(bare):
 
 async def test_an_mqtt_device_obeys_until_its_setpoint_lapses(bare):
     async with on_mqtt(bare) as (plant, daemon, bus):
-        order(daemon, plant, BATTERY, 40)
-        await until(shows(bus, GRID, 30))
         order(daemon, plant, BATTERY, 40, seconds=100)
+        await until(shows(bus, GRID, 30))
+        plant.clock.step(101)
         await until(shows(bus, GRID, 69))
 
 
-async def test_null_lifts_a_ceiling_and_bad_or_expired_setpoints_do_nothing(bare):
+async def test_null_lifts_a_curtailment_limit_and_bad_or_expired_setpoints_do_nothing(bare):
     async with on_mqtt(bare) as (plant, daemon, bus):
         order(daemon, plant, BATTERY, 40, seconds=-1)
         for payload in ("5", "{}", '{"power_kw": 5, "valid_until": "2999-01-01T00:00"}', "["):
             daemon.publish("tieline/a/battery/setpoint", payload)
         order(daemon, plant, ROOF, 10)
         await until(shows(bus, ROOF, 10))
+        plant.clock.step(3600)
         order(daemon, plant, ROOF, None)
         await until(shows(bus, ROOF, 30))
         totals = plant.plant.record.totals()
+        assert totals.end - totals.start == timedelta(hours=1)
         assert totals.positive_kwh[BATTERY] == approx(
             (totals.end - totals.start) / timedelta(hours=1)
         )

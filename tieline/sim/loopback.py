@@ -19,12 +19,17 @@ def is_free(port: int) -> bool:
 
 
 def free_ports(count: int) -> list[int]:
-    """So many different ports that nobody uses at this moment."""
+    """So many different ports that nobody uses, for servers that set `SO_REUSEADDR`.
+
+    Each is left in TIME_WAIT. For that minute the system gives it to no other process that asks
+    for any free port, which could otherwise take it before its server has started.
+    """
     with ExitStack() as stack:
-        probes = [stack.enter_context(socket.socket()) for _ in range(count)]
-        for probe in probes:
-            probe.bind((LOOPBACK, 0))
-        return [probe.getsockname()[1] for probe in probes]
+        servers = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
+        for server in servers:
+            with socket.create_connection(server.getsockname()):
+                server.accept()[0].close()
+        return [server.getsockname()[1] for server in servers]
 
 
 def tethered(command: Sequence[str]) -> list[str]:
