@@ -33,20 +33,20 @@ def earlier(edges: Floats, days: int, config: Config) -> Floats:
 
 
 def misses(inputs: Inputs, problem: Problem) -> dict[tuple[str, str], Floats]:
-    """By series and simple rule: [the truth, our error, the rule's error] in each step."""
+    """By series and simple rule: [the actual, our error, the rule's error] in each step."""
     config, edges = inputs.config, problem.steps.edges
     found = {}
     for key, expected in expected_kw(problem).items():
-        if not isinstance(truth := inputs.truth(key), Series):
+        if not isinstance(actual := inputs.actual(key), Series):
             continue
-        rule, guess = "same hour last week", truth.means(earlier(edges, 7, config))
+        rule, guess = "same hour last week", actual.means(earlier(edges, 7, config))
         if source := provider(config, key):
             until = published_until(source, problem.steps.start, config.timezone)
             rule, guess = (
                 "the provider's forecast",
                 read_source(source, config).between(end=until).means(edges),
             )
-        real = truth.means(edges)
+        real = actual.means(edges)
         found[f"{key} (kW)", rule] = np.array([real, expected - real, guess - real])
     real, before = inputs.prices(edges)[0], inputs.prices(earlier(edges, 1, config))[0]
     price = np.array([real, next(iter(problem.sites.values())).buy - real, before - real])

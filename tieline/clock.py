@@ -1,4 +1,4 @@
-"""Time, as something to pass in."""
+"""The clock that is passed to whatever needs the time: real or simulated."""
 
 import time
 from dataclasses import dataclass

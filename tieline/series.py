@@ -1,4 +1,4 @@
-"""Values over time."""
+"""Time series of values that hold over intervals."""
 
 from dataclasses import dataclass, replace
 from typing import TypeAlias

@@ -31,7 +31,7 @@ def found(folder, soc=0.5, **powers):
     "changes",
     [{}, {"grid": 38}, {"electric_load": None}, {"roof": None}, {"roof": -0.5, "grid": 105}],
 )
-def test_a_sound_site_raises_no_doubt(tmp_path, changes):
+def test_a_sound_site_has_no_implausible_reading(tmp_path, changes):
     assert found(tmp_path, **changes) == {}
 
 

@@ -47,7 +47,7 @@ def test_the_deterministic_variant_is_the_mean_with_no_radii(inputs):
     assert (site.probabilities.tolist(), site.radius_l1, site.radius_linf) == ([1], 0, 0)
 
 
-def test_errors_are_scaled_around_the_truth_within_the_rating(inputs):
+def test_errors_are_scaled_around_the_actual_series_within_the_rating(inputs):
     site = with_errors_scaled(inputs.problem(START), inputs, 3).sites["plant"]
     assert site.loads_kw["electric"] == approx(65)
     assert site.available_kw["roof"][:, 0] == approx([0, 75])
@@ -61,8 +61,8 @@ def test_each_measured_load_is_forecast_better_than_by_the_same_hour_last_week()
         edges = problem.steps.edges
         for key, expected in expected_kw(problem).items():
             if key.name.endswith("_load"):
-                truth = inputs.truth(key)
-                guesses = np.array([expected, truth.means(edges - 7 * 86400)])
-                totals[key] = totals.get(key, 0) + abs(guesses - truth.means(edges)).sum(axis=1)
+                actual = inputs.actual(key)
+                guesses = np.array([expected, actual.means(edges - 7 * 86400)])
+                totals[key] = totals.get(key, 0) + abs(guesses - actual.means(edges)).sum(axis=1)
     assert len(totals) == 9
     assert all(ours < last_week for ours, last_week in totals.values())

@@ -31,8 +31,8 @@ def test_steps_follow_the_local_hour_in_a_zone_with_half_hours(tmp_path):
 
 def test_a_rolling_plan_knows_the_time_passed_the_committed_steps_and_the_state(tmp_path):
     inputs = load_inputs(tmp_path, horizon={"step": "15min", "length": "48h"})
-    known = pickle.loads(pickle.dumps(LiveData(states={"plant": SiteState(peak_kw=70)})))
-    problem = inputs.problem(local("2026-05-12T22:20"), known)
+    live = pickle.loads(pickle.dumps(LiveData(states={"plant": SiteState(peak_kw=70)})))
+    problem = inputs.problem(local("2026-05-12T22:20"), live)
     assert problem.steps.elapsed_seconds == 300
     assert problem.rolling == RollingHorizon(committed_steps=4, day_ends=(6, 102))
     assert problem.sites["plant"].state.peak_kw == 70
@@ -106,13 +106,13 @@ def test_unwatched_inputs_keep_their_values_also_when_pickled(tmp_path):
     assert plant(pickle.loads(sent), START, LiveData()).buy == approx(0.3)
 
 
-def test_the_truth_is_the_history_or_else_the_forecast(tmp_path):
+def test_the_actual_series_is_the_history_or_else_the_forecast(tmp_path):
     history = write_table(tmp_path / "past.csv", START, kw=[50] * 24)["kw"]
     inputs = load_inputs(
         tmp_path, devices={"roof": {"type": "pv", "forecast": 9, "history": history}}
     )
-    assert inputs.truth(LOAD) == 100
-    assert inputs.truth(ROOF).at(START.timestamp()) == 50
+    assert inputs.actual(LOAD) == 100
+    assert inputs.actual(ROOF).at(START.timestamp()) == 50
 
 
 def test_a_controller_with_an_unset_clock_still_plans(tmp_path):
@@ -144,14 +144,14 @@ def test_a_rolling_plan_is_complete_whatever_is_missing(tmp_path, seed):
         return series(at - timedelta(seconds=900 * size * random.uniform(0.8, 1.2)), values, 900)
 
     load = inputs.config.sites["plant"].loads["electric"]
-    known = LiveData(
+    live = LiveData(
         measured={LOAD: patchy(), ROOF: patchy()},
         curtailed={ROOF: patchy(1)},
         latest={LOAD: 40.0, ROOF: 10.0} if seed % 3 else {},
         feeds={s: patchy() for s in (inputs.config.tariff.buy, load.forecast, load.temperature)},
     )
     with np.errstate(all="raise", under="ignore"):
-        site = plant(inputs, at, known)
+        site = plant(inputs, at, live)
     assert site.available_kw["roof"].shape == (len(site.probabilities), count)
     assert site.probabilities.sum() == approx(1)
     for power in (site.available_kw["roof"], site.loads_kw["electric"]):

@@ -16,9 +16,9 @@ def metered(tmp_path):
     return lambda **keys: load_inputs(tmp_path, load={**METER, **keys}, mqtt={"host": "127.0.0.1"})
 
 
-def forecast(inputs, at, measured=None, **known):
+def forecast(inputs, at, measured=None, **live):
     measured = {} if measured is None else {LOAD: series(START, measured)}
-    return expected_kw(inputs.problem(at, LiveData(measured=measured, **known)))[LOAD]
+    return expected_kw(inputs.problem(at, LiveData(measured=measured, **live)))[LOAD]
 
 
 @pytest.mark.parametrize("step", [5, 15, 20, 30, 60])
@@ -72,9 +72,9 @@ def test_a_new_site_plans_on_its_first_reading_and_then_on_its_first_hours(meter
 
 
 def test_the_present_reading_moves_the_first_steps_only(metered):
-    bent = forecast(metered(forecast=100), START, latest={LOAD: 200.0})
-    assert 150 < bent[0] < 200
-    assert bent[6:] == approx(100, abs=1)
+    corrected = forecast(metered(forecast=100), START, latest={LOAD: 200.0})
+    assert 150 < corrected[0] < 200
+    assert corrected[6:] == approx(100, abs=1)
 
 
 def test_a_given_forecast_is_corrected_by_the_meter(metered):

@@ -36,7 +36,7 @@ def decisions(folder, step, changed=(), earlier=0):
         },
         horizon={"step": step, "length": "36h"},
     )
-    known = LiveData(
+    live = LiveData(
         measured={
             LOAD: series(START, meters["load_meter"]),
             ROOF: series(START, meters["pv_meter"]),
@@ -44,7 +44,7 @@ def decisions(folder, step, changed=(), earlier=0):
         curtailed={ROOF: series(START, meters["curtailed"] > 11)},
     )
     numbers = []
-    for site in (inputs.problem(AT, state).sites["plant"] for state in (known, None)):
+    for site in (inputs.problem(AT, state).sites["plant"] for state in (live, None)):
         numbers += [site.buy, site.probabilities, site.radius_l1, *site.loads_kw.values()]
         numbers += site.available_kw.values()
     return np.concatenate([np.ravel(part) for part in numbers])

@@ -25,12 +25,12 @@ def day_ahead(tmp_path):
     return load_inputs(tmp_path, buy={**source, "published_at": "13:00"}, horizon={"length": "36h"})
 
 
-@pytest.mark.parametrize("known", [None, LiveData()], ids=["single", "rolling"])
-def test_tomorrows_prices_are_marked_estimates_until_they_are_published(day_ahead, known):
-    before = day_ahead.problem(local("2026-05-12T12:59"), known)
+@pytest.mark.parametrize("live", [None, LiveData()], ids=["single", "rolling"])
+def test_tomorrows_prices_are_marked_estimates_until_they_are_published(day_ahead, live):
+    before = day_ahead.problem(local("2026-05-12T12:59"), live)
     assert before.estimated_steps == tuple(range(12, 36))
     assert before.sites["plant"].buy == approx(hourly(before.steps.start, 36, dear_evenings))
-    assert day_ahead.problem(local("2026-05-12T13:00"), known).estimated_steps == (35,)
+    assert day_ahead.problem(local("2026-05-12T13:00"), live).estimated_steps == (35,)
 
 
 def test_real_prices_ignore_publication_and_are_nan_where_unknown(day_ahead):
@@ -42,8 +42,8 @@ def test_a_missing_price_is_never_zero_and_a_real_zero_is_no_estimate(tmp_path):
     inputs = load_inputs(tmp_path, buy={"url": "http://127.0.0.1:1/"}, horizon={"step": "30min"})
     prices = np.full(96, 0.2)
     prices[50], prices[[60, 94, 95]] = 0.0, np.nan
-    known = LiveData(feeds={inputs.config.tariff.buy: series(START, prices, 1800)})
-    problem = inputs.problem(local("2026-05-02"), known)
+    live = LiveData(feeds={inputs.config.tariff.buy: series(START, prices, 1800)})
+    problem = inputs.problem(local("2026-05-02"), live)
     assert problem.estimated_steps == (12, 46, 47)
     assert problem.sites["plant"].buy[2] == 0
     assert problem.sites["plant"].buy[[12, 46, 47]] == approx(0.2, abs=0.02)

@@ -74,8 +74,8 @@ def test_no_more_days_count_than_the_site_file_allows(tmp_path, roof):
 def test_generators_under_one_sky_err_together(tmp_path, roof):
     inputs = load_inputs(tmp_path, devices={"roof": roof, "shed": roof})
     other = {Key("plant", "shed"): series(START, CLEAR * (1 + (CLOUDS - 1) / 2))}
-    known = LiveData(measured={ROOF: series(START, CLEAR * CLOUDS), **other})
-    noon = [kw[:, 13] for kw in plant(inputs, day(50), known).available_kw.values()]
+    live = LiveData(measured={ROOF: series(START, CLEAR * CLOUDS), **other})
+    noon = [kw[:, 13] for kw in plant(inputs, day(50), live).available_kw.values()]
     assert np.corrcoef(noon)[0, 1] > 0.95
 
 
@@ -137,7 +137,7 @@ def test_ready_made_scenarios_are_used_as_they_stand_and_continued_when_rolling(
     site = plant(inputs, START)
     assert site.available_kw["roof"] == approx(np.outer([0.5, 1], CLEAR[:24]), abs=1e-5)
     assert (site.radius_l1, site.radius_linf) == approx(radii(2, 100, 0.95, 0.99))
-    assert inputs.truth(ROOF).at(day(0, 13).timestamp()) == approx(90)
+    assert inputs.actual(ROOF).at(day(0, 13).timestamp()) == approx(90)
     rolling = plant(inputs, day(0, 13), LiveData()).available_kw["roof"]
     assert rolling[:, 0] == approx(90)
     assert rolling[0, 1] == approx(rolling[1, 1] / 2)

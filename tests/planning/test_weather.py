@@ -67,7 +67,7 @@ def test_wind_is_lifted_to_the_hub_and_read_off_the_curve(tmp_path, keys, expect
     mast = {"type": "wind", "rated_kw": 1000, "weather": {"wind_speed": speed, **keys}}
     inputs = load_inputs(tmp_path, devices={"roof": mast})
     assert plant(inputs, MIDWINTER).available_kw["roof"][0, :4] == approx(expected)
-    assert inputs.truth(ROOF).values[:4] == approx(expected)
+    assert inputs.actual(ROOF).values[:4] == approx(expected)
 
 
 def test_without_the_extra_the_message_says_how_to_install_it(tmp_path, monkeypatch):

@@ -69,5 +69,5 @@ def load_inputs(folder, buy=0.3, sell=0.0, load=100, devices=None, site=None, **
     return Inputs.load(load_config(folder / "site.yaml"))
 
 
-def plant(inputs, at, known=None):
-    return inputs.problem(at, known).sites["plant"]
+def plant(inputs, at, live=None):
+    return inputs.problem(at, live).sites["plant"]

@@ -46,9 +46,9 @@ def config(sites, **keys):
     return Config.model_validate({"tariff": {"buy": 0.3}, "gas": gas, "sites": sites} | keys)
 
 
-def plant(sites, truth=None, **keys):
-    """`truth` maps names like `a/electric_load` to kW, and the rest are 0."""
-    return Plant(config(sites, **keys), lambda key: (truth or {}).get(str(key), 0.0), START)
+def plant(sites, actual=None, **keys):
+    """`actual` maps names like `a/electric_load` to kW, and the rest are 0."""
+    return Plant(config(sites, **keys), lambda key: (actual or {}).get(str(key), 0.0), START)
 
 
 def episodes(plant):

@@ -1,1 +1,1 @@
-"""Finding faults in a site file, its series and its devices before the daemon runs on it."""
+"""Commissioning checks of a site file, its series and its devices."""

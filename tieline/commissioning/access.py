@@ -1,4 +1,4 @@
-"""What would keep the daemon from its devices, brokers or tokens, found without connecting."""
+"""Offline checks of the links, brokers and tokens that the daemon needs."""
 
 from collections.abc import Callable
 

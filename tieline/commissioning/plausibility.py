@@ -1,4 +1,4 @@
-"""Signs of a wrong sign, scale or word order in one set of readings."""
+"""Plausibility checks of readings, for a wrong sign, scale or word order."""
 
 from collections.abc import Iterator, Mapping
 from math import inf
@@ -21,7 +21,7 @@ _BALANCED = 0.1
 """Meters are not read at one instant, so they agree only to this share of all flows."""
 _SMALLEST_KW = 0.2
 _LARGEST_KWH = 1e11
-_SLIPS = {
+_WRONG_SCALES = {
     -1.0: "its sign is likely wrong: negate its scale",
     1000.0: "it is likely in MW: multiply its scale by 1000",
     0.001: "it is likely in W: divide its scale by 1000",
@@ -35,7 +35,7 @@ def doubts(
     ranges = plausible_ranges(equipment)
     found: dict[Key, list[str]] = {}
     for key, points in values.items():
-        texts = (_doubt(equipment[key], *point, ranges[key]) for point in points.items())
+        texts = (_implausibility(equipment[key], *point, ranges[key]) for point in points.items())
         if any(own := [text for text in texts if text]):
             found[key] = own
     for site in sorted(config.sites.keys() - {key.site for key in found}):
@@ -44,7 +44,9 @@ def doubts(
     return found
 
 
-def _doubt(item: Equipment, point: str, value: float, bounds: tuple[float, float]) -> str | None:
+def _implausibility(
+    item: Equipment, point: str, value: float, bounds: tuple[float, float]
+) -> str | None:
     def fits(number: float) -> bool:
         is_counter = point.endswith("energy")
         in_range = 0 <= number < _LARGEST_KWH if is_counter else True
@@ -97,7 +99,7 @@ def _other_readings(register: ModbusPoint, value: float) -> Iterator[tuple[float
 
 
 def _flows(config: Config, site: str, values: Values) -> dict[Key, float | None]:
-    """The electric power that each thing brings to the site. None where it is not read."""
+    """The electric flows into the site, by equipment. None where it is not read."""
     gains = {grid_key(site): 1.0, load_key(site, Carrier.ELECTRIC): -1.0}
     devices: Mapping[str, Device] = config.sites[site].devices
     for name, device in devices.items():
@@ -127,11 +129,11 @@ def _imbalance(flows: Mapping[Key, float | None], site: str) -> Iterator[tuple[K
     cause = f"the site's power is off balance by {total:.6g} kW"
     if load not in known:
         cause = f"the readings leave a load of {total:.6g} kW"
-    slips = _SLIPS if load in known else {-1.0: _SLIPS[-1.0]}
+    wrong_scales = _WRONG_SCALES if load in known else {-1.0: _WRONG_SCALES[-1.0]}
     suspects = [
         (key, text)
         for key, kw in known.items()
-        for factor, text in slips.items()
+        for factor, text in wrong_scales.items()
         if balances(known | {key: kw * factor})
     ]
     for key, text in suspects:

@@ -23,7 +23,7 @@ _DAEMON_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Sample:
-    """What one device showed, and why not more."""
+    """One device's readings, and its error if it has one."""
 
     values: Mapping[str, float]
     error: str | None = None
@@ -73,16 +73,16 @@ async def ask_devices(config: Config, linked: Mapping[Key, Equipment]) -> dict[K
             connection.start()
         for bus in buses:
             stack.push_async_callback(bus.close)
-        patience = config.control.stale_after.total_seconds()
-        deadline = clock.monotonic() + patience
-        await modbus.poll(patience)
-        heard = [link for bus in buses[1:] for link in bus.links.values()]
-        while clock.monotonic() < deadline and any(link.health().read_error for link in heard):
+        timeout_seconds = config.control.stale_after.total_seconds()
+        deadline = clock.monotonic() + timeout_seconds
+        await modbus.poll(timeout_seconds)
+        mqtt_links = [link for bus in buses[1:] for link in bus.links.values()]
+        while clock.monotonic() < deadline and any(link.health().read_error for link in mqtt_links):
             await asyncio.sleep(_POLL_SECONDS)
         samples = {key: _sample(link) for bus in buses for key, link in bus.links.items()}
         for key, device in modbus.links.items():
             if device.points and samples[key] == Sample({}) and not device.health().asleep:
-                samples[key] = Sample({}, f"there is no answer within {patience:g} s")
+                samples[key] = Sample({}, f"there is no answer within {timeout_seconds:g} s")
         return {key: samples[key] for key in linked}
 
 

@@ -1,4 +1,4 @@
-"""All that can be checked without touching a device."""
+"""Validation of a site file and its series, without touching a device."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -19,7 +19,7 @@ from tieline.series import Series
 from tieline.timeseries.feeds.once import fetched_feed
 from tieline.timeseries.sources import read_scenarios, read_source
 
-_DEAREST = 3.0
+_HIGHEST_PRICE = 3.0
 """In these currencies a price per kWh is usually below this, and one per MWh above it."""
 _CURRENCIES = ("EUR", "GBP", "USD", "CHF", "AUD", "CAD", "NZD")
 
@@ -50,12 +50,12 @@ class Review:
                 self.problems += error.problems
         try:
             if not self._examined.patched:
-                self._cover(Inputs.load(config), now, at)
+                self._check_coverage(Inputs.load(config), now, at)
         except InputError as error:
             self.problems += error.problems
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
-        self.notes += [*self._dear_prices(), *cautions(config)]
+        self.notes += [*self._price_unit_warnings(), *cautions(config)]
 
     def _read(self, place: KeyPath, spec: Layout) -> None:
         if isinstance(spec, ScenarioFile):
@@ -65,12 +65,12 @@ class Review:
         if spec.is_live:
             feed = fetched_feed(spec, self.config)
             if spec in feed.errors and (spec in feed.latest or feed.is_silent):
-                # The daemon plans on estimates or on the last answer until a feed speaks.
+                # The daemon plans on estimates or on the last answer until a feed delivers.
                 self.notes.append(self.config.problem(place, feed.errors[spec]))
                 return
         self._series[place] = read_source(spec, self.config)
 
-    def _cover(self, inputs: Inputs, now: datetime, at: datetime | None) -> None:
+    def _check_coverage(self, inputs: Inputs, now: datetime, at: datetime | None) -> None:
         gaps = inputs.gaps(at or now)
         if gaps and at is None:
             start = self._common_start() or now
@@ -95,10 +95,10 @@ class Review:
         step: timedelta = self.config.horizon.step
         return midnight + step * ceil((first - midnight) / step)
 
-    def _dear_prices(self) -> Iterator[str]:
+    def _price_unit_warnings(self) -> Iterator[str]:
         currency = self.config.currency.upper()
         for place, series in self._series.items():
             usual = np.median(series.values) if len(series.values) else 0.0
-            if place[0] == "tariff" and currency in _CURRENCIES and usual > _DEAREST:
+            if place[0] == "tariff" and currency in _CURRENCIES and usual > _HIGHEST_PRICE:
                 fix = "if it is per MWh or in cents, set `unit`"
                 yield self.config.problem(place, f"it is about {usual:g} {currency}/kWh: {fix}")

@@ -1,4 +1,4 @@
-"""What a valid site file leaves unguarded."""
+"""Warnings about a valid site file: limits and loads that it leaves unprotected."""
 
 from collections.abc import Iterator
 from math import inf
@@ -17,11 +17,11 @@ def cautions(config: Config) -> Iterator[str]:
     if not any(item.spec.is_linked for item in items):
         return
     for item in items:
-        if text := _caution(item, [other for other in items if other.key.site == item.key.site]):
+        if text := _warning(item, [other for other in items if other.key.site == item.key.site]):
             yield config.problem(config.key_path(item.spec), text)
 
 
-def _caution(item: Equipment, site: list[Equipment]) -> str | None:
+def _warning(item: Equipment, site: list[Equipment]) -> str | None:
     if item.kind == "grid":
         return _unguarded_export(item, site) if item.spec.is_linked else NO_METER
     if item.kind == "load" and not item.spec.is_linked and item.carrier is not Carrier.ELECTRIC:

@@ -1,1 +1,1 @@
-"""History in, forecasts and scenarios out, with no I/O."""
+"""Forecasts and scenarios from history, with no I/O."""

@@ -1,4 +1,4 @@
-"""Prices that are known for ever: time-of-use tables."""
+"""Prices from time-of-use tables."""
 
 from collections.abc import Set
 from functools import lru_cache

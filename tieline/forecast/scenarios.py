@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.forecast.fitting import otherwise
-from tieline.forecast.generation import Outlook
+from tieline.forecast.generation import GenerationForecast
 from tieline.series import Floats
 
 
@@ -21,19 +21,21 @@ class Scenarios:
     """The number of past days behind them."""
 
 
-def make_scenarios(outlooks: Sequence[Outlook], count: int, most_days: int) -> Scenarios:
+def make_scenarios(
+    forecasts: Sequence[GenerationForecast], count: int, most_days: int
+) -> Scenarios:
     """`count` scenarios from the latest days that were seen, or one if none was.
 
     A scenario is one real day for all generators, so their errors keep their relation to each
     other and from hour to hour. A day counts if half of what could be produced was seen.
     """
-    errors = np.array([outlook.errors for outlook in outlooks])
-    reach = np.array([outlook.reach for outlook in outlooks])[:, None, :]
-    seen = (reach * ~np.isnan(errors)).sum(axis=(0, 2)) > reach.sum() / 2
+    errors = np.array([forecast.errors for forecast in forecasts])
+    envelope = np.array([forecast.envelope for forecast in forecasts])[:, None, :]
+    seen = (envelope * ~np.isnan(errors)).sum(axis=(0, 2)) > envelope.sum() / 2
     errors = otherwise(errors[:, seen][:, -most_days:], 0.0)
     days = errors.shape[1]
     if days == 0 or count == 1:
-        return Scenarios(np.zeros((len(outlooks), 1, errors.shape[2])), np.ones(1), days)
+        return Scenarios(np.zeros((len(forecasts), 1, errors.shape[2])), np.ones(1), days)
     chosen, probabilities = reduce_days(errors.transpose(1, 0, 2).reshape(days, -1), count)
     # In order of energy a scenario resembles last hour's, whose solution the planner starts from.
     order = np.argsort(errors[:, chosen].sum(axis=(0, 2)), kind="stable")

@@ -1,4 +1,4 @@
-"""Even steps in UTC, and what the local clock shows at each."""
+"""The time grid of forecasts: even slots in UTC, with the local time of each."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta

@@ -1,9 +1,9 @@
-"""Forecasts of what follows the week: loads and prices.
+"""Forecasts of series with a weekly pattern: loads and prices.
 
 The base is the recent mean at the same local time on days of the same kind, working or not. A
-regression for each lead time then weighs clues to how the future will differ from it: the same
-weekday, the last days, the latest errors and the temperature. Each clue is made of earlier days
-only, so the past holds honest examples to fit the weights on.
+regression for each lead time then weighs features for how the future will differ from it: the same
+weekday, the last days, the latest errors and the temperature. Each feature is made of earlier
+days only, so the weights are fitted without look-ahead.
 """
 
 from collections.abc import Set
@@ -22,15 +22,17 @@ _BALANCE_C = 16.0
 """Buildings are heated below about this temperature, and cooled above it."""
 _NEARBY_HOURS = np.array([-3, -1, 1, 3])
 """The weights are fitted on forecasts that start within these hours of the present time of day."""
-_TRUST = 35.0
+_PRIOR_CASES = 35.0
 
 
-class _Clue(NamedTuple):
+class _Feature(NamedTuple):
+    """One input of the regression."""
+
     values: Floats
     prior: float = 0.0
     """Its weight before anything is learned."""
-    fades_hours: float | None = None
-    """Set for a clue that is read just before the forecast starts, not in the slot forecast."""
+    decay_hours: float | None = None
+    """Set for a feature that is read just before the forecast starts, not in its own slot."""
 
 
 def forecast_weekly(
@@ -48,42 +50,44 @@ def forecast_weekly(
     past = _without_spikes(past, timeline.per_day)
     day_level = trailing_mean(past, timeline.per_day)
     level = _last_known(np.concatenate([[np.nan], day_level[: timeline.now]]), len(past))
-    same_kind, same_weekday, last_days = _usual(timeline, past, holidays)
+    same_kind, same_weekday, last_days = _recent_means(timeline, past, holidays)
     last_days = otherwise(last_days, level)
     base = otherwise(same_kind, last_days)
     weekday, recent = otherwise(same_weekday - base, 0.0), last_days - base
     weather = []
     if temperature_c is not None:
-        weather = _unusual_degrees(timeline, temperature_c, past, holidays)
+        weather = _degree_anomalies(timeline, temperature_c, past, holidays)
         extremes = abs(np.array(weather)[:, timeline.now :]).max(axis=1)
         slopes = fit(
-            np.array([weather]), (past - same_kind)[None], extremes, np.zeros((1, 2)), _TRUST
+            np.array([weather]), (past - same_kind)[None], extremes, np.zeros((1, 2)), _PRIOR_CASES
         )
         base = base + slopes[0] @ weather
     # The first day of each kind has no proper base, so its errors are no examples to learn from.
     error = np.where(np.isnan(same_kind), np.nan, past - base)
-    clues = [
-        _Clue(weekday, 0.3),
-        _Clue(recent),
-        _Clue(past - base, 0.8, fades_hours=6),
-        _Clue(np.roll(error, 1), fades_hours=6),
-        _Clue(weekday, -0.24, fades_hours=6),
-        _Clue(recent, fades_hours=6),
-        _Clue(trailing_mean(error, timeline.per_day), 0.2, fades_hours=48),
-        _Clue(trailing_mean(weekday, timeline.per_day), fades_hours=48),
+    features = [
+        _Feature(weekday, 0.3),
+        _Feature(recent),
+        _Feature(past - base, 0.8, decay_hours=6),
+        _Feature(np.roll(error, 1), decay_hours=6),
+        _Feature(weekday, -0.24, decay_hours=6),
+        _Feature(recent, decay_hours=6),
+        _Feature(trailing_mean(error, timeline.per_day), 0.2, decay_hours=48),
+        _Feature(trailing_mean(weekday, timeline.per_day), decay_hours=48),
     ]
     for degrees in weather:
-        clues += [_Clue(degrees), _Clue(degrees, fades_hours=6)]
-    return base[timeline.now :] + _correction(timeline, error, clues)
+        features += [_Feature(degrees), _Feature(degrees, decay_hours=6)]
+    return base[timeline.now :] + _correction(timeline, error, features)
 
 
-def _unusual_degrees(
+def _degree_anomalies(
     timeline: Timeline, temperature_c: Floats, past: Floats, holidays: Set[int]
 ) -> list[Floats]:
     """Degrees of heating and of cooling, less those of the days that the base is made of."""
     both = np.maximum([_BALANCE_C - temperature_c, temperature_c - _BALANCE_C], 0.0)
-    usual = [_usual(timeline, np.where(np.isnan(past), np.nan, d), holidays)[0] for d in both]
-    return list(otherwise(both - usual, 0.0))
+    recent_mean = [
+        _recent_means(timeline, np.where(np.isnan(past), np.nan, d), holidays)[0] for d in both
+    ]
+    return list(otherwise(both - recent_mean, 0.0))
 
 
 def _without_spikes(values: Floats, per_day: int) -> Floats:
@@ -103,7 +107,7 @@ def _last_known(values: Floats, length: int) -> Floats:
     return np.concatenate([values[index], np.full(length - len(values), values[index[-1]])])
 
 
-def _usual(timeline: Timeline, values: Floats, holidays: Set[int]) -> Floats:
+def _recent_means(timeline: Timeline, values: Floats, holidays: Set[int]) -> Floats:
     """For each slot, three means of earlier days' values at the same local time."""
     days, places = timeline.local
     rows = days - days[0]
@@ -128,7 +132,7 @@ def _day_weights(first_day: int, count: int, holidays: frozenset[int]) -> Floats
     return np.array([alike(weekday // _SATURDAY, 7), alike(weekday, 21), alike(0 * days, 0.5)])
 
 
-def _correction(timeline: Timeline, error: Floats, clues: list[_Clue]) -> Floats:
+def _correction(timeline: Timeline, error: Floats, features: list[_Feature]) -> Floats:
     """The base's expected error in each slot ahead."""
     now, per_day = timeline.now, timeline.per_day
     nearby = _NEARBY_HOURS * HOUR // timeline.seconds
@@ -137,17 +141,17 @@ def _correction(timeline: Timeline, error: Floats, clues: list[_Clue]) -> Floats
     leads = np.arange(min(timeline.ahead, per_day))
     slots = leads[:, None] + starts
 
-    cases = np.empty((len(leads), len(clues), len(starts)))
-    present, prior = np.empty((2, timeline.ahead, len(clues)))
-    for index, clue in enumerate(clues):
-        values = otherwise(clue.values, 0.0)
-        if clue.fades_hours is None:
+    cases = np.empty((len(leads), len(features), len(starts)))
+    present, prior = np.empty((2, timeline.ahead, len(features)))
+    for index, feature in enumerate(features):
+        values = otherwise(feature.values, 0.0)
+        if feature.decay_hours is None:
             cases[:, index], present[:, index] = values[slots], values[now:]
-            prior[:, index] = clue.prior
+            prior[:, index] = feature.prior
         else:
             cases[:, index], present[:, index] = values[starts - 1], values[now - 1]
-            prior[:, index] = clue.prior * np.exp(-timeline.lead_hours / clue.fades_hours)
-    weights = fit(cases, error[slots], abs(present).max(axis=0), prior[: len(leads)], _TRUST)
+            prior[:, index] = feature.prior * np.exp(-timeline.lead_hours / feature.decay_hours)
+    weights = fit(cases, error[slots], abs(present).max(axis=0), prior[: len(leads)], _PRIOR_CASES)
     # Leads of more than a day take the weights of the longest one fitted.
     weights = weights[np.minimum(np.arange(timeline.ahead), leads[-1])]
     return np.asarray((weights * present).sum(axis=1))

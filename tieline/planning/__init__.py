@@ -1,4 +1,4 @@
-"""From the site file's series and the site's own meters to what the planner is asked."""
+"""Planning inputs: from the site file's series and live data to the optimizer's problem."""
 
 from tieline.planning.forecast_errors import ForecastErrors, expected_kw
 from tieline.planning.inputs import Inputs

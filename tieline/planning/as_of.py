@@ -1,4 +1,4 @@
-"""The series as they were known at the time of one plan. Nothing later gets past here."""
+"""The data as of the time of one plan, which rules out look-ahead."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -11,7 +11,7 @@ import numpy as np
 from tieline.config.equipment import Key
 from tieline.config.sources import ScenarioFile, SeriesSpec, Source
 from tieline.forecast import generation, weekly
-from tieline.forecast.fitting import otherwise, towards_reading
+from tieline.forecast.fitting import nudge_to_reading, otherwise
 from tieline.forecast.timeline import DAY, HOUR, Timeline, midnight
 from tieline.optimizer.problem import Steps
 from tieline.planning.live_data import LiveData
@@ -31,14 +31,14 @@ def published_until(spec: SeriesSpec | ScenarioFile | None, at: datetime, zone: 
 class DataAsOf:
     """One plan's time and steps, and what is known then."""
 
-    library: SeriesCatalog
+    catalog: SeriesCatalog
     at: datetime
     steps: Steps
-    known: LiveData | None
+    live: LiveData | None
 
     @property
     def feeds(self) -> Feeds:
-        return None if self.known is None else self.known.feeds
+        return None if self.live is None else self.live.feeds
 
     @cached_property
     def edges(self) -> Floats:
@@ -47,48 +47,46 @@ class DataAsOf:
     @cached_property
     def weeks(self) -> Timeline:
         """The slots in which loads and prices are learned."""
-        return Timeline.covering(self.edges, weekly.PAST_DAYS, self.library.config.timezone)
+        return Timeline.covering(self.edges, weekly.PAST_DAYS, self.catalog.config.timezone)
 
     @cached_property
     def days(self) -> Timeline:
         """The slots in which PV and wind are learned."""
-        config = self.library.config
+        config = self.catalog.config
         samples = min(config.uncertainty.renewables.samples, 366)
         return Timeline.covering(self.edges, samples + generation.RECENT_DAYS, config.timezone)
 
     def published_until(self, spec: SeriesSpec | ScenarioFile | None) -> float:
-        return published_until(spec, self.at, self.library.config.timezone)
+        return published_until(spec, self.at, self.catalog.config.timezone)
 
     def published(self, spec: SeriesSpec | None) -> Series:
         """What a source has made known."""
-        return self.library.series(spec, self.feeds).between(end=self.published_until(spec))
+        return self.catalog.series(spec, self.feeds).between(end=self.published_until(spec))
 
     def history(self, spec: SeriesSpec | None) -> Series:
         """A history's intervals that are over."""
-        series = self.library.series(spec, self.feeds)
+        series = self.catalog.series(spec, self.feeds)
         return self._over(series) if isinstance(spec, Source) else series.between(end=self.edges[0])
 
     def measured(self, timeline: Timeline, key: Key, history: Series) -> Floats:
         """The past by the site's own meter, and by the history where that has none."""
-        if self.known is None or key not in self.known.measured:
+        if self.live is None or key not in self.live.measured:
             return timeline.past(history)
-        return otherwise(
-            timeline.past(self._over(self.known.measured[key])), timeline.past(history)
-        )
+        return otherwise(timeline.past(self._over(self.live.measured[key])), timeline.past(history))
 
     def reading(self, key: Key) -> float | None:
-        value = self.known.latest.get(key) if self.known else None
+        value = self.live.latest.get(key) if self.live else None
         return value if value is not None and np.isfinite(value) else None
 
-    def bent(self, forecast: Floats, key: Key) -> Floats:
-        """A forecast by step, bent towards the present reading if there is one."""
+    def bias_corrected(self, forecast: Floats, key: Key) -> Floats:
+        """A forecast by step, corrected towards the present reading if there is one."""
         reading, seconds = self.reading(key), self.steps.seconds
         if reading is None:
             return forecast
         elapsed = self.steps.elapsed_seconds / seconds
-        return towards_reading(forecast, reading, seconds / HOUR, elapsed)
+        return nudge_to_reading(forecast, reading, seconds / HOUR, elapsed)
 
-    def moved_up(self, history: Series) -> Series:
+    def shifted_to_present(self, history: Series) -> Series:
         """A history that ended weeks ago, repeated by whole weeks so that it reaches the present.
 
         It keeps the weekday and the local hour, and the season too if it holds the year before.
@@ -100,7 +98,7 @@ class DataAsOf:
         same_season = np.round(np.ceil(weeks / 52.18) * 52.18)
         if history.starts[0] <= now - (same_season + 4) * week:
             weeks = same_season
-        zone = self.library.config.timezone
+        zone = self.catalog.config.timezone
         then = self.at.astimezone(zone) - timedelta(weeks=float(weeks))
         shift = self.at.timestamp() - then.timestamp()
         return Series(history.starts + shift, history.ends + shift, history.values)

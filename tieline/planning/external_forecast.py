@@ -1,4 +1,4 @@
-"""A generator's forecast as it comes from outside: a provider's, the weather's, or scenarios."""
+"""A generator's external forecast: from a provider, from the weather, or from scenarios."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -12,8 +12,8 @@ from tieline.planning.series_catalog import Feeds, SeriesCatalog
 from tieline.series import Series
 
 
-def provided_power(
-    library: SeriesCatalog,
+def external_forecast_kw(
+    catalog: SeriesCatalog,
     generator: Renewable,
     probabilities: tuple[float, ...] | None,
     feeds: Feeds,
@@ -21,13 +21,13 @@ def provided_power(
     """Available kW, whether it is published yet or not. Of scenarios it is their mean."""
     weather, rated_kw = generator.weather, generator.range_kw[1]
     if isinstance(weather, SolarWeather):
-        light, air = (library.series(s, feeds) for s in (weather.irradiance, weather.temperature))
+        light, air = (catalog.series(s, feeds) for s in (weather.irradiance, weather.temperature))
         return _solar_power(weather, rated_kw, light, air)
     if isinstance(weather, WindWeather):
-        return wind_power(weather, rated_kw, library.series(weather.wind_speed, feeds))
+        return wind_power(weather, rated_kw, catalog.series(weather.wind_speed, feeds))
     if generator.scenarios is not None:
-        return _mean(tuple(library.scenarios(generator.scenarios)), probabilities)
-    return library.series(generator.forecast, feeds)
+        return _mean(tuple(catalog.scenarios(generator.scenarios)), probabilities)
+    return catalog.series(generator.forecast, feeds)
 
 
 # A series is equal only to itself, so these are worked out again just when one is replaced.

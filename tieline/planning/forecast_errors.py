@@ -1,4 +1,4 @@
-"""How wrong the forecasts have been lately."""
+"""The errors of recent forecasts against the meters."""
 
 from collections.abc import Mapping
 
@@ -24,7 +24,7 @@ def expected_kw(problem: Problem) -> dict[Key, Floats]:
 
 
 class ForecastErrors:
-    """Remembers the forecasts of the last day's plans, to hold them against the meters."""
+    """The forecasts of the last day's plans, kept for comparison with the meters."""
 
     def __init__(self) -> None:
         self._forecasts: list[tuple[Floats, dict[Key, Floats]]] = []

@@ -1,4 +1,4 @@
-"""Putting a planning problem together."""
+"""Assembly of the planning problem from a site file and its series."""
 
 import logging
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from tieline.forecast.weather import require_libraries
 from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
 from tieline.planning.as_of import DataAsOf
 from tieline.planning.coverage import history_gaps, horizon_gaps
-from tieline.planning.external_forecast import provided_power
+from tieline.planning.external_forecast import external_forecast_kw
 from tieline.planning.live_data import LiveData
 from tieline.planning.loads import forecast_load
 from tieline.planning.prices import planning_prices, real_prices
@@ -36,7 +36,7 @@ class Inputs:
     """A site file with its series."""
 
     config: Config
-    _library: SeriesCatalog
+    _catalog: SeriesCatalog
     needed_until: float = inf
     """In Unix seconds. A rolling plan that reaches beyond it lacks values without a warning."""
     _warned: set[KeyPath] = field(default_factory=set)
@@ -47,37 +47,37 @@ class Inputs:
 
         With `watch`, rolling plans pick up files that have changed since.
         """
-        library = SeriesCatalog(config, watch=watch)
+        catalog = SeriesCatalog(config, watch=watch)
         for side in ("buy", "sell"):
             if isinstance(price := getattr(config.tariff, side), Rate):
-                _check_holidays(library, ("tariff", side), price.holidays)
+                _check_holidays(catalog, ("tariff", side), price.holidays)
         for name, site in config.sites.items():
-            _check_site(library, name, site)
-        if library.problems:
-            raise InputError(*dict.fromkeys(library.problems))
-        return cls(config, library)
+            _check_site(catalog, name, site)
+        if catalog.problems:
+            raise InputError(*dict.fromkeys(catalog.problems))
+        return cls(config, catalog)
 
-    def problem(self, at: datetime, known: LiveData | None = None) -> Problem:
+    def problem(self, at: datetime, live: LiveData | None = None) -> Problem:
         """What to plan from the step that holds `at`, using nothing that is unknown then.
 
-        Without `known` it is a single plan, which refuses series that do not cover the horizon.
+        Without `live` it is a single plan, which refuses series that do not cover the horizon.
         With it the plan is one of a rolling sequence, and what is missing is estimated.
         """
-        moment = self._moment(at, known)
-        gaps = horizon_gaps(moment)
-        if known is None and (problems := [*gaps.values(), *history_gaps(moment)]):
+        data = self._data_as_of(at, live)
+        gaps = horizon_gaps(data)
+        if live is None and (problems := [*gaps.values(), *history_gaps(data)]):
             raise InputError(*problems)
-        if moment.edges[-1] <= self.needed_until:
+        if data.edges[-1] <= self.needed_until:
             for place in gaps.keys() - self._warned:
                 log.warning("Planning on estimates: %s", gaps[place])
         self._warned = set(gaps)
-        return _assemble(moment)
+        return _assemble(data)
 
     def gaps(self, at: datetime) -> list[str]:
         """A message for each file that does not cover a horizon from `at`. Nothing is fetched."""
-        return list(horizon_gaps(self._moment(at, LiveData())).values())
+        return list(horizon_gaps(self._data_as_of(at, LiveData())).values())
 
-    def truth(self, key: Key) -> Series | float:
+    def actual(self, key: Key) -> Series | float:
         """The kW of a load or generator to simulate: its history, else its forecast, else 0."""
         site = self.config.sites[key.site]
         loads = {load_key(key.site, carrier): load for carrier, load in site.loads.items()}
@@ -89,50 +89,50 @@ class Inputs:
             return self._whole(generator.history)
         if generator.weather is None and generator.scenarios is None:
             return self._whole(generator.forecast)
-        return provided_power(self._library, generator, site.scenario_probabilities, None)
+        return external_forecast_kw(self._catalog, generator, site.scenario_probabilities, None)
 
-    def prices(self, edges: Floats, known: LiveData | None = None) -> tuple[Floats, Floats]:
+    def prices(self, edges: Floats, live: LiveData | None = None) -> tuple[Floats, Floats]:
         """The real buying and selling prices between edges, published or not. NaN if unknown."""
-        if known is not None:
-            self._library.refresh()
-        return real_prices(self._library, edges, None if known is None else known.feeds)
+        if live is not None:
+            self._catalog.refresh()
+        return real_prices(self._catalog, edges, None if live is None else live.feeds)
 
     def _whole(self, spec: SeriesSpec | None) -> Series | float:
-        return self._library.series(spec, None) if isinstance(spec, Source) else spec or 0.0
+        return self._catalog.series(spec, None) if isinstance(spec, Source) else spec or 0.0
 
-    def _moment(self, at: datetime, known: LiveData | None) -> DataAsOf:
+    def _data_as_of(self, at: datetime, live: LiveData | None) -> DataAsOf:
         if at.year not in YEARS:
             raise InputError(
                 f"{at.isoformat()} is out of range: plan for {YEARS[0]} to {YEARS[-1]}"
             )
-        if known is not None:
-            self._library.refresh()
-        return DataAsOf(
-            self._library, at, _steps(self.config, at, rolling=known is not None), known
-        )
+        if live is not None:
+            self._catalog.refresh()
+        return DataAsOf(self._catalog, at, _steps(self.config, at, rolling=live is not None), live)
 
 
-def _assemble(moment: DataAsOf) -> Problem:
-    config, known = moment.library.config, moment.known
-    rolling = None if known is None else _rolling(config, moment.steps)
-    buy, sell, estimated = planning_prices(moment)
+def _assemble(data: DataAsOf) -> Problem:
+    config, live = data.catalog.config, data.live
+    rolling = None if live is None else _rolling(config, data.steps)
+    buy, sell, estimated = planning_prices(data)
 
     def site_problem(name: str, site: Site) -> SiteProblem:
-        green = forecast_renewables(moment, name, site, rolling.committed_steps if rolling else 0)
+        renewables = forecast_renewables(
+            data, name, site, rolling.committed_steps if rolling else 0
+        )
         return SiteProblem(
             site=site,
             buy=buy,
             sell=sell,
-            loads_kw={c: forecast_load(moment, name, c, load) for c, load in site.loads.items()},
-            available_kw=green.available_kw,
-            probabilities=green.probabilities,
-            radius_l1=green.radius_l1,
-            radius_linf=green.radius_linf,
-            state=known.states.get(name, SiteState()) if known else SiteState(),
+            loads_kw={c: forecast_load(data, name, c, load) for c, load in site.loads.items()},
+            available_kw=renewables.available_kw,
+            probabilities=renewables.probabilities,
+            radius_l1=renewables.radius_l1,
+            radius_linf=renewables.radius_linf,
+            state=live.states.get(name, SiteState()) if live else SiteState(),
         )
 
     return Problem(
-        steps=moment.steps,
+        steps=data.steps,
         sites={name: site_problem(name, site) for name, site in config.sites.items()},
         ties=config.inner_ties,
         currency=config.currency,
@@ -163,21 +163,23 @@ def _rolling(config: Config, steps: Steps) -> RollingHorizon:
     return RollingHorizon(committed, tuple(np.flatnonzero(np.diff(days) > 0).tolist()))
 
 
-def _check_holidays(library: SeriesCatalog, place: KeyPath, holidays: tuple[str, ...]) -> None:
-    library.attempt((*place, "holidays"), partial(holiday_dates, holidays, range(0)))
+def _check_holidays(catalog: SeriesCatalog, place: KeyPath, holidays: tuple[str, ...]) -> None:
+    catalog.run_check((*place, "holidays"), partial(holiday_dates, holidays, range(0)))
 
 
-def _check_site(library: SeriesCatalog, name: str, site: Site) -> None:
+def _check_site(catalog: SeriesCatalog, name: str, site: Site) -> None:
     for carrier, load in site.loads.items():
-        _check_holidays(library, ("sites", name, "loads", carrier.value), load.holidays)
+        _check_holidays(catalog, ("sites", name, "loads", carrier.value), load.holidays)
     counts = {}
     for label, generator in generators(site).items():
         if generator.weather is not None:
-            library.attempt(("sites", name, "devices", label, "weather"), require_libraries)
-        if generator.scenarios is not None and (table := library.scenarios(generator.scenarios)):
+            catalog.run_check(("sites", name, "devices", label, "weather"), require_libraries)
+        if generator.scenarios is not None and (table := catalog.scenarios(generator.scenarios)):
             counts[label] = len(table)
     if site.scenario_probabilities is not None:
         counts["scenario_probabilities"] = len(site.scenario_probabilities)
     if len(set(counts.values())) > 1:
         found = ", ".join(f"{label} has {count}" for label, count in counts.items())
-        library.object_to(("sites", name), f"its scenarios differ in number ({found}): match them")
+        catalog.add_problem(
+            ("sites", name), f"its scenarios differ in number ({found}): match them"
+        )

@@ -1,4 +1,4 @@
-"""What a running controller knows beyond the files."""
+"""The live data of a rolling-horizon plan: states, measurements and feeds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from tieline.series import Series
 
 @dataclass(frozen=True)
 class LiveData:
-    """What the daemon or a back-test knows at the moment of a plan."""
+    """The states, measurements and feeds at the time of a plan."""
 
     states: Mapping[str, SiteState] = field(default_factory=dict)
     """By site."""

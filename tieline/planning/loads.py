@@ -12,30 +12,30 @@ from tieline.planning.series_catalog import holidays_between
 from tieline.series import Floats
 
 
-def forecast_load(moment: DataAsOf, site: str, carrier: Carrier, load: Load) -> Floats:
+def forecast_load(data: DataAsOf, site: str, carrier: Carrier, load: Load) -> Floats:
     """kW in each step.
 
     A given forecast is corrected by what the meter has shown of its errors. Where there is none,
     the load is learned from the past, and with no past it is the present reading.
     """
-    key, timeline, edges = load_key(site, carrier), moment.weeks, moment.edges
-    history, given = moment.history(load.history), moment.published(load.forecast)
+    key, timeline, edges = load_key(site, carrier), data.weeks, data.edges
+    history, given = data.history(load.history), data.published(load.forecast)
     holidays = holidays_between(load.holidays, timeline.edges[0], edges[-1])
     temperature = None
     if load.temperature is not None:
-        temperature = timeline.read(moment.published(load.temperature))
+        temperature = timeline.read(data.published(load.temperature))
 
     def learned(past: Floats) -> Floats:
         return timeline.to_steps(forecast_weekly(timeline, past, holidays, temperature), edges)
 
     expected = given.means(edges)
     if not np.isnan(expected).all():
-        errors = moment.measured(timeline, key, history) - timeline.read(given)
+        errors = data.measured(timeline, key, history) - timeline.read(given)
         expected = expected + otherwise(learned(errors), 0.0)
     if np.isnan(expected).any():
-        past = moment.measured(timeline, key, moment.moved_up(history))
+        past = data.measured(timeline, key, data.shifted_to_present(history))
         if load.forecast is not None:
-            past = otherwise(past, timeline.past(moment.moved_up(given)))
+            past = otherwise(past, timeline.past(data.shifted_to_present(given)))
         expected = otherwise(expected, learned(past))
-    expected = otherwise(expected, moment.reading(key) or 0.0)
-    return np.maximum(moment.bent(expected, key), 0.0)
+    expected = otherwise(expected, data.reading(key) or 0.0)
+    return np.maximum(data.bias_corrected(expected, key), 0.0)

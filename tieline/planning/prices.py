@@ -15,49 +15,49 @@ from tieline.series import Floats, Series
 _ASSUMED_SELLING_SHARE = 0.25
 
 
-def real_prices(library: SeriesCatalog, edges: Floats, feeds: Feeds) -> tuple[Floats, Floats]:
+def real_prices(catalog: SeriesCatalog, edges: Floats, feeds: Feeds) -> tuple[Floats, Floats]:
     """The buying and the selling price between each two edges, NaN where it is not known."""
 
     def real(price: Price) -> Floats:
-        return _all_in(library, price, library.series(spot_of(price), feeds).means(edges), edges)
+        return _all_in(catalog, price, catalog.series(spot_of(price), feeds).means(edges), edges)
 
-    return real(library.config.tariff.buy), real(library.config.tariff.sell)
+    return real(catalog.config.tariff.buy), real(catalog.config.tariff.sell)
 
 
-def planning_prices(moment: DataAsOf) -> tuple[Floats, Floats, tuple[int, ...]]:
+def planning_prices(data: DataAsOf) -> tuple[Floats, Floats, tuple[int, ...]]:
     """The buying and the selling price in each step, and the steps where one is an estimate."""
-    tariff = moment.library.config.tariff
-    buy, buy_estimated = _expected(moment, tariff.buy)
-    sell, sell_estimated = _expected(moment, tariff.sell)
+    tariff = data.catalog.config.tariff
+    buy, buy_estimated = _expected(data, tariff.buy)
+    sell, sell_estimated = _expected(data, tariff.sell)
     # With no price ever seen, flat ones that leave no gain in trading give no reason to cycle.
     buy = otherwise(buy, np.fmax(sell, tariff.assumed_per_kwh))
     sell = otherwise(sell, np.minimum(buy, _ASSUMED_SELLING_SHARE * buy))
     return buy, sell, tuple(np.flatnonzero(buy_estimated | sell_estimated).tolist())
 
 
-def _expected(moment: DataAsOf, price: Price) -> tuple[Floats, NDArray[np.bool_]]:
-    series, edges = moment.published(spot_of(price)), moment.edges
+def _expected(data: DataAsOf, price: Price) -> tuple[Floats, NDArray[np.bool_]]:
+    series, edges = data.published(spot_of(price)), data.edges
     spot = series.means(edges)
     missing = np.isnan(spot)
     if missing.any():
-        spot = otherwise(spot, _estimate(moment, series, int(missing.argmax())))
-    return _all_in(moment.library, price, spot, edges), missing
+        spot = otherwise(spot, _estimate(data, series, int(missing.argmax())))
+    return _all_in(data.catalog, price, spot, edges), missing
 
 
-def _estimate(moment: DataAsOf, series: Series, first: int) -> Floats:
+def _estimate(data: DataAsOf, series: Series, first: int) -> Floats:
     """Estimates from step `first` on, learned from all that is published before it."""
-    edges = moment.edges[first:]
-    timeline = Timeline.covering(edges, moment.weeks.past_days, moment.weeks.zone)
-    learned = forecast_weekly(timeline, timeline.past(moment.moved_up(series)))
+    edges = data.edges[first:]
+    timeline = Timeline.covering(edges, data.weeks.past_days, data.weeks.zone)
+    learned = forecast_weekly(timeline, timeline.past(data.shifted_to_present(series)))
     later = series.between(edges[0]).values
     estimate = otherwise(timeline.to_steps(learned, edges), later.mean() if len(later) else np.nan)
     return np.concatenate([np.full(first, np.nan), estimate])
 
 
-def _all_in(library: SeriesCatalog, price: Price, spot: Floats, edges: Floats) -> Floats:
+def _all_in(catalog: SeriesCatalog, price: Price, spot: Floats, edges: Floats) -> Floats:
     if not isinstance(price, Rate):
         return spot
     if price.time_of_use:
         holidays = holidays_between(price.holidays, edges[0], edges[-1])
-        spot = spot + time_of_use(price.time_of_use, edges, library.config.timezone, holidays)
+        spot = spot + time_of_use(price.time_of_use, edges, catalog.config.timezone, holidays)
     return (spot + price.fee_per_kwh) * (1 + price.tax_fraction)

@@ -11,18 +11,18 @@ from tieline.config.site import RenewableUncertainty, Site
 from tieline.config.sources import Source
 from tieline.config.walk import find
 from tieline.forecast.fitting import otherwise
-from tieline.forecast.generation import Outlook, forecast_generation
+from tieline.forecast.generation import GenerationForecast, forecast_generation
 from tieline.forecast.scenarios import make_scenarios
 from tieline.optimizer.problem import radii
 from tieline.planning.as_of import DataAsOf
-from tieline.planning.external_forecast import provided_power
+from tieline.planning.external_forecast import external_forecast_kw
 from tieline.planning.series_catalog import generators
 from tieline.series import EMPTY, Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Renewables:
-    """What `SiteProblem` holds about PV and wind."""
+class RenewableScenarios:
+    """The scenarios of a site's PV and wind, their probabilities and the ambiguity set's radii."""
 
     available_kw: Mapping[str, Floats]
     probabilities: Floats
@@ -32,27 +32,33 @@ class Renewables:
 
 @dataclass(frozen=True, eq=False)
 class _Forecast:
+    """One generator's forecast by step, with its past errors."""
+
     expected: Floats
     """kW in each step."""
-    outlook: Outlook | None
+    generation: GenerationForecast | None
     """None where nothing was measured, so that no error has been seen."""
 
 
-def forecast_renewables(moment: DataAsOf, name: str, site: Site, committed: int) -> Renewables:
+def forecast_renewables(
+    data: DataAsOf, name: str, site: Site, committed: int
+) -> RenewableScenarios:
     """In the first `committed` steps every scenario is the best estimate."""
-    devices, settings = generators(site), moment.library.config.uncertainty.renewables
+    devices, settings = generators(site), data.catalog.config.uncertainty.renewables
     forecasts = {
-        label: _forecast(moment, Key(name, label), site, generator)
+        label: _forecast(data, Key(name, label), site, generator)
         for label, generator in devices.items()
     }
-    spreads, probabilities, days = _ready_made(moment, site) or _learned(moment, forecasts)
+    spreads, probabilities, days = _given_scenarios(data, site) or _learned_scenarios(
+        data, forecasts
+    )
     available = {}
     for label, generator in devices.items():
         expected = forecasts[label].expected
         spread = spreads.get(label, np.zeros((len(probabilities), len(expected))))
         spread[:, :committed] = 0.0
         available[label] = np.clip(expected + spread, *generator.range_kw)
-    return Renewables(available, probabilities, *_radii(len(probabilities), days, settings))
+    return RenewableScenarios(available, probabilities, *_radii(len(probabilities), days, settings))
 
 
 def _radii(count: int, days: int, settings: RenewableUncertainty) -> tuple[float, float]:
@@ -63,21 +69,21 @@ def _radii(count: int, days: int, settings: RenewableUncertainty) -> tuple[float
     return min(l1, 2.0), min(linf, 1.0)
 
 
-def _forecast(moment: DataAsOf, key: Key, site: Site, generator: Renewable) -> _Forecast:
-    timeline, edges = moment.days, moment.edges
-    given = provided_power(moment.library, generator, site.scenario_probabilities, moment.feeds)
+def _forecast(data: DataAsOf, key: Key, site: Site, generator: Renewable) -> _Forecast:
+    timeline, edges = data.days, data.edges
+    given = external_forecast_kw(data.catalog, generator, site.scenario_probabilities, data.feeds)
     sources = [generator.forecast, *(source for _, source in find(generator.weather, Source))]
-    given = given.between(end=min(map(moment.published_until, sources)))
+    given = given.between(end=min(map(data.published_until, sources)))
     expected = given.means(edges)
-    measured = moment.measured(timeline, key, moment.history(generator.history))
-    is_final = np.isnan(measured).all() or (generator.scenarios and moment.known is None)
+    measured = data.measured(timeline, key, data.history(generator.history))
+    is_final = np.isnan(measured).all() or (generator.scenarios and data.live is None)
     if is_final and not np.isnan(expected).any():
         return _Forecast(
-            _with_reading(moment, key, expected, expected.max() * (expected > 0)), None
+            _bias_corrected(data, key, expected, expected.max() * (expected > 0)), None
         )
-    curtailed = moment.known.curtailed.get(key, EMPTY) if moment.known else EMPTY
+    curtailed = data.live.curtailed.get(key, EMPTY) if data.live else EMPTY
     provided = timeline.read(given)
-    outlook = forecast_generation(
+    generation = forecast_generation(
         timeline,
         np.maximum(measured, 0.0),
         timeline.past(curtailed, coverage=0.0),
@@ -85,22 +91,22 @@ def _forecast(moment: DataAsOf, key: Key, site: Site, generator: Renewable) -> _
         solar=generator.follows_sun,
     )
     # The correction is added to the given forecast, which may be finer than the slots.
-    correction = timeline.to_steps(outlook.expected - provided[timeline.now :], edges)
-    expected = otherwise(expected + correction, timeline.to_steps(outlook.expected, edges))
-    expected = _with_reading(moment, key, expected, timeline.to_steps(outlook.reach, edges))
-    return _Forecast(expected, outlook)
+    correction = timeline.to_steps(generation.expected - provided[timeline.now :], edges)
+    expected = otherwise(expected + correction, timeline.to_steps(generation.expected, edges))
+    expected = _bias_corrected(data, key, expected, timeline.to_steps(generation.envelope, edges))
+    return _Forecast(expected, generation)
 
 
-def _with_reading(moment: DataAsOf, key: Key, expected: Floats, reach: Floats) -> Floats:
-    """The reading's say shrinks with the reach, so that it does not outlast the daylight."""
-    fading = np.minimum(reach / reach[0], 1.0) if reach[0] > 0 else 1.0
-    return expected + (moment.bent(expected, key) - expected) * fading
+def _bias_corrected(data: DataAsOf, key: Key, expected: Floats, envelope: Floats) -> Floats:
+    """The correction shrinks with the envelope, so that it does not outlast the daylight."""
+    fading = np.minimum(envelope / envelope[0], 1.0) if envelope[0] > 0 else 1.0
+    return expected + (data.bias_corrected(expected, key) - expected) * fading
 
 
-def _ready_made(moment: DataAsOf, site: Site) -> tuple[dict[str, Floats], Floats, int] | None:
+def _given_scenarios(data: DataAsOf, site: Site) -> tuple[dict[str, Floats], Floats, int] | None:
     """Each scenario's distance from their mean, the probabilities, and the days behind them."""
     tables = {
-        label: np.array([s.means(moment.edges) for s in moment.library.scenarios(item.scenarios)])
+        label: np.array([s.means(data.edges) for s in data.catalog.scenarios(item.scenarios)])
         for label, item in generators(site).items()
         if item.scenarios is not None
     }
@@ -109,20 +115,20 @@ def _ready_made(moment: DataAsOf, site: Site) -> tuple[dict[str, Floats], Floats
     weights = np.array(site.scenario_probabilities or [1.0] * len(next(iter(tables.values()))))
     weights /= weights.sum()
     spreads = {label: otherwise(table - weights @ table, 0.0) for label, table in tables.items()}
-    return spreads, weights, moment.library.config.uncertainty.renewables.samples
+    return spreads, weights, data.catalog.config.uncertainty.renewables.samples
 
 
-def _learned(
-    moment: DataAsOf, forecasts: Mapping[str, _Forecast]
+def _learned_scenarios(
+    data: DataAsOf, forecasts: Mapping[str, _Forecast]
 ) -> tuple[dict[str, Floats], Floats, int]:
     """The same from past errors."""
-    outlooks = {label: item.outlook for label, item in forecasts.items() if item.outlook}
-    if not outlooks:
+    generations = {label: item.generation for label, item in forecasts.items() if item.generation}
+    if not generations:
         return {}, np.ones(1), 0
-    settings = moment.library.config.uncertainty.renewables
-    made = make_scenarios(list(outlooks.values()), settings.scenarios, settings.samples)
+    settings = data.catalog.config.uncertainty.renewables
+    made = make_scenarios(list(generations.values()), settings.scenarios, settings.samples)
     spreads = {
-        label: np.array([moment.days.to_steps(row, moment.edges) for row in errors])
-        for label, errors in zip(outlooks, made.errors, strict=True)
+        label: np.array([data.days.to_steps(row, data.edges) for row in errors])
+        for label, errors in zip(generations, made.errors, strict=True)
     }
     return spreads, made.probabilities, made.days

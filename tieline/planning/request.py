@@ -1,4 +1,4 @@
-"""What control hands to planning for one plan of the rolling horizon."""
+"""The request that control makes for one plan of the rolling horizon."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

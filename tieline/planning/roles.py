@@ -1,4 +1,4 @@
-"""What a series must look like to make sense in its place."""
+"""The unit and the plausible range of each use of a series."""
 
 from dataclasses import dataclass
 from math import inf
@@ -18,14 +18,14 @@ class SeriesRole:
     """Single values may be below 0, as an inverter's are at night, but not their sum."""
     also_check: str = ""
 
-    def objection(self, series: Series) -> str | None:
+    def implausibility(self, series: Series) -> str | None:
         """Why a series does not fit, and what to do about it."""
         if not self._has_unit(series):
             return f"it is in {series.unit}, but must be in {self.unit}: choose another column"
         if not len(series.values):
             return None
         lowest, highest = series.values.min(), series.values.max()
-        if lowest < self.low or self._is_upside_down(series):
+        if lowest < self.low or self._has_wrong_sign(series):
             return f"it falls to {lowest:g} {self.unit}: check the column, and the sign of scale"
         if highest > self.high:
             return (
@@ -34,14 +34,14 @@ class SeriesRole:
             )
         return None
 
-    def credible(self, series: Series) -> Series:
+    def plausible_part(self, series: Series) -> Series:
         """The values that fit."""
-        if not self._has_unit(series) or self._is_upside_down(series):
+        if not self._has_unit(series) or self._has_wrong_sign(series):
             return EMPTY
         kept = (self.low <= series.values) & (series.values <= self.high)
         return Series(series.starts[kept], series.ends[kept], series.values[kept], series.unit)
 
-    def _is_upside_down(self, series: Series) -> bool:
+    def _has_wrong_sign(self, series: Series) -> bool:
         return self.mostly_positive and bool(series.values.sum() < 0)
 
     def _has_unit(self, series: Series) -> bool:

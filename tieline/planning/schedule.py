@@ -1,4 +1,4 @@
-"""The part of a plan that control follows."""
+"""The schedule: the part of a plan that control follows."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from tieline.series import Floats
 
 @dataclass(frozen=True)
 class SiteTarget:
-    """What the plan expects of a site in one step. Prices are money per kWh."""
+    """A site's planned powers and prices in one step. Prices are money per kWh."""
 
     grid_kw: float = 0.0
     buy: float = 0.0
@@ -68,14 +68,14 @@ def schedule_of(plan: Plan) -> Schedule:
 
 
 def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
-    asked, site = plan.problem.sites[name], plan.sites[name]
-    weights, devices = asked.probabilities, site.devices.items()
+    site_problem, site = plan.problem.sites[name], plan.sites[name]
+    weights, devices = site_problem.probabilities, site.devices.items()
     flows = zip(plan.problem.ties, plan.flows_kw, strict=True)
     tables: dict[str, Mapping[Any, Floats]] = {
-        "loads_kw": asked.loads_kw,
+        "loads_kw": site_problem.loads_kw,
         "marginal_prices": site.marginal_prices,
         "power_kw": {label: weights @ device.power_kw for label, device in devices},
-        "available_kw": {label: weights @ kw for label, kw in asked.available_kw.items()},
+        "available_kw": {label: weights @ kw for label, kw in site_problem.available_kw.items()},
         "soc": {label: weights @ d.soc for label, d in devices if d.soc is not None},
         "stored_value": {
             label: d.stored_value for label, d in devices if d.stored_value is not None
@@ -90,8 +90,8 @@ def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
     return [
         SiteTarget(
             float(grid_kw[step]),
-            float(asked.buy[step]),
-            float(asked.sell[step]),
+            float(site_problem.buy[step]),
+            float(site_problem.sell[step]),
             **{
                 title: {label: values[step] for label, values in table.items()}
                 for title, table in lists.items()

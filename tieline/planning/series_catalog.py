@@ -48,7 +48,7 @@ def holidays_between(entries: tuple[str, ...], start: float, end: float) -> froz
 
 
 @dataclass(frozen=True)
-class Use:
+class SeriesUse:
     """A series in its place in the site file."""
 
     place: KeyPath
@@ -59,16 +59,19 @@ class Use:
 
 
 class SeriesCatalog:
-    """Reads every file at once. Live sources are fetched only when asked for without `Feeds`."""
+    """The series of a site file.
+
+    It reads every file at once. Live sources are fetched only when asked for without `Feeds`.
+    """
 
     def __init__(self, config: Config, *, watch: bool) -> None:
         self.config = config
         self.problems: list[str] = []
         self._series: dict[Source | ScenarioFile, list[Series]] = {}
-        self._files: dict[Path, list[Use]] = {}
-        self._doubted: set[KeyPath] = set()
+        self._files: dict[Path, list[SeriesUse]] = {}
+        self._implausible: set[KeyPath] = set()
         self.uses = list(_uses(config))
-        self._live: dict[object, Use] = {}
+        self._live: dict[object, SeriesUse] = {}
         for use in self.uses:
             if isinstance(use.spec, Source | ScenarioFile):
                 if use.spec.file is None:
@@ -89,7 +92,7 @@ class SeriesCatalog:
             return EMPTY if spec is None else _constant(spec)
         if spec in self._live:
             if feeds is not None:
-                return self._credible(self._live[spec], feeds.get(spec, EMPTY))
+                return self._plausible_part(self._live[spec], feeds.get(spec, EMPTY))
             if spec not in self._series:
                 self._read(self._live[spec])
         return self._series[spec][0]
@@ -109,27 +112,27 @@ class SeriesCatalog:
                 except InputError as error:
                     log.warning("Keeping the last good values: %s", error)
 
-    def attempt(self, place: KeyPath, check: Callable[[], object]) -> None:
-        """Run a check, and add what it objects to to the problems."""
+    def run_check(self, place: KeyPath, check: Callable[[], object]) -> None:
+        """Run a check, and add its error to the problems."""
         try:
             check()
         except InputError as error:
-            self.object_to(place, str(error))
+            self.add_problem(place, str(error))
 
-    def object_to(self, place: KeyPath, text: str) -> None:
+    def add_problem(self, place: KeyPath, text: str) -> None:
         self.problems.append(self.config.problem(place, text))
 
-    def _credible(self, use: Use, series: Series) -> Series:
-        objection = use.role.objection(series)
-        if objection is None:
-            self._doubted.discard(use.place)
+    def _plausible_part(self, use: SeriesUse, series: Series) -> Series:
+        implausibility = use.role.implausibility(series)
+        if implausibility is None:
+            self._implausible.discard(use.place)
             return series
-        if use.place not in self._doubted:
-            self._doubted.add(use.place)
-            log.warning("Doubting a feed: %s", self.config.problem(use.place, objection))
-        return use.role.credible(series)
+        if use.place not in self._implausible:
+            self._implausible.add(use.place)
+            log.warning("Doubting a feed: %s", self.config.problem(use.place, implausibility))
+        return use.role.plausible_part(series)
 
-    def _read(self, use: Use) -> None:
+    def _read(self, use: SeriesUse) -> None:
         spec = use.spec
         if isinstance(spec, Source):
             columns = [read_source(spec, self.config)]
@@ -138,8 +141,8 @@ class SeriesCatalog:
         else:
             columns = [constant(spec)]
         for series in columns:
-            if objection := use.role.objection(series):
-                raise InputError(self.config.problem(use.place, objection))
+            if implausibility := use.role.implausibility(series):
+                raise InputError(self.config.problem(use.place, implausibility))
         if not isinstance(spec, Source | ScenarioFile):
             return
         if (old := self._series.get(spec)) is not None:
@@ -161,17 +164,19 @@ def _version(path: Path) -> tuple[int, int] | None:
     return status.st_mtime_ns, status.st_size
 
 
-def _uses(config: Config) -> Iterator[Use]:
-    def keys(place: KeyPath, section: object, **roles_by_key: SeriesRole) -> Iterator[Use]:
+def _uses(config: Config) -> Iterator[SeriesUse]:
+    def keys(place: KeyPath, section: object, **roles_by_key: SeriesRole) -> Iterator[SeriesUse]:
         for key, role in roles_by_key.items():
             if (spec := getattr(section, key, None)) is not None:
-                yield Use((*place, key), spec, role, ahead=key not in ("history", "temperature"))
+                yield SeriesUse(
+                    (*place, key), spec, role, ahead=key not in ("history", "temperature")
+                )
 
     for side, price in (("buy", config.tariff.buy), ("sell", config.tariff.sell)):
         if isinstance(price, Rate):
             yield from keys(("tariff", side), price, spot=roles.PRICE)
         else:
-            yield Use(("tariff", side), price, roles.PRICE, ahead=True)
+            yield SeriesUse(("tariff", side), price, roles.PRICE, ahead=True)
     for name, site in config.sites.items():
         for carrier, load in site.loads.items():
             place = ("sites", name, "loads", carrier.value)

@@ -26,15 +26,15 @@ def deterministic(problem: Problem) -> Problem:
 
 
 def with_errors_scaled(problem: Problem, inputs: Inputs, factor: float) -> Problem:
-    """Each load forecast and scenario `factor` times as far from the truth, within its range.
+    """Each load forecast and scenario `factor` times as far from the actual, within its range.
 
     The scenarios spread by the same factor, as they would if learned from such errors.
     """
     edges = problem.steps.edges
 
     def scaled(key: Key, forecast: Floats, highest: float = np.inf) -> Floats:
-        truth = inputs.truth(key)
-        real = truth.means(edges) if isinstance(truth, Series) else truth
+        actual = inputs.actual(key)
+        real = actual.means(edges) if isinstance(actual, Series) else actual
         return np.clip(otherwise(real + factor * (forecast - real), forecast), 0.0, highest)
 
     sites = {

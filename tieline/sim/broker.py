@@ -21,7 +21,7 @@ _START_SECONDS = 30.0
 
 @dataclass
 class LocalBroker:
-    """It can be stopped and started again on the same port."""
+    """A broker process, which can be stopped and started again on the same port."""
 
     name: str
     command: Sequence[str]

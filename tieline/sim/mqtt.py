@@ -19,6 +19,8 @@ _NONSENSE = ("unavailable", "", "NaN", '{"power": ')
 
 
 class MqttFault(StrEnum):
+    """A way for a simulated MQTT device to fail."""
+
     SILENT = "silent"
     """It neither publishes nor listens."""
     NONSENSE = "nonsense"
@@ -28,8 +30,10 @@ class MqttFault(StrEnum):
 
 
 class MqttDevices:
-    """A device takes its power from its own `setpoint` point if it has one, else from the
-    standard topic. Either way it returns to its fallback when `valid_until` there has passed.
+    """The simulated devices that are linked over MQTT.
+
+    A device takes its power from its own `setpoint` point if it has one, else from the standard
+    topic. Either way it returns to its fallback when `valid_until` there has passed.
     """
 
     def __init__(
@@ -51,10 +55,10 @@ class MqttDevices:
                 self._topics.setdefault(point.topic, []).append((item.key, name, point))
             if item.fallback_kw is None:
                 continue
-            standard = partial(self._hear_standard, item.key, item.fallback_kw, setpoint is None)
+            standard = partial(self._receive_standard, item.key, item.fallback_kw, setpoint is None)
             connection.subscribe(connection.topic(*item.key, "setpoint"), standard)
             if setpoint is not None:
-                connection.subscribe(setpoint.topic, partial(self._hear_own, item.key, setpoint))
+                connection.subscribe(setpoint.topic, partial(self._receive_own, item.key, setpoint))
 
     def tick(self) -> None:
         """Let old setpoints lapse, and publish all readings."""
@@ -68,8 +72,8 @@ class MqttDevices:
             faults = {self.faults.get(key) for key, _, _ in points}
             if MqttFault.NONSENSE in faults:
                 absurd = encode([(point, 1e12) for _, _, point in points], now, decimals=0)
-                babble = (*_NONSENSE, absurd)
-                self._connection.publish(topic, babble[self._ticks % len(babble)], qos=0)
+                garbage = (*_NONSENSE, absurd)
+                self._connection.publish(topic, garbage[self._ticks % len(garbage)], qos=0)
             elif values := [
                 (point, self._read(key).get(name, 0.0))
                 for key, name, point in points
@@ -81,12 +85,12 @@ class MqttDevices:
         deaf = self.faults.get(key) in (MqttFault.SILENT, MqttFault.DEAF)
         return not deaf and not message.retained
 
-    def _hear_own(self, key: Key, point: MqttPoint, message: MqttMessage) -> None:
+    def _receive_own(self, key: Key, point: MqttPoint, message: MqttMessage) -> None:
         if self._listens(key, message):
             with suppress(ValueError):
                 self._command(key, decode(point, message.payload)[0])
 
-    def _hear_standard(
+    def _receive_standard(
         self, key: Key, fallback_kw: float, obeys: bool, message: MqttMessage
     ) -> None:
         if not self._listens(key, message):

@@ -1,4 +1,4 @@
-"""Dividing a site file of several sites among their owners."""
+"""Splitting a site file of several sites into one file for each owner."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The plant behind real sockets, keeping up with a clock."""
+"""The simulated plant, served over real sockets in step with a clock."""
 
 import asyncio
 import time
@@ -25,7 +25,7 @@ _FRESH_SECONDS = 0.002
 
 
 class Simulation:
-    """Serves every linked meter and device of a site file, for the length of an `async with`.
+    """A simulated plant that serves a site file's links for the length of an `async with`.
 
     The plant begins at `start`, by default now, and stands still from `until` or from the end
     of its series.
@@ -44,11 +44,11 @@ class Simulation:
         self.config, self.clock = config, clock
         self.equipment = list_equipment(config)
         _refuse_what_cannot_be_served(config)
-        self.plant = Plant(config, inputs.truth, start or clock.now())
+        self.plant = Plant(config, inputs.actual, start or clock.now())
         if until is not None:
             self.plant.require(until)
         self.until = until or self.plant.end
-        self._bill = Bill(config, partial(inputs.prices, known=LiveData()))
+        self._bill = Bill(config, partial(inputs.prices, live=LiveData()))
         self.unpriced: str | None = None
         """Why there is no bill, if a price was missing."""
         self._modbus = ModbusDevices(self.equipment, self, clock)

@@ -1,4 +1,4 @@
-"""Ending a simulation in good order."""
+"""Orderly shutdown of a simulation, on a signal or after a duration."""
 
 import asyncio
 import signal
@@ -11,7 +11,7 @@ from tieline.errors import InputError
 
 
 class Stop:
-    """Turns Ctrl-C, SIGTERM and a closed terminal into a request, while the event loop runs."""
+    """A stop request, set by Ctrl-C, SIGTERM or a closed terminal while the event loop runs."""
 
     def __init__(self) -> None:
         self.requested = False

@@ -1,4 +1,4 @@
-"""Giving a site file that only plans the links with which it can be simulated and run."""
+"""Loopback links for a site file that has none, so that it can be simulated and run."""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count

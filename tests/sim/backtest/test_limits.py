@@ -44,12 +44,12 @@ def test_a_tank_that_is_emptied_to_the_last_drop_leaves_no_load_unserved(tmp_pat
 def test_control_meets_loads_that_no_forecast_saw_and_stores_stop_at_their_limits(tmp_path):
     chance = np.random.default_rng(1)
     columns = {name: chance.uniform(0, 100, 48) for name in ("electric", "heat", "sun")}
-    levels = {"min_soc": 0.2, "max_soc": 0.8, "loss_per_hour": 0.02}
+    soc_limits = {"min_soc": 0.2, "max_soc": 0.8, "loss_per_hour": 0.02}
     devices = {
         "roof": {"type": "pv", "rated_kw": 100, "history": "$sun"},
         "pump": {"type": "heat_pump", "heat_kw": 100, "cop": 3},
-        "battery": store(**levels),
-        "tank": store("heat_store", **levels),
+        "battery": store(**soc_limits),
+        "tank": store("heat_store", **soc_limits),
     }
     loads = {"electric": {"history": "$electric"}, "heat": {"history": "$heat"}}
     sites = {"a": site(loads, {"import_kw": 140, "export_kw": 5}, **devices)}
@@ -68,7 +68,7 @@ def test_a_curtailed_generator_finds_its_way_back_up(tmp_path):
     assert (document["realised_cost"], document["limit_violations"]) == approx((0, 0), abs=0.01)
 
 
-def test_an_engine_ramps_by_the_minute_and_keeps_its_run_times(tmp_path):
+def test_a_chp_unit_ramps_by_the_minute_and_keeps_its_run_times(tmp_path):
     unit = engine(min_load_kw=40, ramp_kw_per_min=2, min_run="90min", min_rest="2h", start_cost=1)
     prices = {"buy": [0.05] * 8 + [0.5] * 8 + [0.05] * 8}
     sites = {"a": site({"electric": 100}, engine=unit)}
@@ -80,7 +80,7 @@ def test_an_engine_ramps_by_the_minute_and_keeps_its_run_times(tmp_path):
     assert document["costs"]["bought"] < 16 * 100 * 0.05 + 16 * 0.5
 
 
-def test_an_engine_that_outruns_its_ramp_is_booked():
+def test_a_chp_unit_that_outruns_its_ramp_is_recorded():
     plant_config = config({"a": site({}, engine=engine(ramp_kw_per_min=10))})
     plant = stepping_plant(plant_config, lambda key: 0.0, START.timestamp())
     ramps, key = RampCheck(plant_config, plant), Key("a", "engine")

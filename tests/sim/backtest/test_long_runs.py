@@ -1,6 +1,4 @@
 import multiprocessing
-import os
-import signal
 from datetime import date
 
 import pytest
@@ -67,7 +65,7 @@ def test_a_worker_that_dies_ends_the_run_with_a_message(tmp_path, split_by_month
 
     def kill_one(done, total):
         if workers := set(multiprocessing.active_children()) - before:
-            os.kill(workers.pop().pid, signal.SIGKILL)
+            workers.pop().kill()
 
     with pytest.raises(TielineError, match="a worker died"):
         across_months(tmp_path).run([], Processes(2), kill_one)
@@ -91,7 +89,7 @@ def test_a_dask_cluster_gives_the_same_result_without_the_files(tmp_path, split_
     assert reports[-1] == (8, 8)
 
 
-def test_a_lack_that_began_in_the_warm_up_still_counts(tmp_path, split_by_month):
+def test_a_shortfall_that_began_in_the_warm_up_still_counts(tmp_path, split_by_month):
     boiler = {"type": "boiler", "heat_kw": 50, "efficiency": 1}
     path = write_site(tmp_path, {"a": site({"heat": 60}, boiler=boiler)})
     document = backtest_document(prepare(path, days=2, first=date(2025, 5, 31)).run([]))

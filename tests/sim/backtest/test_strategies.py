@@ -116,7 +116,7 @@ def test_firm_exchange_pays_for_a_surprise_and_more_for_a_larger_one(tmp_path):
 
 
 @pytest.mark.parametrize(("buy", "gas_kwh"), [(0.05, 0), (0.5, 24 * 40 / 0.4)])
-def test_rules_cool_with_the_engines_heat_when_power_is_dear(tmp_path, buy, gas_kwh):
+def test_rules_cool_with_cogenerated_heat_when_power_is_dear(tmp_path, buy, gas_kwh):
     devices = {
         "engine": engine(heat_efficiency=0.4),
         "chiller": {"type": "electric_chiller", "cooling_kw": 50, "cop": 4},

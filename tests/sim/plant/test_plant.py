@@ -23,11 +23,11 @@ def tie(first, second, limit_kw, **keys):
     return {"between": [first, second], "limit_kw": limit_kw, **keys}
 
 
-def test_limits_are_judged_at_the_edges_of_the_truth_within_one_step():
+def test_limits_are_judged_at_the_edges_of_the_series_within_one_step():
     load = steps(90, 130, 110, -25, minutes=7)
-    works = plant({"a": site(grid=TIGHT | {"connection_kw": 120})}, {"a/electric_load": load})
-    works.advance(at(minutes=28))
-    assert episodes(works) == [
+    simulated = plant({"a": site(grid=TIGHT | {"connection_kw": 120})}, {"a/electric_load": load})
+    simulated.advance(at(minutes=28))
+    assert episodes(simulated) == [
         ("connection", "a/grid", 420, 420, 10),
         ("import", "a/grid", 420, 840, 30),
         ("export", "a/grid", 1260, 420, 5),
@@ -35,12 +35,14 @@ def test_limits_are_judged_at_the_edges_of_the_truth_within_one_step():
 
 
 def test_a_ramp_is_followed_through_zero_and_across_a_limit():
-    works = plant({"a": site(grid=TIGHT, unit=engine(ramp_kw_per_min=10))}, {"a/electric_load": 60})
-    works.command(UNIT, 100)
-    works.advance(at(minutes=10))
-    meter = works.read(GRID)
+    simulated = plant(
+        {"a": site(grid=TIGHT, unit=engine(ramp_kw_per_min=10))}, {"a/electric_load": 60}
+    )
+    simulated.command(UNIT, 100)
+    simulated.advance(at(minutes=10))
+    meter = simulated.read(GRID)
     assert (meter["import_energy"], meter["export_energy"]) == approx((30 * 6 / 60, 20 * 4 / 60))
-    assert episodes(works) == [("export", "a/grid", 480.1, 119.9, 20)]
+    assert episodes(simulated) == [("export", "a/grid", 480.1, 119.9, 20)]
 
 
 @pytest.mark.parametrize(
@@ -55,12 +57,12 @@ def test_a_ramp_is_followed_through_zero_and_across_a_limit():
     ],
 )
 def test_virtual_ties_lend_a_neighbours_limit_as_far_as_they_carry(loads, broken):
-    truth = {f"{name}/electric_load": kw for name, kw in zip("abc", loads, strict=True)}
+    actual = {f"{name}/electric_load": kw for name, kw in zip("abc", loads, strict=True)}
     sites = {name: site(grid=TIGHT) for name in "abc"}
-    works = plant(sites, truth, ties=[tie("a", "b", 60), tie("c", "b", 30)])
-    works.advance(at(minutes=1))
-    assert works.read(GRID)["power"] == loads[0]
-    assert [(kind, key, worst) for kind, key, _, _, worst in episodes(works)] == broken
+    simulated = plant(sites, actual, ties=[tie("a", "b", 60), tie("c", "b", 30)])
+    simulated.advance(at(minutes=1))
+    assert simulated.read(GRID)["power"] == loads[0]
+    assert [(kind, key, worst) for kind, key, _, _, worst in episodes(simulated)] == broken
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -88,11 +90,11 @@ def test_routing_meets_as_much_need_as_a_linear_program(seed):
 
 def test_a_converter_obeys_with_losses_and_relieves_the_meters():
     link = tie("a", "b", 50, loss_fraction=0.1, **CONVERTER)
-    works = plant({"a": site(), "b": site()}, {"a/electric_load": 100}, ties=[link])
-    works.command(Key("a", "tie_b"), -60)
-    works.advance(at(minutes=1))
-    assert [works.read(Key(name, "grid"))["power"] for name in "ab"] == approx([55, 50])
-    assert episodes(works) == [("tie", "a/tie_b", 0, 60, 10)]
+    simulated = plant({"a": site(), "b": site()}, {"a/electric_load": 100}, ties=[link])
+    simulated.command(Key("a", "tie_b"), -60)
+    simulated.advance(at(minutes=1))
+    assert [simulated.read(Key(name, "grid"))["power"] for name in "ab"] == approx([55, 50])
+    assert episodes(simulated) == [("tie", "a/tie_b", 0, 60, 10)]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -107,16 +109,16 @@ def test_the_length_of_the_steps_does_not_change_the_outcome(seed):
     def outcome(cuts):
         chance = random.Random(seed)
         names = ("electric_load", "heat_load", "roof")
-        truth = {f"a/{n}": steps(*chance.sample(range(90), 30), minutes=13) for n in names}
-        works = plant({"a": site(("electric", "heat"), TIGHT, **devices)}, truth)
+        actual = {f"a/{n}": steps(*chance.sample(range(90), 30), minutes=13) for n in names}
+        simulated = plant({"a": site(("electric", "heat"), TIGHT, **devices)}, actual)
         for hour in range(6):
             for name in devices:
-                works.command(Key("a", name), chance.uniform(-60, 110))
+                simulated.command(Key("a", name), chance.uniform(-60, 110))
             for second in [*cuts, 3600]:
-                works.advance(at(hours=hour, seconds=second))
-        totals = works.record.totals()
+                simulated.advance(at(hours=hour, seconds=second))
+        totals = simulated.record.totals()
         figures = [totals.positive_kwh, totals.negative_kwh, totals.unserved_kwh, totals.vented_kwh]
-        return [kwh for each in figures for kwh in each.values()], works.record.violations()
+        return [kwh for each in figures for kwh in each.values()], simulated.record.violations()
 
     coarse, coarse_violations = outcome([])
     fine, fine_violations = outcome(sorted([0.001, 0.002, *np.linspace(1, 3599, 300)]))
@@ -127,54 +129,54 @@ def test_the_length_of_the_steps_does_not_change_the_outcome(seed):
 
 
 def test_quarters_follow_the_clock_and_drain_once():
-    works = Plant(config({"a": site()}), lambda key: 60.0, at(minutes=10))
-    works.advance(at(minutes=40))
-    assert [(q.start, q.net_kwh(GRID)) for q in works.record.drain()] == [
+    simulated = Plant(config({"a": site()}), lambda key: 60.0, at(minutes=10))
+    simulated.advance(at(minutes=40))
+    assert [(q.start, q.net_kwh(GRID)) for q in simulated.record.drain()] == [
         (at(minutes=10), approx(5)),
         (at(minutes=15), approx(15)),
     ]
-    assert works.record.drain() == []
-    assert [q.net_kwh(GRID) for q in works.record.drain(to_now=True)] == approx([10])
+    assert simulated.record.drain() == []
+    assert [q.net_kwh(GRID) for q in simulated.record.drain(to_now=True)] == approx([10])
 
 
 def test_a_record_that_is_never_drained_stays_bounded_and_loses_no_energy():
-    works = plant({"a": site()}, {"a/electric_load": 1})
-    works.advance(at(days=20))
-    quarters = works.record.drain()
+    simulated = plant({"a": site()}, {"a/electric_load": 1})
+    simulated.advance(at(days=20))
+    quarters = simulated.record.drain()
     assert len(quarters) == KEPT_QUARTERS
     assert sum(quarter.net_kwh(GRID) for quarter in quarters) == approx(480)
 
 
 def test_the_longest_and_the_worst_violation_outlive_any_number_of_small_ones():
     load = steps(101, 101, 0, 500, 0, *[101, 0] * 1500, minutes=1)
-    works = plant({"a": site(grid=TIGHT)}, {"a/electric_load": load})
-    works.advance(at(minutes=3005))
-    assert works.record.counts == {("import", GRID): 1502}
-    assert len(episodes(works)) == KEPT_VIOLATIONS + 2
-    assert episodes(works)[:2] == [
+    simulated = plant({"a": site(grid=TIGHT)}, {"a/electric_load": load})
+    simulated.advance(at(minutes=3005))
+    assert simulated.record.counts == {("import", GRID): 1502}
+    assert len(episodes(simulated)) == KEPT_VIOLATIONS + 2
+    assert episodes(simulated)[:2] == [
         ("import", "a/grid", 0, 120, 1),
         ("import", "a/grid", 180, 60, 400),
     ]
-    assert [each.start for each in works.record.violations(longer_than=60)] == [START]
+    assert [each.start for each in simulated.record.violations(longer_than=60)] == [START]
 
 
 def test_a_gap_keeps_the_last_value_and_the_end_of_a_series_is_an_error():
-    works = plant({"a": site()}, {"a/electric_load": steps(10, nan, 30)})
-    works.advance(works.end)
-    assert works.read(GRID)["import_energy"] == approx(50)
+    simulated = plant({"a": site()}, {"a/electric_load": steps(10, nan, 30)})
+    simulated.advance(simulated.end)
+    assert simulated.read(GRID)["import_energy"] == approx(50)
     with pytest.raises(InputError, match=r"a/electric_load: .* does not cover 2025-06-02T04:00Z"):
-        works.advance(at(hours=4))
+        simulated.advance(at(hours=4))
 
 
-def billed(sites, truth, commands=(), buy=(0.3,), sell=0.1, hours=1, firm_kw=None, **keys):
+def billed(sites, actual, commands=(), buy=(0.3,), sell=0.1, hours=1, firm_kw=None, **keys):
     def prices(edges):
         return steps(*buy).means(edges), np.full(len(edges) - 1, sell)
 
-    works, bill = plant(sites, truth, **keys), Bill(config(sites, **keys), prices)
+    simulated, bill = plant(sites, actual, **keys), Bill(config(sites, **keys), prices)
     for name, power_kw in commands:
-        works.command(Key("a", name), power_kw)
-    works.advance(at(hours=hours))
-    bill.add(works.record.drain(), firm_kw)
+        simulated.command(Key("a", name), power_kw)
+    simulated.advance(at(hours=hours))
+    bill.add(simulated.record.drain(), firm_kw)
     return bill
 
 
@@ -209,15 +211,15 @@ def test_the_bill_has_every_cost_of_a_site():
     ],
 )
 def test_export_covers_a_neighbours_import_up_to_the_tie_where_that_pays(keys, sell, total):
-    truth = {"a/electric_load": 100, "b/electric_load": -80}
-    bill = billed({"a": site(), "b": site()}, truth, sell=sell, ties=[tie("a", "b", 50, **keys)])
+    actual = {"a/electric_load": 100, "b/electric_load": -80}
+    bill = billed({"a": site(), "b": site()}, actual, sell=sell, ties=[tie("a", "b", 50, **keys)])
     assert bill.total == approx(total)
 
 
 def test_trade_counts_both_kinds_of_tie_after_their_losses():
     ties = [tie("a", "b", 50, loss_fraction=0.1, **CONVERTER), tie("b", "c", 20, loss_fraction=0.5)]
-    truth = {"b/electric_load": 100, "c/electric_load": -80}
-    bill = billed({name: site() for name in "abc"}, truth, [("tie_b", 40)], ties=ties)
+    actual = {"b/electric_load": 100, "c/electric_load": -80}
+    bill = billed({name: site() for name in "abc"}, actual, [("tie_b", 40)], ties=ties)
     assert bill.received_kwh == approx({"a": 0, "b": 36 + 10, "c": 0})
     assert bill.sent_kwh == approx({"a": 40, "b": 0, "c": 20})
 
@@ -229,17 +231,17 @@ def test_a_missing_price_is_not_taken_as_zero():
 
 def test_what_passes_a_grid_limit_is_bought_through_a_neighbour_and_pays_the_fee():
     sites = {"a": site(grid=TIGHT), "b": site(grid=TIGHT)}
-    truth = {"a/electric_load": 130, "b/electric_load": 10}
-    bill = billed(sites, truth, ties=[tie("a", "b", 50, fee_per_kwh=0.01)])
+    actual = {"a/electric_load": 130, "b/electric_load": 10}
+    bill = billed(sites, actual, ties=[tie("a", "b", 50, fee_per_kwh=0.01)])
     assert bill.peak_kw == approx({"a": 100, "b": 40})
     assert bill.total == approx(140 * 0.3 + 30 * 0.01)
 
 
 def test_a_neighbours_room_below_its_peak_spares_a_demand_charge():
-    truth = {"a/electric_load": steps(10, 70), "b/electric_load": steps(50, 10)}
+    actual = {"a/electric_load": steps(10, 70), "b/electric_load": steps(50, 10)}
     bill = billed(
         {"a": site(), "b": site()},
-        truth,
+        actual,
         buy=(0.3, 0.3),
         hours=2,
         ties=[tie("a", "b", 25)],

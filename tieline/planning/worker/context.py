@@ -1,4 +1,4 @@
-"""What a job finds in the worker."""
+"""State that the worker keeps between jobs."""
 
 import struct
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ HEADER = struct.Struct("!Q")
 
 @dataclass(frozen=True)
 class WorkerContext:
+    """The site file, series and planner that every job of one worker shares."""
+
     config: Config
     inputs: Inputs
     planner: "Planner"

@@ -1,4 +1,4 @@
-"""What the daemon asks of its worker."""
+"""The jobs that the daemon runs in its worker."""
 
 import json
 from collections.abc import Mapping

@@ -25,7 +25,7 @@ class WorkerError(TielineError):
 
 
 class Worker:
-    """Runs one job at a time in a long-lived process."""
+    """A long-lived process that runs one job at a time."""
 
     def __init__(self, config: Config) -> None:
         self.restarts = 0

@@ -1,4 +1,4 @@
-"""All strategies side by side, and what each site gains."""
+"""A back-test of several strategies, and the comparison of their results."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Runs of local days."""
+"""Ranges of local days."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta

@@ -20,13 +20,15 @@ from tieline.sim.backtest.assets import unit_of
 from tieline.sim.backtest.date_range import DateRange, instant
 from tieline.sim.backtest.recorder import Run, RunRecorder
 from tieline.sim.backtest.stepping_plant import stepping_plant
-from tieline.sim.backtest.truth import truths
+from tieline.sim.backtest.truth import actual_series
 
 _SOLVER = Solver(time_limit=timedelta(seconds=20), gap=1e-5)
 _RUNNING_KW = 1e-3
 
 
-def foresee(config: Config, inputs: Inputs, period: DateRange, day_done: Callable[[], None]) -> Run:
+def run_with_foresight(
+    config: Config, inputs: Inputs, period: DateRange, day_done: Callable[[], None]
+) -> Run:
     """Some days at a time. Each plan sees one day further, and the last may empty the stores."""
     dispatch = _ForesightDispatch(config, inputs, period)
     recorder = RunRecorder(config, dispatch.plant, dispatch.prices)
@@ -48,7 +50,7 @@ class _ForesightDispatch:
     def __init__(self, config: Config, inputs: Inputs, period: DateRange) -> None:
         self.seconds = _step_seconds(inputs, period)
         edges = np.arange(period.start, period.end + 1, self.seconds)
-        self._kw = {key: _stepped(kw, edges) for key, kw in truths(inputs).items()}
+        self._kw = {key: _stepped(kw, edges) for key, kw in actual_series(inputs).items()}
         self._tariff = [Series.from_edges(edges, price) for price in inputs.prices(edges)]
         self.plant = stepping_plant(config, self._kw.__getitem__, period.start)
         self._config, self._period, self._planner = config, period, Planner()
@@ -148,7 +150,10 @@ def _step_seconds(inputs: Inputs, period: DateRange) -> int:
     edges = np.arange(period.start, period.end + 1, 900.0)
     if (len(edges) - 1) % 4:
         return 900
-    rows = [*inputs.prices(edges), *(_stepped(kw, edges).values for kw in truths(inputs).values())]
+    rows = [
+        *inputs.prices(edges),
+        *(_stepped(kw, edges).values for kw in actual_series(inputs).values()),
+    ]
     return 900 if np.ptp(np.reshape(rows, (len(rows), -1, 4)), axis=2).max() > 1e-9 else 3600
 
 

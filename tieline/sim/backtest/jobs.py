@@ -11,7 +11,7 @@ from tieline.planning.variants import deterministic, with_errors_scaled
 from tieline.sim.backtest.assets import unit_of
 from tieline.sim.backtest.config_variants import with_devices, with_grids, without_ties
 from tieline.sim.backtest.date_range import DateRange
-from tieline.sim.backtest.foresight import foresee
+from tieline.sim.backtest.foresight import run_with_foresight
 from tieline.sim.backtest.recorder import Run
 from tieline.sim.backtest.replay import ScheduleSource, replay
 from tieline.sim.backtest.rolling_planner import RollingPlanner, ending_at
@@ -65,7 +65,7 @@ def split(
 def run_job(inputs: Inputs, job: BacktestJob, day_done: Callable[[], None] = lambda: None) -> Run:
     config = _plant_for(job.strategy, inputs.config)
     if job.strategy in _WITH_FORESIGHT:
-        return foresee(config, inputs, job.part, day_done)
+        return run_with_foresight(config, inputs, job.part, day_done)
 
     def vary(problem: Problem) -> Problem:
         if job.terms.error_scale != 1:

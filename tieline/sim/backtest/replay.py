@@ -25,7 +25,7 @@ from tieline.sim.backtest.stepping_plant import (
     RampCheck,
     stepping_plant,
 )
-from tieline.sim.backtest.truth import truths
+from tieline.sim.backtest.truth import actual_series
 
 _JUST_BEFORE_SECONDS = 1e-3
 _CYCLE_SECONDS = 1e-6
@@ -75,7 +75,7 @@ class _ClosedLoop:
     ) -> None:
         # These links show a setpoint at once, so there is no lag to wait out.
         control = config.control.model_copy(update={"lag_cycles": 0})
-        self.plant = stepping_plant(config, inputs.truth, start)
+        self.plant = stepping_plant(config, inputs.actual, start)
         self._controller = Controller(config.model_copy(update={"control": control}))
         self._links = {
             key: PlantLink(self.plant, key)
@@ -84,7 +84,7 @@ class _ClosedLoop:
         }
         self._config, self._source, self._start = config, source, start
         self._ramps = RampCheck(config, self.plant)
-        self._series = [kw for kw in truths(inputs).values() if isinstance(kw, Series)]
+        self._series = [kw for kw in actual_series(inputs).values() if isinstance(kw, Series)]
         self._replan_seconds = max(config.control.replan.total_seconds(), RAMP_STEP_SECONDS)
         self._sites_with_commitment = {
             name

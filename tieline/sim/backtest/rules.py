@@ -15,7 +15,7 @@ from tieline.planning import Inputs
 from tieline.planning.schedule import Schedule, SiteTarget
 from tieline.series import Series
 from tieline.sim.backtest.assets import DispatchRole, RuleInputs, unit_of
-from tieline.sim.backtest.truth import truths
+from tieline.sim.backtest.truth import actual_series
 
 
 class RuleBasedDispatch:
@@ -28,14 +28,14 @@ class RuleBasedDispatch:
 
     def __init__(self, inputs: Inputs) -> None:
         self.plans = self.failed_plans = 0
-        self._inputs, self._truths = inputs, truths(inputs)
+        self._inputs, self._actuals = inputs, actual_series(inputs)
 
     def update_schedule(self, controller: Controller, now: float, is_due: bool) -> None:
         config = controller.config
         buy, sell = (float(price[0]) for price in self._inputs.prices(np.array([now, now + 1])))
         gas = config.gas.price_per_kwh if config.gas else 0.0
         actual_kw = {
-            key: kw.at(now) if isinstance(kw, Series) else kw for key, kw in self._truths.items()
+            key: kw.at(now) if isinstance(kw, Series) else kw for key, kw in self._actuals.items()
         }
         target = {}
         for name, site in config.sites.items():

@@ -22,10 +22,10 @@ _HEALTHY = LinkHealth()
 ActualSeries = Callable[[Key], Series | float]
 
 
-def stepping_plant(config: Config, truth: ActualSeries, start: float) -> Plant:
+def stepping_plant(config: Config, actual: ActualSeries, start: float) -> Plant:
     """A plant whose devices all reach each setpoint at once."""
     instant_config = with_devices(config, lambda device: unit_of(device).without_dynamics())
-    return Plant(instant_config, truth, instant(start))
+    return Plant(instant_config, actual, instant(start))
 
 
 class PlantLink:

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Strategy(StrEnum):
-    """In the order of a report."""
+    """A way to operate the plant, in the order of a report."""
 
     PASSIVE = "passive"
     RULES = "rules"

@@ -1,4 +1,4 @@
-"""What really happened, and whether the site file can tell."""
+"""The actual series that a back-test replays, and checks that they cover its period."""
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from tieline.series import Series
 from tieline.sim.backtest.date_range import DateRange, instant
 
 
-def truths(inputs: Inputs) -> dict[Key, Series | float]:
+def actual_series(inputs: Inputs) -> dict[Key, Series | float]:
     """The kW of each load and generator. Through a gap it keeps the value from before."""
-    return {key: _bridged(inputs.truth(key)) for key in _histories(inputs.config)}
+    return {key: _gaps_filled(inputs.actual(key)) for key in _histories(inputs.config)}
 
 
 def without_history(config: Config) -> list[Key]:
-    """The loads and generators whose forecast is played as the truth, and so is never wrong."""
+    """The loads and generators whose forecast stands in for a history, and so is never wrong."""
     return [key for key, has_history in _histories(config).items() if not has_history]
 
 
@@ -38,7 +38,7 @@ def require_coverage(inputs: Inputs, period: DateRange) -> None:
 
     fix = "choose --from and --to within it, or extend the series"
     problems = []
-    for key, kw in truths(inputs).items():
+    for key, kw in actual_series(inputs).items():
         if not isinstance(kw, Series):
             continue
         if not len(kw.starts):
@@ -62,7 +62,7 @@ def _histories(config: Config) -> dict[Key, bool]:
     return found
 
 
-def _bridged(kw: Series | float) -> Series | float:
+def _gaps_filled(kw: Series | float) -> Series | float:
     if not isinstance(kw, Series):
         return kw
     known = np.isfinite(kw.values)

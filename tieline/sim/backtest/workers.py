@@ -25,13 +25,15 @@ DaysDone = Callable[[int], None]
 
 
 class Workers(Protocol):
+    """A place to run the jobs of a back-test."""
+
     def run(self, inputs: Inputs, jobs: Sequence[BacktestJob], days_done: DaysDone) -> list[Run]:
         """The runs in the order of the jobs. The first failure ends all."""
 
 
 @dataclass(frozen=True)
 class Processes:
-    """At most so many processes. One means this one."""
+    """A pool of at most so many processes. One means this one."""
 
     most: int = 1
 

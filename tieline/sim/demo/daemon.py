@@ -21,6 +21,8 @@ _STOP_SECONDS = 30.0
 
 @dataclass(frozen=True)
 class DaemonProcess:
+    """A daemon that runs as a child process."""
+
     url: str
     site_file: Path
     state_dir: Path

@@ -1,4 +1,4 @@
-"""Setting the demo up, and taking it down."""
+"""Setup and teardown of the demo."""
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -33,6 +33,8 @@ _CONTROL = {"period": "100ms", "stale_after": "3s", "follow_within": "5s"}
 
 @dataclass(frozen=True)
 class Demo:
+    """A running demo: its plant, broker and daemons."""
+
     site_file: Path
     simulation: Simulation
     broker: LocalBroker | None

@@ -1,4 +1,4 @@
-"""A plant with physics of its own, which shares no equation with the planner."""
+"""The simulated plant, which shares no equation with the optimizer or control."""
 
 from tieline.sim.plant.bill import Bill, Cost
 from tieline.sim.plant.plant import Plant

@@ -26,7 +26,7 @@ class Plant:
     """
 
     def __init__(
-        self, config: Config, truth: Callable[[Key], Series | float], start: datetime
+        self, config: Config, actual: Callable[[Key], Series | float], start: datetime
     ) -> None:
         start = start.astimezone(UTC)
         self.record = PlantRecord(start)
@@ -34,7 +34,7 @@ class Plant:
         self._playing: list[Playback] = []
 
         def play(key: Key) -> Playback:
-            self._playing.append(Playback(key, truth(key), start.timestamp()))
+            self._playing.append(Playback(key, actual(key), start.timestamp()))
             return self._playing[-1]
 
         self._sites = {n: Microgrid(n, site, play, self.record) for n, site in config.sites.items()}
@@ -54,7 +54,7 @@ class Plant:
         self._stateful = [asset for asset in self._assets if asset.has_state()]
         self._meters = self.record.meters
         self._first_to_end = min(self._playing, key=lambda each: each.ends_at, default=None)
-        self._truth_changes_at = 0.0
+        self._series_change_at = 0.0
         self._quarter_ends_at = _QUARTER_SECONDS - start.timestamp() % _QUARTER_SECONDS
         self._breaches: list[Breach] | None = None
         self._steady_until = 0.0
@@ -85,7 +85,7 @@ class Plant:
         self.require(to)
         goal = (to - self._start).total_seconds()
         while self.record.now < goal:
-            self._step(min(goal, self._truth_changes_at, self._quarter_ends_at))
+            self._step(min(goal, self._series_change_at, self._quarter_ends_at))
             self._pass_edges()
 
     def read(self, key: Key) -> Mapping[str, float]:
@@ -149,11 +149,11 @@ class Plant:
         if now >= self._quarter_ends_at:
             self.record.cut()
             self._quarter_ends_at += _QUARTER_SECONDS
-        if now >= self._truth_changes_at:
+        if now >= self._series_change_at:
             for playback in self._playing:
                 if now >= playback.changes_at:
                     playback.move_to(now)
-            self._truth_changes_at = min((each.changes_at for each in self._playing), default=inf)
+            self._series_change_at = min((each.changes_at for each in self._playing), default=inf)
             self._breaches = None
 
     def _settle(self) -> list[Breach]:

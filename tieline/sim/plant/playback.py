@@ -1,4 +1,4 @@
-"""Loads and weather, played from their series."""
+"""Playback of the actual series of loads and generators."""
 
 from datetime import UTC, datetime
 from math import inf
@@ -11,19 +11,19 @@ from tieline.series import Series
 
 
 class Playback:
-    """The value of a series now. Through a gap it keeps the value from before."""
+    """A series played forward in time. Through a gap it keeps the value from before."""
 
-    def __init__(self, key: Key, truth: Series | float, origin: float) -> None:
+    def __init__(self, key: Key, actual: Series | float, origin: float) -> None:
         self.key, self._origin = key, origin
         self.value, self.changes_at, self.ends_at = 0.0, inf, inf
-        if not isinstance(truth, Series):
-            self.value = float(truth)
+        if not isinstance(actual, Series):
+            self.value = float(actual)
             return
-        known = np.isfinite(truth.values)
-        self._starts, self._values = truth.starts[known] - origin, truth.values[known]
+        known = np.isfinite(actual.values)
+        self._starts, self._values = actual.starts[known] - origin, actual.values[known]
         if not known.any():
             raise InputError(f"{key}: there is nothing to simulate: give it a history")
-        self.ends_at = float(truth.ends[known][-1]) - origin
+        self.ends_at = float(actual.ends[known][-1]) - origin
         if not self._starts[0] <= 0 < self.ends_at:
             raise self.out_of_range(0.0)
         self.move_to(0.0)

@@ -1,4 +1,4 @@
-"""What a feed has delivered so far, in memory and on disk."""
+"""The feed cache: the values that a feed has delivered, in memory and on disk."""
 
 import logging
 import os
@@ -21,7 +21,7 @@ MAX_INTERVALS = 200_000
 
 @dataclass(frozen=True)
 class FeedCache:
-    """A feed's values before scaling, and its standing with the provider, in Unix seconds."""
+    """A feed's values before scaling, and the Unix times of its last answer and block."""
 
     series: Mapping[str, Series] = field(default_factory=dict)
     answered_at: float = 0.0
@@ -42,7 +42,7 @@ def merge(old: Series, new: Series, now: float, revise_past: bool) -> Series:
     return merged.between(max(earliest, merged.starts[-MAX_INTERVALS:][0]))
 
 
-def brings_news(old: Series, new: Series) -> bool:
+def has_new_values(old: Series, new: Series) -> bool:
     """Whether `new` has a value that `old` lacks or gives otherwise."""
     times = np.union1d(new.starts, np.append(old.starts, old.ends))
     values = new.sample(times)
@@ -50,7 +50,7 @@ def brings_news(old: Series, new: Series) -> bool:
 
 
 def load(path: Path) -> FeedCache:
-    """What was saved. A file that is missing or damaged gives an empty memory."""
+    """What was saved. A file that is missing or damaged gives an empty cache."""
     try:
         with path.open("rb") as file, np.load(file) as saved:
             answered_at, blocked_until = saved["times"].tolist()
@@ -67,11 +67,11 @@ def load(path: Path) -> FeedCache:
         return FeedCache()
 
 
-def save(path: Path, memory: FeedCache) -> None:
+def save(path: Path, cached: FeedCache) -> None:
     """Replace the file as a whole or not at all. The feed works on if that fails."""
-    arrays = {name: np.array([s.starts, s.ends, s.values]) for name, s in memory.series.items()}
-    arrays["units"] = np.array([(name, s.unit or "") for name, s in memory.series.items()], str)
-    arrays["times"] = np.array([memory.answered_at, memory.blocked_until])
+    arrays = {name: np.array([s.starts, s.ends, s.values]) for name, s in cached.series.items()}
+    arrays["units"] = np.array([(name, s.unit or "") for name, s in cached.series.items()], str)
+    arrays["times"] = np.array([cached.answered_at, cached.blocked_until])
     draft = None
     try:
         # An administrator's command must not leave files that the daemon cannot replace.

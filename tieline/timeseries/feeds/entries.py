@@ -1,4 +1,4 @@
-"""What the readers of JSON and XML share: from lists of stamps and values to columns."""
+"""Columns from lists of time stamps and values, for the readers of JSON and XML."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

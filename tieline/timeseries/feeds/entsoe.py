@@ -22,6 +22,8 @@ _MAX_INTERVALS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class _Period:
+    """One `Period` element: values at even steps."""
+
     start: float
     step: float
     values: Floats

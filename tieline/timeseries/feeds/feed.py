@@ -1,4 +1,4 @@
-"""One address or topic, and the sources that read from it."""
+"""A feed: one address or topic, and the sources that read from it."""
 
 import asyncio
 import hashlib
@@ -35,7 +35,7 @@ _NOT_IN_DATA = {"scale", "offset", "published_at", "refresh", "api_key", "timezo
 
 @dataclass(frozen=True)
 class FeedHealth:
-    """How a feed or a watched file is doing."""
+    """The health of a feed or a watched file."""
 
     name: str
     age: float | None
@@ -57,7 +57,7 @@ def _digest(*parts: object) -> str:
 
 
 class Feed:
-    """Keeps the last good values through failures and restarts.
+    """An address or topic, whose last good values are kept through failures and restarts.
 
     Requests are timed by the system clock, because a provider knows nothing of a simulated one.
     """
@@ -68,30 +68,30 @@ class Feed:
         self.latest: dict[Source, Series] = {}
         self.errors: dict[Source, str] = {}
         self._failures = 0
-        self._heard = False
+        self._has_received = False
         self._key = ""
         self._measured = {one for path, one in find(config, Source) if path[-1] == "history"}
         name = f"{_digest(self.url, self.topic)}.v{cache.VERSION}.npz"
         self._path = config.state_dir / "feeds" / name
-        self._memory = cache.load(self._path)
+        self._cache = cache.load(self._path)
         for source in sources:
-            if (series := self._memory.series.get(self._slot(source))) is not None:
+            if (series := self._cache.series.get(self._slot(source))) is not None:
                 with suppress(InputError):
                     self.latest[source] = scaled(series, source, config)
 
     @property
-    def is_rationed(self) -> bool:
+    def is_rate_limited(self) -> bool:
         """Whether even a command that runs once must keep to the refresh time."""
         return self._refresh != _USUAL_REFRESH or any(one.refresh for one in self.sources)
 
     @property
     def is_silent(self) -> bool:
         """Whether it is a topic on which no message has come, which is no fault of the file."""
-        return self.topic is not None and not self._heard
+        return self.topic is not None and not self._has_received
 
     @property
     def is_blocked(self) -> bool:
-        return 0 < self._memory.blocked_until - time.time() <= _LONGEST_WAIT_SECONDS
+        return 0 < self._cache.blocked_until - time.time() <= _LONGEST_WAIT_SECONDS
 
     @property
     def _refresh(self) -> timedelta:
@@ -102,16 +102,16 @@ class Feed:
     def wait_seconds(self) -> float:
         """The time until the next request is due. It doubles with each failure."""
         refresh, now = self._refresh.total_seconds(), time.time()
-        age = now - self._memory.answered_at
+        age = now - self._cache.answered_at
         if self._failures:
             wait = min(max(refresh / 32, 1) * 2 ** min(self._failures - 1, 20), max(refresh, 3600))
         else:
             complete = len(self.latest) == len(self.sources)
             wait = refresh - age if complete and 0 <= age < refresh else 0
-        return float(max(wait, self._memory.blocked_until - now if self.is_blocked else 0))
+        return float(max(wait, self._cache.blocked_until - now if self.is_blocked else 0))
 
     def health(self) -> FeedHealth:
-        answered_at = self._memory.answered_at
+        answered_at = self._cache.answered_at
         age = max(time.time() - answered_at, 0) if answered_at else None
         return FeedHealth(self.name, age, next(iter(self.errors.values()), None))
 
@@ -126,8 +126,8 @@ class Feed:
 
     async def accept(self, bodies: list[bytes]) -> bool:
         """Take in the documents of one answer. Returns whether they brought new values."""
-        self._heard = True
-        return await asyncio.to_thread(self._absorb, bodies)
+        self._has_received = True
+        return await asyncio.to_thread(self._merge_answer, bodies)
 
     def fail(self, text: str) -> None:
         self._report(dict.fromkeys(self.sources, text))
@@ -170,14 +170,14 @@ class Feed:
                 raise InputError(await asyncio.to_thread(self._refused, answer))
         return bodies
 
-    def _peek(self, body: bytes) -> Dataset | None:
+    def _try_parse(self, body: bytes) -> Dataset | None:
         with suppress(InputError):
             return parse(body, context_of(self.sources[0], self.name, self._config))
         return None
 
     def _next_page(self, body: bytes, address: str) -> list[str]:
         """Pages run from new to old. They are followed on the same server, back to yesterday."""
-        page = self._peek(body) if b'"next"' in body else None
+        page = self._try_parse(body) if b'"next"' in body else None
         server = "{}://{}/".format(*urlsplit(address))
         if page and page.next_page and page.next_page.startswith(server):
             oldest = page.column(None).stated.starts[:1]
@@ -186,16 +186,16 @@ class Feed:
         return []
 
     def _refused(self, answer: http.HttpResponse) -> str:
-        said = self._peek(answer.body)
+        error_body = self._try_parse(answer.body)
         if answer.status in (429, 503):
             unstated = time.time() + self._refresh.total_seconds() * (answer.status == 429)
-            self._block(answer.retry_at or (said and said.retry_at) or unstated)
-        return " ".join([f"{answer.refusal}.", *said.notes]) if said else answer.refusal
+            self._block(answer.retry_at or (error_body and error_body.retry_at) or unstated)
+        return " ".join([f"{answer.refusal}.", *error_body.notes]) if error_body else answer.refusal
 
     def _block(self, until: float) -> None:
         latest = time.time() + _LONGEST_WAIT_SECONDS
-        self._memory = replace(self._memory, blocked_until=min(until, latest))
-        cache.save(self._path, self._memory)
+        self._cache = replace(self._cache, blocked_until=min(until, latest))
+        cache.save(self._path, self._cache)
 
     def _slot(self, source: Source) -> str:
         """Names a source's values in the cache. It outlasts a change of scale or offset."""
@@ -203,9 +203,9 @@ class Feed:
         zone = source.timezone or self._config.timezone
         return _digest(settings, source.scale is None, zone, self._config.currency)
 
-    def _absorb(self, bodies: list[bytes]) -> bool:
+    def _merge_answer(self, bodies: list[bytes]) -> bool:
         now = self._clock.now().timestamp()
-        held, latest, errors = dict(self._memory.series), dict(self.latest), {}
+        held, latest, errors = dict(self._cache.series), dict(self.latest), {}
         parsed: dict[object, list[Dataset]] = {}
         answered = changed = False
         for source in self.sources:
@@ -213,18 +213,18 @@ class Feed:
             try:
                 if context not in parsed:
                     parsed[context] = [parse(body, context) for body in bodies]
-                old = self._memory.series.get(slot, EMPTY)
+                old = self._cache.series.get(slot, EMPTY)
                 new = self._values(parsed[context], source)
                 merged = cache.merge(old, new, now, revise_past=source in self._measured)
                 latest[source], held[slot] = scaled(merged, source, self._config), merged
             except InputError as error:
                 errors[source] = str(error) if self.name in str(error) else f"{self.name}: {error}"
                 continue
-            answered, changed = True, changed or cache.brings_news(old, merged)
+            answered, changed = True, changed or cache.has_new_values(old, merged)
         if answered:
             in_use = {slot: held[slot] for slot in map(self._slot, self.sources) if slot in held}
-            self._memory, self.latest = cache.FeedCache(in_use, time.time()), latest
-            cache.save(self._path, self._memory)
+            self._cache, self.latest = cache.FeedCache(in_use, time.time()), latest
+            cache.save(self._path, self._cache)
         self._report(errors)
         return changed
 

@@ -1,4 +1,4 @@
-"""Recognising a document by its content."""
+"""Detection of a document's format from its content."""
 
 import json
 import re

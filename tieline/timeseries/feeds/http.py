@@ -1,4 +1,4 @@
-"""Asking a provider, within a deadline and a size limit."""
+"""HTTP requests to a provider, within a deadline and a size limit."""
 
 import re
 from collections.abc import Mapping
@@ -23,6 +23,8 @@ _PER_SECOND = {"s": 1, "ms": 1000}
 
 @dataclass(frozen=True)
 class HttpResponse:
+    """A provider's answer to one request."""
+
     status: int
     body: bytes
     retry_at: float | None

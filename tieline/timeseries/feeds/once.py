@@ -47,7 +47,7 @@ async def _ask(feed: Feed) -> None:
     if feed.is_blocked:
         minutes = feed.wait_seconds() / 60
         feed.fail(f"{feed.name}: its rate limit is reached: try again in {minutes:.0f} minutes")
-    elif not (feed.is_rationed and feed.wait_seconds()):
+    elif not (feed.is_rate_limited and feed.wait_seconds()):
         await feed.fetch()
 
 

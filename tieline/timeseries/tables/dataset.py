@@ -1,4 +1,4 @@
-"""What a document holds, whatever its format."""
+"""The columns of a document, whatever its format."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

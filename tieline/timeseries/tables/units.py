@@ -8,7 +8,7 @@ from tieline.series import Series
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SIGNS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "¥": "CNY", "RMB": "CNY", "元": "CNY"}
-# Small change and signs that several currencies share, with their worth in the main unit.
+# Small change and signs that several currencies share, with their value in the main unit.
 _ANY_CURRENCY = {"CT": 0.01, "C": 0.01, "CENT": 0.01, "CENTS": 0.01, "ÖRE": 0.01, "ØRE": 0.01}
 _ANY_CURRENCY |= {"RP": 0.01, "$": 1.0, "KR": 1.0}
 _PRICE = re.compile(r"([^\d/]{1,5})(?:/|per)([kmg]?)wh")
@@ -19,6 +19,8 @@ _BRACKETS = re.compile(r"[\[(]([^\[\]()]+)[\])]")
 
 @dataclass(frozen=True)
 class _Conversion:
+    """A linear conversion from a stated unit to `unit`."""
+
     unit: str
     factor: float = 1.0
     offset: float = 0.0
