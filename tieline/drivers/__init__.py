@@ -1,1 +1,1 @@
-"""Everything that talks to a device, a broker, a provider or a data file."""
+"""Field drivers: meters and devices on Modbus and MQTT."""

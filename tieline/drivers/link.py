@@ -1,4 +1,4 @@
-"""What the daemon sees of a device, whatever the protocol.
+"""The interface between the daemon and the field drivers, for every protocol.
 
 Points are in kW, kWh and fractions. Power is positive when a device supplies the site, when a
 meter imports, when a load consumes, and when a tie flows from its first site to its second.
@@ -21,7 +21,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class LinkHealth:
-    """Why a link is not working. Each error clears with the next success."""
+    """The errors of a link. Each error clears with the next success."""
 
     read_error: str | None = None
     write_error: str | None = None
@@ -30,7 +30,7 @@ class LinkHealth:
 
 
 class Link(Protocol):
-    """One meter, load, device or converter. No method blocks or raises."""
+    """The link to one meter, load, device or converter. No method blocks or raises."""
 
     @property
     def points(self) -> Collection[str]:
@@ -55,7 +55,7 @@ class Link(Protocol):
         """Ask for this power. It is called every cycle, which keeps device watchdogs fed."""
 
     def fall_back(self, power_kw: float) -> None:
-        """Leave the device in its safe state. Infinity lifts a generator's ceiling."""
+        """Leave the device in its safe state. Infinity lifts a curtailment limit."""
 
     def health(self) -> LinkHealth: ...
 

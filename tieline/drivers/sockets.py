@@ -1,4 +1,4 @@
-"""What all that use the network have in common."""
+"""Socket helpers for clients and servers."""
 
 import socket
 import struct

@@ -1,4 +1,4 @@
-"""Reading a register map in few requests."""
+"""Block reads: the points of a register map, read in few requests."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from tieline.config.modbus import ModbusLink
 from tieline.config.registers import ModbusPoint, Table
 from tieline.drivers.modbus.codec import decode
-from tieline.drivers.modbus.endpoint import Turn
+from tieline.drivers.modbus.endpoint import UnitSession
 from tieline.drivers.modbus.protocol import BUSY, NoAnswerError, RefusedError
 
-Report = Callable[[str, float | None], None]
+ReportPoint = Callable[[str, float | None], None]
 """Takes each point as soon as it is read. None means that the device has no value for it."""
 
 
 @dataclass(frozen=True)
-class Block:
+class ReadBlock:
     """The points that one request reads."""
 
     table: Table
@@ -28,28 +28,28 @@ def measured_points(link: ModbusLink) -> dict[str, tuple[ModbusPoint, ...]]:
     return dict([*single, *link.sums.items()])
 
 
-def plan_blocks(points: Iterable[ModbusPoint], max_gap: int, max_registers: int) -> list[Block]:
+def plan_blocks(points: Iterable[ModbusPoint], max_gap: int, max_registers: int) -> list[ReadBlock]:
     """Join neighbours. A point is never parted from its other words or its scale factor."""
-    blocks: list[Block] = []
+    blocks: list[ReadBlock] = []
     for point in sorted(points, key=lambda point: (point.table, point.span.start)):
         if blocks and (last := blocks[-1]).table == point.table:
             joined = range(last.addresses.start, max(last.addresses.stop, point.span.stop))
             if point.span.start - last.addresses.stop <= max_gap and len(joined) <= max_registers:
-                blocks[-1] = Block(point.table, joined, (*last.points, point))
+                blocks[-1] = ReadBlock(point.table, joined, (*last.points, point))
                 continue
-        blocks.append(Block(point.table, point.span, (point,)))
+        blocks.append(ReadBlock(point.table, point.span, (point,)))
     return blocks
 
 
 class MapReader:
-    """Reads the points of a map. A block that fails does not cost the others."""
+    """Reads the points of a map. A block that fails does not affect the others."""
 
     def __init__(self, link: ModbusLink) -> None:
         self._terms = measured_points(link)
         points = dict.fromkeys(term for terms in self._terms.values() for term in terms)
         self._blocks = plan_blocks(points, link.max_gap, link.max_registers)
 
-    async def read(self, turn: Turn, report: Report) -> None:
+    async def read(self, session: UnitSession, report: ReportPoint) -> None:
         values: dict[ModbusPoint, float | None] = {}
         refusal = None
         queue = list(self._blocks)
@@ -57,7 +57,7 @@ class MapReader:
             while queue:
                 block = queue.pop(0)
                 try:
-                    registers = await turn.read(block.table, block.addresses)
+                    registers = await session.read(block.table, block.addresses)
                     values.update((point, decode(point, registers)) for point in block.points)
                 except RefusedError as error:
                     if len(block.points) > 1 and error.code != BUSY:
@@ -75,9 +75,9 @@ class MapReader:
         if refusal:
             raise refusal
 
-    def _split(self, block: Block) -> list[Block]:
+    def _split(self, block: ReadBlock) -> list[ReadBlock]:
         """Many devices refuse a request that touches an unused register."""
-        parts = [Block(point.table, point.span, (point,)) for point in block.points]
+        parts = [ReadBlock(point.table, point.span, (point,)) for point in block.points]
         self._blocks.remove(block)
         self._blocks += parts
         return parts

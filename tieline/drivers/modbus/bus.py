@@ -1,4 +1,4 @@
-"""All Modbus devices of a site file, read and written side by side."""
+"""The Modbus field bus: concurrent reads and writes of all Modbus devices in a site file."""
 
 import asyncio
 import logging
@@ -9,20 +9,20 @@ from typing import Any
 from tieline.clock import Clock
 from tieline.config.equipment import Equipment, Key
 from tieline.config.live import Control
-from tieline.drivers.modbus.device import Attempts, ModbusDevice
+from tieline.drivers.modbus.device import ModbusDevice, RetryState
 from tieline.drivers.modbus.endpoint import Endpoint
 from tieline.drivers.modbus.maps import resolve_links
 
 log = logging.getLogger(__name__)
 
-_LAST_CHANCE = 1.0
+_CLOSE_TIMEOUT = 1.0
 """Seconds that closing gives to fallbacks that have not arrived."""
 
-Job = asyncio.Task[None]
+IoTask = asyncio.Task[None]
 
 
 class ModbusBus:
-    """Implements `Bus`. Each device has at most one read and one write under way.
+    """The `FieldBus` for Modbus. Each device has at most one read and one write under way.
 
     `memory` holds JSON values that must outlast a restart.
     """
@@ -46,8 +46,8 @@ class ModbusBus:
             )
             for key, link in links.items()
         }
-        self._reads: dict[Key, Job] = {}
-        self._writes: dict[Key, Job] = {}
+        self._reads: dict[Key, IoTask] = {}
+        self._writes: dict[Key, IoTask] = {}
 
     @property
     def links(self) -> Mapping[Key, ModbusDevice]:
@@ -73,14 +73,16 @@ class ModbusBus:
         await _wait(prompt, timeout)
 
     async def close(self) -> None:
-        """Try once more for each fallback that is still owed, whatever the back-off."""
-        owing = {key: device for key, device in self._devices.items() if device.owes_fallback}
-        for key, device in owing.items():
+        """Try once more for each fallback that is still unsent, whatever the back-off."""
+        unsent = {
+            key: device for key, device in self._devices.items() if device.has_unsent_fallback
+        }
+        for key, device in unsent.items():
             if _is_idle(self._writes.get(key)):
                 self._writes[key] = self._start(key, device.write, device.writes)
-        await _wait([self._writes[key] for key in owing], _LAST_CHANCE)
-        for key, device in owing.items():
-            if device.owes_fallback:
+        await _wait([self._writes[key] for key in unsent], _CLOSE_TIMEOUT)
+        for key, device in unsent.items():
+            if device.has_unsent_fallback:
                 log.warning("%s: its fallback could not be written", key)
         jobs = [*self._reads.values(), *self._writes.values()]
         for job in jobs:
@@ -88,28 +90,28 @@ class ModbusBus:
         await asyncio.gather(*jobs, return_exceptions=True)
         for endpoint in self._endpoints.values():
             endpoint.close()
-        await asyncio.sleep(0)  # Sockets close on the loop's next turn.
+        await asyncio.sleep(0)  # Sockets close on the loop's next iteration.
 
     def _start(
-        self, key: Key, work: Callable[[], Coroutine[None, None, None]], attempts: Attempts
-    ) -> Job:
+        self, key: Key, work: Callable[[], Coroutine[None, None, None]], retries: RetryState
+    ) -> IoTask:
         async def guarded() -> None:
             try:
                 await work()
             except Exception as error:
                 # A defect that one device brings out must not end the control of the others.
                 reason = f"the Modbus driver failed: {error!r}"
-                if attempts.error != reason:
+                if retries.error != reason:
                     log.exception("%s: %s", key, reason)
-                attempts.error = reason
+                retries.error = reason
 
         return asyncio.create_task(guarded())
 
 
-def _is_idle(job: Job | None) -> bool:
+def _is_idle(job: IoTask | None) -> bool:
     return job is None or job.done()
 
 
-async def _wait(jobs: list[Job], timeout: float) -> None:
+async def _wait(jobs: list[IoTask], timeout: float) -> None:
     if jobs:
         await asyncio.wait(jobs, timeout=timeout)

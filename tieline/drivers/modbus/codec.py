@@ -47,16 +47,16 @@ def raw_limits(register: Register) -> tuple[float, float]:
 def pack(register: Register, raw: float) -> tuple[int, ...]:
     """The words of the nearest number that it can hold between zero and `raw`."""
     low, high = raw_limits(register)
-    reach = min(max(raw * (1 + _DIVISION_ERROR), low), high)
+    clamped = min(max(raw * (1 + _DIVISION_ERROR), low), high)
     form = _FORMATS[register.type]
     if register.type == "float64":
         data = struct.pack(form, min(max(raw, low), high) + 0.0)
     elif register.type == "float32":
-        data = struct.pack(form, reach + 0.0)  # Adding zero turns -0.0 into 0.0.
-        if abs(struct.unpack(form, data)[0]) > abs(reach):
+        data = struct.pack(form, clamped + 0.0)  # Adding zero turns -0.0 into 0.0.
+        if abs(struct.unpack(form, data)[0]) > abs(clamped):
             data = (int.from_bytes(data) - 1).to_bytes(4)
     else:
-        data = struct.pack(form, int(raw) if raw % 1 == 0 and low <= raw <= high else int(reach))
+        data = struct.pack(form, int(raw) if raw % 1 == 0 and low <= raw <= high else int(clamped))
     layout, direction = _layout(register)
     return struct.unpack(layout, data)[::direction]
 

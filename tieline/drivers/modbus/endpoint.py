@@ -62,13 +62,13 @@ class Endpoint:
         self._units: defaultdict[int, _UnitState] = defaultdict(_UnitState)
 
     @asynccontextmanager
-    async def turn(self, link: ModbusLink) -> AsyncIterator["Turn"]:
+    async def session(self, link: ModbusLink) -> AsyncIterator["UnitSession"]:
         """Wait for the line and connect, so that what is decided inside is sent at once."""
         unit = self._units[link.unit]
         async with unit.lock:
             try:
                 await self._acquire_connected(unit)
-                yield Turn(self, link, self._connections + unit.outages)
+                yield UnitSession(self, link, self._connections + unit.outages)
             finally:
                 self._release_line(unit)
 
@@ -166,7 +166,7 @@ class Endpoint:
 
 
 @dataclass(frozen=True)
-class Turn:
+class UnitSession:
     """One unit's use of the connection, for a series of reads and writes."""
 
     endpoint: Endpoint

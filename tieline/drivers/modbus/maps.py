@@ -1,4 +1,4 @@
-"""Templates, and the complete link that a `modbus` block stands for."""
+"""Device templates, and the resolution of a `modbus` block into a complete link."""
 
 from collections.abc import Mapping
 from datetime import timedelta

@@ -1,9 +1,8 @@
-"""What is wrong with a site file's Modbus links, found without touching a device."""
+"""Validation of a site file's Modbus links, without contacting a device."""
 
 from collections.abc import Iterator, Mapping
 from math import copysign, isfinite
 
-from tieline.config.devices import Storage
 from tieline.config.equipment import Equipment, Key
 from tieline.config.modbus import ModbusLink
 from tieline.config.registers import ModbusControl, Register
@@ -12,7 +11,7 @@ from tieline.drivers.modbus.codec import raw_limits
 from tieline.drivers.modbus.maps import resolve
 from tieline.drivers.modbus.modes import share_of_rating
 from tieline.drivers.modbus.protocol import WRITE_FUNCTIONS
-from tieline.drivers.modbus.sunspec.control import CONTROLLED_AS
+from tieline.drivers.modbus.sunspec.roles import sunspec_role
 from tieline.drivers.modbus.writer import written_value
 from tieline.errors import InputError
 
@@ -31,13 +30,13 @@ def link_problems(equipment: Mapping[Key, Equipment]) -> list[tuple[Key, str]]:
         except InputError as error:
             problems += [(key, problem) for problem in error.problems]
             continue
-        checks = (_needs, _writes, _timing)
+        checks = (_missing_points, _invalid_writes, _invalid_timing)
         found = dict.fromkeys(text for check in checks for text in check(item, link))
         problems += [(key, text) for text in found]
     return [*problems, *_line_conflicts(links), *_shared_setpoints(equipment, links)]
 
 
-def _needs(item: Equipment, link: ModbusLink) -> Iterator[str]:
+def _missing_points(item: Equipment, link: ModbusLink) -> Iterator[str]:
     measured = measured_points(link)
     for twice in link.points.keys() & link.sums.keys():
         yield f"{twice} is under both points and sums: keep one"
@@ -48,11 +47,11 @@ def _needs(item: Equipment, link: ModbusLink) -> Iterator[str]:
             yield f"{name} does not fit in one request: raise max_registers"
     if link.sunspec:
         return
-    if isinstance(item.spec, Storage) and "soc" not in measured:
-        yield "a store needs a soc point: add one, or name a template"
-    elif item.is_meter and "power" not in measured:
-        yield "a meter needs a power point: add one, or name a template"
-    elif not measured and not link.control:
+    missing = [point for point in item.required_points if point not in measured]
+    subject = "a meter" if item.is_meter else "a store" if item.has_soc else "it"
+    for point in missing:
+        yield f"{subject} needs a {point} point: add one, or name a template"
+    if not missing and not measured and not link.control:
         yield "the modbus block has no points: add some, or name a template"
 
 
@@ -63,11 +62,11 @@ def _written(link: ModbusLink) -> list[Register]:
 
 def is_commanded(link: ModbusLink, kind: str) -> bool:
     """As far as the site file shows: a SunSpec device may turn out to have no control."""
-    offered = link.control or (link.sunspec and kind in CONTROLLED_AS)
+    offered = link.control or (link.sunspec and sunspec_role(kind).control)
     return bool(offered) and not link.read_only
 
 
-def _writes(item: Equipment, link: ModbusLink) -> Iterator[str]:
+def _invalid_writes(item: Equipment, link: ModbusLink) -> Iterator[str]:
     for register in _written(link):
         if register.table not in WRITE_FUNCTIONS:
             yield f"{register.table} {register.address} cannot be written: use holding or coil"
@@ -90,7 +89,7 @@ def _writes(item: Equipment, link: ModbusLink) -> Iterator[str]:
 
 
 def _overflows(item: Equipment, control: ModbusControl) -> Iterator[str]:
-    """Try the release, rest and both ends of the range. An open end still has a sign."""
+    """Try the release, zero power and both ends of the range. An open end still has a sign."""
     trials = [(write, 0.0) for write in control.release]
     for power_kw in (*item.range_kw, 0.0):
         mode = control.mode_for(share_of_rating(power_kw, item))
@@ -105,7 +104,7 @@ def _overflows(item: Equipment, control: ModbusControl) -> Iterator[str]:
             )
 
 
-def _timing(_: Equipment, link: ModbusLink) -> Iterator[str]:
+def _invalid_timing(_: Equipment, link: ModbusLink) -> Iterator[str]:
     if link.watchdog and link.min_interval * 2 > link.watchdog:
         yield "min_interval leaves no time to feed the watchdog: keep it under half of watchdog"
 
@@ -132,8 +131,9 @@ def _shared_setpoints(
             for register in _written(link)
             for address in register.addresses
         ]
-        if link.sunspec and link.control is None and equipment[key].kind in CONTROLLED_AS:
-            targets.append(("the SunSpec", CONTROLLED_AS[equipment[key].kind]))
+        control = sunspec_role(equipment[key].kind).control
+        if link.sunspec and link.control is None and control:
+            targets.append(("the SunSpec", control))
         for target in targets:
             owner = owners.setdefault((link.place, link.unit, *target), key)
             if owner != key:

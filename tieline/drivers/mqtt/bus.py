@@ -1,4 +1,4 @@
-"""Meters and devices that publish their readings."""
+"""The MQTT field bus: meters and devices that publish their readings."""
 
 import asyncio
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,13 +6,12 @@ from functools import partial
 from math import isfinite, isinf
 
 from tieline.clock import Clock
-from tieline.config.devices import Storage
 from tieline.config.equipment import Equipment, Key
 from tieline.config.fields import PointName
 from tieline.config.mqtt import MqttPoint
 from tieline.drivers.link import LinkHealth, Reading
 from tieline.drivers.mqtt.connection import BrokerConnection
-from tieline.drivers.mqtt.payloads import MissingField, decode, encode, toward_zero
+from tieline.drivers.mqtt.payloads import MissingFieldError, decode, encode, toward_zero
 from tieline.drivers.mqtt.session import MqttMessage
 
 _FLAG_POINTS = ("running", "fault")
@@ -20,28 +19,30 @@ _CLOCK_SKEW_SECONDS = 5.0
 
 
 class MqttDevice:
-    """The link to one piece of equipment."""
+    """The `Link` to one piece of equipment on MQTT."""
 
     follows_power = True
 
     def __init__(self, item: Equipment, connection: BrokerConnection, clock: Clock) -> None:
-        self.controllable = item.fallback_kw is not None
+        self.controllable = item.takes_setpoint
         self._points, self._setpoint = split_points(item)
         self.points = frozenset(self._points)
         self._highest_kw = item.range_kw[1]
         self._connection, self._clock = connection, clock
         self._readings: dict[str, Reading] = {}
         self._errors = {name: f"nothing on {p.topic} yet" for name, p in self._points.items()}
-        self._wanted_kw: float | None = None
+        self._pending_kw: float | None = None
         self._write_error: str | None = None
         topics = {point.topic for point in self._points.values()}
-        self._subscriptions = [connection.subscribe(t, partial(self._hear, t)) for t in topics]
+        self._subscriptions = [
+            connection.subscribe(t, partial(self._on_message, t)) for t in topics
+        ]
 
     def readings(self) -> Mapping[str, Reading]:
         return dict(self._readings)
 
     def command(self, power_kw: float) -> None:
-        self._wanted_kw = min(power_kw, self._highest_kw)
+        self._pending_kw = min(power_kw, self._highest_kw)
 
     def fall_back(self, power_kw: float) -> None:
         self.command(power_kw)
@@ -54,7 +55,7 @@ class MqttDevice:
         return LinkHealth(read_error, self._write_error)
 
     def send(self) -> None:
-        power_kw, self._wanted_kw = self._wanted_kw, None
+        power_kw, self._pending_kw = self._pending_kw, None
         if power_kw is None or self._setpoint is None:
             return
         if not isfinite(power_kw / self._setpoint.scale):
@@ -71,14 +72,14 @@ class MqttDevice:
         while self._subscriptions:
             self._subscriptions.pop()()
 
-    def _hear(self, topic: str, message: MqttMessage) -> None:
+    def _on_message(self, topic: str, message: MqttMessage) -> None:
         for name, point in self._points.items():
             if point.topic != topic:
                 continue
             try:
                 reading = self._reading(point, message, flag=name in _FLAG_POINTS)
             except ValueError as error:
-                if name not in self._readings or not isinstance(error, MissingField):
+                if name not in self._readings or not isinstance(error, MissingFieldError):
                     self._errors[name] = f"on {topic}, {error}"
                 continue
             self._errors.pop(name, None)
@@ -98,7 +99,7 @@ class MqttDevice:
 
 
 class MqttBus:
-    """All equipment with an `mqtt` block. The connection stays its caller's to start and close."""
+    """The `FieldBus` for MQTT. Its caller starts and closes the connection."""
 
     def __init__(
         self,
@@ -147,16 +148,15 @@ def link_problems(equipment: Mapping[Key, Equipment]) -> list[tuple[Key, str]]:
 
 def _problems(item: Equipment, users: Mapping[str, list[tuple[Key, str]]]) -> Iterator[str]:
     points, setpoint = split_points(item)
-    if item.is_meter and "power" not in points:
-        yield "mqtt.points has no power: add the topic that the meter publishes it on"
-    if isinstance(item.spec, Storage) and "soc" not in points:
-        yield "mqtt.points has no soc: add the topic that the store publishes its level on"
+    for point in item.required_points:
+        if point not in points:
+            yield f"mqtt.points has no {point}: add the topic that it is published on"
     if setpoint is None:
         return
     if item.fallback_kw is None:
         yield "a meter takes no setpoint: remove mqtt.points.setpoint"
     elif isinf(item.fallback_kw):
-        yield "lifting the ceiling through mqtt.points.setpoint takes a number: add rated_kw"
+        yield "mqtt.points.setpoint needs a number to end curtailment with: add rated_kw"
     for key, name in users[setpoint.topic]:
         if (key, name) != (item.key, "setpoint"):
             yield f"the setpoint's topic also carries {name} of {key}: give it a topic of its own"

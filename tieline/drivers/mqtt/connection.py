@@ -1,4 +1,4 @@
-"""A connection to the broker that mends itself."""
+"""The connection to the MQTT broker, with automatic reconnection."""
 
 import asyncio
 import logging
@@ -22,13 +22,14 @@ Handler = Callable[[MqttMessage], object]
 _ESCAPES = str.maketrans({mark: f"%{ord(mark):02X}" for mark in "%/+#"})
 _FIRST_RETRY_SECONDS = 0.25
 _LAST_RETRY_SECONDS = 5.0
-_GOODBYE_SECONDS = 1.0
+_DISCONNECT_SECONDS = 1.0
 _REPEAT_WARNING_SECONDS = 60.0
 
 
 class BrokerConnection:
-    """Use it from one event loop only. With `announce` it keeps `PREFIX/status` up to date.
+    """An MQTT client that reconnects and resubscribes. Use it from one event loop only.
 
+    With `announce` it keeps `PREFIX/status` up to date.
     Making one raises `InputError` if the password or a certificate cannot be read.
     """
 
@@ -49,8 +50,8 @@ class BrokerConnection:
         self._session: MqttSession | None = None
         self._task: asyncio.Task[None] | None = None
         if announce:
-            self.on_connect(self._say_online)
-            self.subscribe(self.topic("status"), self._contradict_late_will)
+            self.on_connect(self._publish_online)
+            self.subscribe(self.topic("status"), self._correct_late_will)
 
     @property
     def connected(self) -> bool:
@@ -58,7 +59,7 @@ class BrokerConnection:
 
     def start(self) -> None:
         """Connect in the background, and again whenever the connection is lost."""
-        self._task = self._task or asyncio.create_task(self._stay_connected())
+        self._task = self._task or asyncio.create_task(self._keep_connected())
 
     async def close(self) -> None:
         """Deliver what was published, if that takes only a moment, and disconnect."""
@@ -67,7 +68,7 @@ class BrokerConnection:
             if announced:
                 self.publish(self.topic("status"), "offline", retain=True)
             session, self._session = self._session, None
-            await session.leave(_GOODBYE_SECONDS)
+            await session.disconnect(_DISCONNECT_SECONDS)
         if self._task is not None:
             self._task.cancel()
             await asyncio.wait([self._task])
@@ -78,7 +79,7 @@ class BrokerConnection:
         return "/".join([self._broker.prefix, *(level.translate(_ESCAPES) for level in levels)])
 
     def subscribe(self, topic: str, handler: Handler) -> Callable[[], None]:
-        """Hear a topic, or a filter with wildcards, until the returned function is called."""
+        """Subscribe to a topic or a wildcard filter, until the returned function is called."""
         handlers = self._matcher[topic] = self._handlers.setdefault(topic, [])
         handlers.append(handler)
         if self._session is not None and self.connected:
@@ -89,7 +90,7 @@ class BrokerConnection:
         """Call this after each connect, and now if there is a connection."""
         self._on_connect.append(callback)
         if self.connected:
-            self._contain(callback)
+            self._call_guarded(callback)
 
     def publish(
         self, topic: str, payload: bytes | str, *, retain: bool = False, qos: int = 1
@@ -104,12 +105,12 @@ class BrokerConnection:
         """Why the broker last refused this topic. Under MQTT 3.1.1 it need not tell."""
         return self._refusals.get(topic)
 
-    async def _stay_connected(self) -> None:
+    async def _keep_connected(self) -> None:
         delay = _FIRST_RETRY_SECONDS
         while True:
             began = self._clock.monotonic()
             try:
-                await self._stay()
+                await self._run_session()
                 self._report("the connection was lost")
             except Exception as error:
                 self._report(getattr(error, "strerror", None) or str(error))
@@ -118,20 +119,20 @@ class BrokerConnection:
             await asyncio.sleep(delay)
             delay = min(2 * delay, _LAST_RETRY_SECONDS)
 
-    async def _stay(self) -> None:
+    async def _run_session(self) -> None:
         """Version 5 comes first, because only it tells of a publish that was denied."""
         with suppress(ConnectionAbortedError):
-            return await self._stay_with(version_5=True)
-        return await self._stay_with(version_5=False)
+            return await self._run_session_with(version_5=True)
+        return await self._run_session_with(version_5=False)
 
-    async def _stay_with(self, *, version_5: bool) -> None:
+    async def _run_session_with(self, *, version_5: bool) -> None:
         session = MqttSession(
             self._broker,
             self._login,
             self._client_id,
             version_5=version_5,
             on_message=self._deliver,
-            on_verdict=self._note_verdict,
+            on_acknowledgement=self._note_acknowledgement,
         )
         if self._announce:
             session.set_will(self.topic("status"), "offline")
@@ -142,7 +143,7 @@ class BrokerConnection:
             for topic in [topic for topic, handlers in self._handlers.items() if handlers]:
                 session.subscribe(topic)
             for callback in tuple(self._on_connect):
-                self._contain(callback)
+                self._call_guarded(callback)
             await session.keep_alive()
         finally:
             self._session = None
@@ -154,16 +155,16 @@ class BrokerConnection:
             log.warning("MQTT: %s", error)
         self.error = error
 
-    def _say_online(self) -> None:
+    def _publish_online(self) -> None:
         if self._announce:
             self.publish(self.topic("status"), "online", retain=True)
 
-    def _contradict_late_will(self, message: MqttMessage) -> None:
-        """After a power cut the broker may notice the old connection's death after the restart."""
+    def _correct_late_will(self, message: MqttMessage) -> None:
+        """After a power cut the broker may send the old connection's will after the restart."""
         if message.payload == b"offline" and not message.retained:
-            self._say_online()
+            self._publish_online()
 
-    def _note_verdict(self, topic: str, refusal: str | None) -> None:
+    def _note_acknowledgement(self, topic: str, refusal: str | None) -> None:
         if refusal is None:
             self._refusals.pop(topic, None)
         elif self._refusals.get(topic) != refusal:
@@ -178,7 +179,7 @@ class BrokerConnection:
             return
         for handlers in list(self._matcher.iter_match(message.topic)):  # type: ignore[no-untyped-call]
             for handler in tuple(handlers):
-                self._contain(partial(handler, message))
+                self._call_guarded(partial(handler, message))
 
     def _limit_broken_by(self, message: MqttMessage) -> str | None:
         if len(message.payload) > self._broker.max_payload_bytes:
@@ -189,7 +190,7 @@ class BrokerConnection:
         too_fast = self._arrivals[message.topic] > self._broker.max_messages_per_second
         return "max_messages_per_second" if too_fast else None
 
-    def _contain(self, call: Callable[[], object]) -> None:
+    def _call_guarded(self, call: Callable[[], object]) -> None:
         try:
             call()
         except Exception as error:

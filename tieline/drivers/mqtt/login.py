@@ -1,4 +1,4 @@
-"""What it takes to be let in by a broker."""
+"""Credentials and TLS settings for the MQTT broker."""
 
 import ssl
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from tieline.errors import InputError
 
 @dataclass(frozen=True)
 class Login:
-    """A broker's secrets, fetched."""
+    """A broker's password and TLS context, loaded from where the site file says."""
 
     password: str | None = field(repr=False)
     tls: ssl.SSLContext | None

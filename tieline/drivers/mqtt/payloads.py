@@ -1,4 +1,4 @@
-"""Numbers in and out of payloads. A payload that cannot be read raises `ValueError`."""
+"""Decoding and encoding of MQTT payloads. A payload that cannot be read raises `ValueError`."""
 
 import json
 from collections.abc import Iterable
@@ -15,8 +15,8 @@ _FLAGS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _MILLISECONDS_FROM = 1e11
 
 
-class MissingField(ValueError):
-    """Devices that send only what has changed leave fields out."""
+class MissingFieldError(ValueError):
+    """A payload lacks the field, as with devices that send only what has changed."""
 
 
 def decode(point: MqttPoint, payload: bytes, *, flag: bool = False) -> tuple[float, float | None]:
@@ -66,7 +66,7 @@ def _find(document: Any, path: str) -> Any:
         elif isinstance(node, dict) and head in node:
             node = node[head]
         else:
-            raise MissingField(f"the payload has no field {path!r}")
+            raise MissingFieldError(f"the payload has no field {path!r}")
         if not dot:
             return node
     return node[rest]

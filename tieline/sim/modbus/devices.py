@@ -1,4 +1,4 @@
-"""Serving a site file's `modbus` blocks."""
+"""Simulated Modbus servers for a site file's `modbus` blocks."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.drivers.modbus.maps import resolve_links
 from tieline.drivers.sockets import is_loopback
 from tieline.errors import InputError
-from tieline.sim.modbus.mapped import MappedFace
+from tieline.sim.modbus.mapped import MappedRegisters
 from tieline.sim.modbus.server import ModbusServer
 from tieline.sim.modbus.sunspec import build_chain
 from tieline.sim.modbus.unit import ModbusFault, ModbusUnit, SimulatedEquipment
@@ -27,34 +27,34 @@ class ModbusDevices:
         links, clock = resolve_links(equipment), clock or Clock()
         _refuse_other_hosts(links)
         self._faults: dict[Key, ModbusFault] = {}
-        self._ports: dict[str, ModbusServer] = {}
-        self._port_of: dict[Key, ModbusServer] = {}
+        self._servers: dict[str, ModbusServer] = {}
+        self._server_of: dict[Key, ModbusServer] = {}
         chains: defaultdict[ModbusUnit, list[tuple[Equipment, ModbusLink, SunSpec]]] = defaultdict(
             list
         )
         for key, link in links.items():
-            port = self._port_of[key] = self._ports.setdefault(link.place, ModbusServer(link))
-            unit = port.units.setdefault(link.unit, ModbusUnit(plant, self._faults))
-            unit.faces.append(MappedFace(equipment[key], link, unit.registers, plant, clock))
+            server = self._server_of[key] = self._servers.setdefault(link.place, ModbusServer(link))
+            unit = server.units.setdefault(link.unit, ModbusUnit(plant, self._faults))
+            unit.devices.append(MappedRegisters(equipment[key], link, unit.registers, plant, clock))
             if link.sunspec:
                 chains[unit].append((equipment[key], link, link.sunspec))
         for unit, members in chains.items():
-            unit.faces += build_chain(members, unit.registers["holding"], plant, clock)
+            unit.devices += build_chain(members, unit.registers["holding"], plant, clock)
 
     async def start(self) -> None:
         try:
-            for port in self._ports.values():
-                await port.apply_faults()
+            for server in self._servers.values():
+                await server.apply_faults()
         except BaseException:
             await self.close()
             raise
 
     async def close(self) -> None:
-        for port in self._ports.values():
-            await port.close()
-            for unit in port.units.values():
-                for face in unit.faces:
-                    face.stop()
+        for server in self._servers.values():
+            await server.close()
+            for unit in server.units.values():
+                for device in unit.devices:
+                    device.stop()
 
     async def set_fault(self, key: Key, fault: ModbusFault | str | None) -> None:
         """Make one device fail in this way, or work again."""
@@ -62,7 +62,7 @@ class ModbusDevices:
             self._faults.pop(key, None)
         else:
             self._faults[key] = ModbusFault(fault)
-        await self._port_of[key].apply_faults()
+        await self._server_of[key].apply_faults()
 
 
 def _refuse_other_hosts(links: Mapping[Key, ModbusLink]) -> None:

@@ -10,11 +10,11 @@ from tieline.config.registers import ModbusPoint, ModbusWrite, Mode, Register, T
 from tieline.drivers.modbus import codec, protocol
 from tieline.drivers.modbus.blocks import measured_points
 from tieline.drivers.modbus.modes import release_mode
-from tieline.sim.modbus.unit import Registers, SimulatedEquipment, Timer
+from tieline.sim.modbus.unit import Registers, SimulatedEquipment, WatchdogTimer
 
 
-class MappedFace:
-    """It is in the mode whose constants its registers hold."""
+class MappedRegisters:
+    """The registers of a mapped device. It is in the mode whose constants they hold."""
 
     def __init__(
         self,
@@ -28,50 +28,61 @@ class MappedFace:
         self._equipment, self._link, self._plant = equipment, link, plant
         self._registers = registers
         self._terms = measured_points(link)
-        self._timer = Timer(clock, self._lapse)
+        self._timer = WatchdogTimer(clock, self._on_watchdog_expiry)
         self._watchdog = link.watchdog.total_seconds() if link.watchdog else None
         self._is_fed = link.heartbeat is None
-        self._last_beat: float | None = None
+        self._last_heartbeat: float | None = None
         writes = link.control.writes if link.control else ()
-        self._commands = {(w.table, address) for w in writes for address in w.addresses}
-        self._beats: set[tuple[Table, int]] = set()
+        self._command_addresses = {(w.table, address) for w in writes for address in w.addresses}
+        self._heartbeat_addresses: set[tuple[Table, int]] = set()
         points = [*writes, *(term for terms in self._terms.values() for term in terms)]
-        self._own = {(point.table, address) for point in points for address in point.span}
-        if beat := link.heartbeat:
-            self._beats = {(beat.table, address) for address in beat.addresses}
-            self._own |= self._beats
-            if beat.echo is not None:
-                self._own.add((beat.table, beat.echo))
+        self._addresses = {(point.table, address) for point in points for address in point.span}
+        if heartbeat := link.heartbeat:
+            self._heartbeat_addresses = {
+                (heartbeat.table, address) for address in heartbeat.addresses
+            }
+            self._addresses |= self._heartbeat_addresses
+            if heartbeat.echo is not None:
+                self._addresses.add((heartbeat.table, heartbeat.echo))
                 self._advance_echo()
-        for table, address in self._own:
+        for table, address in self._addresses:
             registers[table].setdefault(address, 0)
 
     def owns(self, table: Table, addresses: range) -> bool:
-        return any((table, address) in self._own for address in addresses)
+        return any((table, address) in self._addresses for address in addresses)
 
-    def show(self, points: Mapping[str, float], addresses: range) -> None:
+    def update_readings(self, points: Mapping[str, float], addresses: range) -> None:
         for name, terms in self._terms.items():
             rest = points.get(name, 0.0)
             for term in terms:
                 self._put(term, self._raw(term, rest))
                 rest -= codec.decode(term, self._registers[term.table]) or 0.0
 
-    def refusal(self, table: Table, words: Mapping[int, int]) -> int | None:
-        writable = any((table, address) in self._commands | self._beats for address in words)
+    def write_exception(self, table: Table, words: Mapping[int, int]) -> int | None:
+        writable = any(
+            (table, address) in self._command_addresses | self._heartbeat_addresses
+            for address in words
+        )
         return None if writable else protocol.ILLEGAL_ADDRESS
 
-    def obey(self, table: Table, addresses: range) -> None:
+    def apply_write(self, table: Table, addresses: range) -> None:
         written = {(table, address) for address in addresses}
-        if self._link.heartbeat is None or (written & self._beats and self._take_beat()):
+        if self._link.heartbeat is None or (
+            written & self._heartbeat_addresses and self._accept_heartbeat()
+        ):
             self._is_fed = True
             self._timer.restart(self._watchdog)
-        if self._is_fed and written & self._commands and (power := self._asked_kw()) is not None:
+        if (
+            self._is_fed
+            and written & self._command_addresses
+            and (power := self._commanded_kw()) is not None
+        ):
             self._plant.command(self.key, power)
 
     def stop(self) -> None:
         self._timer.restart(None)
 
-    def _lapse(self) -> None:
+    def _on_watchdog_expiry(self) -> None:
         self._is_fed = self._link.heartbeat is None
         self._plant.command(self.key, self._equipment.fallback_kw or 0.0)
 
@@ -89,31 +100,31 @@ class MappedFace:
         words = codec.pack_nearest(register, raw)
         self._registers[register.table].update(zip(register.addresses, words, strict=True))
 
-    def _take_beat(self) -> bool:
-        beat = self._link.heartbeat
-        assert beat is not None
-        value, last = self._get(beat), self._last_beat
-        self._last_beat = value
-        if beat.echo is None:
+    def _accept_heartbeat(self) -> bool:
+        heartbeat = self._link.heartbeat
+        assert heartbeat is not None
+        value, last = self._get(heartbeat), self._last_heartbeat
+        self._last_heartbeat = value
+        if heartbeat.echo is None:
             return value != last
-        is_right = value == self._get(beat.model_copy(update={"address": beat.echo}))
+        is_right = value == self._get(heartbeat.model_copy(update={"address": heartbeat.echo}))
         if is_right:
             self._advance_echo()
         return is_right
 
     def _advance_echo(self) -> None:
-        beat = self._link.heartbeat
-        assert beat is not None
-        counter = beat.model_copy(update={"address": beat.echo})
+        heartbeat = self._link.heartbeat
+        assert heartbeat is not None
+        counter = heartbeat.model_copy(update={"address": heartbeat.echo})
         self._put(counter, (self._get(counter) + 1) % (codec.raw_limits(counter)[1] + 1))
 
-    def _asked_kw(self) -> float | None:
+    def _commanded_kw(self) -> float | None:
         """None while the registers are between two modes."""
         control = self._link.control
         assert control is not None
         release = release_mode(control)
         if release.name == "release" and release.writes and self._holds(release.writes):
-            return inf if self._equipment.is_renewable else 0.0
+            return inf if self._equipment.setpoint_is_curtailment_limit else 0.0
         held = (mode for mode in control.modes if self._holds(mode.writes))
         return next((self._power_in(mode) for mode in held), None)
 

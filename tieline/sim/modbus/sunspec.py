@@ -9,15 +9,18 @@ from tieline.config.modbus import ModbusLink, SunSpec
 from tieline.config.registers import Table
 from tieline.drivers.modbus import protocol
 from tieline.drivers.modbus.sunspec.models import DC_INPUTS, END, INVERTERS, MARKER, METERS
-from tieline.sim.modbus.sunspec_control import FUNCTIONS
-from tieline.sim.modbus.sunspec_model import LiveModel
-from tieline.sim.modbus.unit import Face, SimulatedEquipment, Timer
+from tieline.drivers.modbus.sunspec.roles import SunSpecRole, sunspec_role
+from tieline.sim.modbus.sunspec_control import BATTERY_FUNCTIONS, LIMIT_FUNCTIONS
+from tieline.sim.modbus.sunspec_model import SimulatedModel
+from tieline.sim.modbus.unit import DeviceRegisters, SimulatedEquipment, WatchdogTimer
 
 _UNRATED_WATTS = 10e6
-_ROLES: dict[str, tuple[tuple[int, ...], ...]] = {
-    "meter": ((203, *METERS),),
-    "generator": ((103, *INVERTERS, 701), (123, 704)),
-    "battery": ((701, 802, *INVERTERS), (704, 124), (713, 802, 124)),
+_GENERATOR = ((103, *INVERTERS, 701), (123, 704))
+_ROLES: dict[SunSpecRole, tuple[tuple[int, ...], ...]] = {
+    SunSpecRole.METER: ((203, *METERS),),
+    SunSpecRole.INVERTER: _GENERATOR,
+    SunSpecRole.MONITORED: _GENERATOR,
+    SunSpecRole.BATTERY: ((701, 802, *INVERTERS), (704, 124), (713, 802, 124)),
 }
 """For each role, the models that can do each of its jobs. The first is the default."""
 _NAMEPLATES = {123: (120, 121), 704: (702,)}
@@ -38,30 +41,29 @@ def build_chain(
     registers: dict[int, int],
     plant: SimulatedEquipment,
     clock: Clock,
-) -> Iterator[Face]:
+) -> Iterator[DeviceRegisters]:
     """Lay out one unit's models, for all the equipment that shares it."""
     base = next((options.base for *_, options in members if options.base is not None), 40000)
     registers.update(enumerate(MARKER, base))
-    common = LiveModel(1, base + len(MARKER), registers)
+    common = SimulatedModel(1, base + len(MARKER), registers)
     common.set_text("Mn", "Tieline")
     common.set_text("Md", f"Simulated {members[0][0].kind}")
     common.set_text("SN", str(members[0][0].key))
     address, inputs = common.end, None
     for equipment, link, options in sorted(members, key=lambda member: member[2].instance):
         models = {}
-        for model_id in _model_ids(equipment.kind, link, options):
+        for model_id in _model_ids(sunspec_role(equipment.kind), link, options):
             if model_id == DC_INPUTS and inputs:
                 models[model_id] = inputs
                 continue
-            models[model_id] = LiveModel(model_id, address, registers)
+            models[model_id] = SimulatedModel(model_id, address, registers)
             address = models[model_id].end
         inputs = models.get(DC_INPUTS, inputs)
-        yield SunSpecFace(equipment, options, models, range(base, common.end), plant, clock)
+        yield SunSpecRegisters(equipment, options, models, range(base, common.end), plant, clock)
     registers.update({address: END, address + 1: 0})
 
 
-def _model_ids(kind: str, link: ModbusLink, options: SunSpec) -> list[int]:
-    role = {"grid": "meter", "load": "meter", "battery": "battery"}.get(kind, "generator")
+def _model_ids(role: SunSpecRole, link: ModbusLink, options: SunSpec) -> list[int]:
     ids = [next((m for m in job if m in options.models), job[0]) for job in _ROLES[role]]
     if 124 in ids and not {713, 802} & set(options.models):
         ids = [model_id for model_id in ids if model_id != 713]
@@ -77,14 +79,14 @@ def _exponent(value: float, largest: int) -> int:
     return min(max(ceil(log10(max(abs(value), 1.0) / largest)), 0), 10)
 
 
-class SunSpecFace:
+class SunSpecRegisters:
     """One piece of equipment's models, and the control function among them."""
 
     def __init__(
         self,
         equipment: Equipment,
         options: SunSpec,
-        models: Mapping[int, LiveModel],
+        models: Mapping[int, SimulatedModel],
         head: range,
         plant: SimulatedEquipment,
         clock: Clock,
@@ -97,14 +99,15 @@ class SunSpecFace:
         watts = 1000 * rating if isfinite(rating) else _UNRATED_WATTS
         self._exponent = _exponent(watts, 30_000)
         self._rating_watts = ceil(watts / 10**self._exponent) * 10**self._exponent
-        self._timer = Timer(clock, self._revert)
+        self._timer = WatchdogTimer(clock, self._revert)
         for model in models.values():
             for name in ("WRtg", "WMax", "WMaxRtg", "WChaMax"):
                 model.set(name, self._rating_watts, self._exponent)
             capacity = 1000 * getattr(equipment.spec, "capacity_kwh", 0.0)
             if capacity:
                 model.set("WHRtg", capacity, _exponent(capacity, 60_000))
-        functions = FUNCTIONS["battery" if equipment.kind == "battery" else "generator"]
+        is_battery = sunspec_role(equipment.kind) is SunSpecRole.BATTERY
+        functions = BATTERY_FUNCTIONS if is_battery else LIMIT_FUNCTIONS
         self._function = next(
             (kind(models[model_id]) for model_id, kind in functions.items() if model_id in models),
             None,
@@ -114,14 +117,14 @@ class SunSpecFace:
         touches = (s.start < addresses.stop and addresses.start < s.stop for s in self._spans)
         return table == "holding" and any(touches)
 
-    def show(self, points: Mapping[str, float], addresses: range) -> None:
+    def update_readings(self, points: Mapping[str, float], addresses: range) -> None:
         watts = 1000 * points.get("power", 0.0)
         exponent = max(self._exponent, _exponent(watts, 32_767))
         for model_id, model in self._models.items():
             if model.end <= addresses.start or addresses.stop <= model.address:
                 continue
             if model_id == DC_INPUTS:
-                self._show_inputs(model, watts, exponent)
+                self._update_dc_inputs(model, watts, exponent)
                 continue
             flipped = model_id in METERS and self._options.meter_positive == "export"
             model.set("W", -watts if flipped else watts, exponent)
@@ -135,12 +138,12 @@ class SunSpecFace:
                 if (name, model_id) != ("St", 701):
                     model.set(name, codes[state])
 
-    def refusal(self, table: Table, words: Mapping[int, int]) -> int | None:
+    def write_exception(self, table: Table, words: Mapping[int, int]) -> int | None:
         if self._function is None or not self._function.model.is_writable(words):
             return protocol.ILLEGAL_ADDRESS
         return None if self._function.accepts(words) else protocol.ILLEGAL_VALUE
 
-    def obey(self, table: Table, addresses: range) -> None:
+    def apply_write(self, table: Table, addresses: range) -> None:
         assert self._function is not None
         self._timer.restart(self._function.revert_seconds())
         self._plant.command(self.key, self._function.power_kw(self._rating_watts / 1000))
@@ -153,7 +156,7 @@ class SunSpecFace:
         self._function.revert()
         self._plant.command(self.key, self._function.power_kw(self._rating_watts / 1000))
 
-    def _show_inputs(self, model: LiveModel, watts: float, exponent: int) -> None:
+    def _update_dc_inputs(self, model: SimulatedModel, watts: float, exponent: int) -> None:
         """All power goes to the first input of its sign. Inputs share one scale factor."""
         exponent = max(exponent, int(model.get("DCW_SF") or 0))
         for number in self._options.dc_inputs:

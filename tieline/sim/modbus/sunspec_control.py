@@ -1,14 +1,14 @@
-"""How a simulated SunSpec device reads its control registers, and what its timers do."""
+"""The control functions of a simulated SunSpec device, with their revert timers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import inf
 from typing import ClassVar
 
-from tieline.sim.modbus.sunspec_model import LiveModel
+from tieline.sim.modbus.sunspec_model import SimulatedModel
 
 
-class Function(ABC):
+class ControlFunction(ABC):
     """A control function. Its timer runs only while it is enabled."""
 
     enable: ClassVar[str]
@@ -17,7 +17,7 @@ class Function(ABC):
     on_revert: ClassVar[Mapping[str, str]] = {}
     """The points that take the value of another when the timer ends."""
 
-    def __init__(self, model: LiveModel) -> None:
+    def __init__(self, model: SimulatedModel) -> None:
         self.model = model
         for name, value in {self.enable: 0, self.timer: 0, **self.at_start}.items():
             model.set(name, value)
@@ -40,7 +40,9 @@ class Function(ABC):
         return self.model.get(name) or 0.0
 
 
-class Limit123(Function):
+class Limit123(ControlFunction):
+    """The curtailment limit of model 123."""
+
     enable, timer = "WMaxLim_Ena", "WMaxLimPct_RvrtTms"
     at_start: ClassVar = {
         "WMaxLimPct_SF": -2,
@@ -55,6 +57,8 @@ class Limit123(Function):
 
 
 class Limit704(Limit123):
+    """The curtailment limit of model 704."""
+
     enable, timer = "WMaxLimPctEna", "WMaxLimPctRvrtTms"
     at_start: ClassVar = {
         "WMaxLimPct_SF": -2,
@@ -65,7 +69,9 @@ class Limit704(Limit123):
     on_revert: ClassVar = {"WMaxLimPct": "WMaxLimPctRvrt", "WMaxLimPctEna": "WMaxLimPctEnaRvrt"}
 
 
-class Setpoint704(Function):
+class Setpoint704(ControlFunction):
+    """The active power setpoint of model 704."""
+
     enable, timer = "WSetEna", "WSetRvrtTms"
     on_revert: ClassVar = {"WSet": "WSetRvrt", "WSetPct": "WSetPctRvrt", "WSetEna": "WSetEnaRvrt"}
     at_start: ClassVar = {"WSet_SF": 0, "WSetPct_SF": -2, "WSetMod": 0} | dict.fromkeys(
@@ -79,8 +85,8 @@ class Setpoint704(Function):
         return self._get("WSet") / 1000 if in_watts else self._get("WSetPct") / 100 * rating_kw
 
 
-class Window124(Function):
-    """The battery stays as near to rest as its window allows."""
+class Window124(ControlFunction):
+    """The charge and discharge limits of model 124. The power stays as near 0 as they allow."""
 
     enable, timer = "StorCtl_Mod", "InOutWRte_RvrtTms"
     at_start: ClassVar = {"InOutWRte_SF": -2, "OutWRte": 100, "InWRte": 100, "ChaGriSet": 0}
@@ -100,7 +106,5 @@ class Window124(Function):
         return percent / 100 * rating_kw if percent > 0 or self._get("ChaGriSet") else 0.0
 
 
-FUNCTIONS: dict[str, dict[int, type[Function]]] = {
-    "generator": {123: Limit123, 704: Limit704},
-    "battery": {704: Setpoint704, 124: Window124},
-}
+LIMIT_FUNCTIONS: dict[int, type[ControlFunction]] = {123: Limit123, 704: Limit704}
+BATTERY_FUNCTIONS: dict[int, type[ControlFunction]] = {704: Setpoint704, 124: Window124}

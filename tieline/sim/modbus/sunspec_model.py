@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 from tieline.config.registers import Register
 from tieline.drivers.modbus import codec
-from tieline.drivers.modbus.sunspec.models import NUMBERS, SunSpecModel, Values, layout
+from tieline.drivers.modbus.sunspec.models import NUMBERS, ModelValues, SunSpecModel, layout
 
 _NOT_A_NUMBER = b"\x7f\xc0\0\0"
 _REGISTERS = {name: Register(address=0, type=number) for name, (number, _) in NUMBERS.items()}
 
 
-class LiveModel:
-    """Each point is "not implemented" until it is set."""
+class SimulatedModel:
+    """A model in simulated registers. Each point is "not implemented" until it is set."""
 
     def __init__(self, model_id: int, address: int, registers: dict[int, int]) -> None:
         self._fields, self._registers = layout(model_id), registers
@@ -36,7 +36,7 @@ class LiveModel:
         needed = (at for part in parts for at in self._model.addresses(part))
         words = {at - self.address: self._registers[at] for at in needed}
         words.update((at - self.address, word) for at, word in changes)
-        return Values(self._model, words).get(name)
+        return ModelValues(self._model, words).get(name)
 
     def set(self, name: str, value: float, exponent: int | None = None) -> None:
         """Set a point if the model has it, and its scale factor if one is given."""

@@ -26,7 +26,7 @@ class ModbusFault(StrEnum):
     HANG = "hang"
     """It takes requests, and neither obeys nor answers."""
     NONSENSE = "nonsense"
-    """It reports power and levels far out of range."""
+    """It reports power and state of charge far out of range."""
     GARBAGE = "garbage"
     """It answers with bytes that are no frame."""
     IGNORE_WRITES = "ignore_writes"
@@ -39,30 +39,30 @@ class SimulatedEquipment(Protocol):
     def read(self, key: Key) -> Mapping[str, float]: ...
 
     def command(self, key: Key, power_kw: float) -> None:
-        """Infinity lifts a generator's ceiling."""
+        """Infinity lifts a curtailment limit."""
 
 
-class Face(Protocol):
-    """The registers through which one piece of equipment shows itself."""
+class DeviceRegisters(Protocol):
+    """The register interface of one piece of equipment within a unit."""
 
     key: Key
 
     def owns(self, table: Table, addresses: range) -> bool:
         """Whether any of these addresses is its own."""
 
-    def show(self, points: Mapping[str, float], addresses: range) -> None:
+    def update_readings(self, points: Mapping[str, float], addresses: range) -> None:
         """Put these measurements into the registers, at least into those about to be read."""
 
-    def refusal(self, table: Table, words: Mapping[int, int]) -> int | None:
+    def write_exception(self, table: Table, words: Mapping[int, int]) -> int | None:
         """The exception code for a write that it does not take."""
 
-    def obey(self, table: Table, addresses: range) -> None:
+    def apply_write(self, table: Table, addresses: range) -> None:
         """Act on registers that were just written."""
 
     def stop(self) -> None: ...
 
 
-class Timer:
+class WatchdogTimer:
     """A device's watchdog, running in plant time."""
 
     def __init__(self, clock: Clock, on_expiry: Callable[[], None]) -> None:
@@ -78,47 +78,51 @@ class Timer:
 
 
 class ModbusUnit:
-    """Unused registers read as 0, unless a request touches nothing else."""
+    """A simulated unit id. Unused registers read as 0, unless a request touches nothing else."""
 
     def __init__(self, plant: SimulatedEquipment, faults: Mapping[Key, ModbusFault]) -> None:
         self._plant, self._faults = plant, faults
         self.registers: Registers = {table: {} for table in protocol.READ_FUNCTIONS}
-        self.faces: list[Face] = []
+        self.devices: list[DeviceRegisters] = []
 
     @property
     def is_dropped(self) -> bool:
-        return all(self._faults.get(face.key) == ModbusFault.DROP for face in self.faces)
+        return all(self._faults.get(device.key) == ModbusFault.DROP for device in self.devices)
 
     def faults(self, request: Request) -> set[ModbusFault | None]:
         """The faults of the equipment that a request touches, or else of the whole unit."""
-        return {self._faults.get(face.key) for face in self._touched(request) or self.faces}
+        return {self._faults.get(device.key) for device in self._touched(request) or self.devices}
 
     def serve(self, request: Request) -> list[int]:
-        table, faces = TABLES[request.function], self._touched(request)
-        if not faces:
+        table, devices = TABLES[request.function], self._touched(request)
+        if not devices:
             raise RefusedError(request, protocol.ILLEGAL_ADDRESS)
         addresses = range(request.address, request.address + request.size)
         if request.words:
-            self._write(request, faces, dict(zip(addresses, request.words, strict=True)))
+            self._write(request, devices, dict(zip(addresses, request.words, strict=True)))
             return list(request.words)
-        for face in faces:
-            points = self._plant.read(face.key)
-            if self._faults.get(face.key) == ModbusFault.NONSENSE:
+        for device in devices:
+            points = self._plant.read(device.key)
+            if self._faults.get(device.key) == ModbusFault.NONSENSE:
                 points = {**points, "power": 1e12, "soc": 1e12}
-            face.show(points, addresses)
+            device.update_readings(points, addresses)
         return [self.registers[table].get(address, 0) for address in addresses]
 
-    def _touched(self, request: Request) -> list[Face]:
+    def _touched(self, request: Request) -> list[DeviceRegisters]:
         addresses = range(request.address, request.address + request.size)
-        return [face for face in self.faces if face.owns(TABLES[request.function], addresses)]
+        return [
+            device for device in self.devices if device.owns(TABLES[request.function], addresses)
+        ]
 
-    def _write(self, request: Request, faces: list[Face], words: dict[int, int]) -> None:
+    def _write(
+        self, request: Request, devices: list[DeviceRegisters], words: dict[int, int]
+    ) -> None:
         table = TABLES[request.function]
-        codes = {face: face.refusal(table, words) for face in faces}
-        takers = [face for face, code in codes.items() if code is None]
-        if not takers:
+        codes = {device: device.write_exception(table, words) for device in devices}
+        accepting = [device for device, code in codes.items() if code is None]
+        if not accepting:
             raise RefusedError(request, max(code or 0 for code in codes.values()))
         if ModbusFault.IGNORE_WRITES not in self.faults(request):
             self.registers[table].update(words)
-            for face in takers:
-                face.obey(table, range(request.address, request.address + request.size))
+            for device in accepting:
+                device.apply_write(table, range(request.address, request.address + request.size))

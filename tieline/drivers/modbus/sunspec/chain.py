@@ -1,4 +1,4 @@
-"""Walking a device's chain of models, and reading from them."""
+"""SunSpec model discovery, and reads from the discovered models."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,20 +6,20 @@ from functools import lru_cache
 
 from tieline.config.modbus import SunSpec
 from tieline.config.registers import MOST_REGISTERS
-from tieline.drivers.modbus.endpoint import Turn
+from tieline.drivers.modbus.endpoint import UnitSession
 from tieline.drivers.modbus.protocol import BUSY, ModbusError, NoAnswerError, RefusedError
-from tieline.drivers.modbus.sunspec.models import END, MARKER, SunSpecModel, Values
+from tieline.drivers.modbus.sunspec.models import END, MARKER, ModelValues, SunSpecModel
 
 _BASES = (40000, 0, 50000)
 _MOST_MODELS = 200
 
 
-class MovedError(ModbusError):
+class ModelMovedError(ModbusError):
     """A model is no longer where it was found."""
 
 
 @dataclass(frozen=True)
-class Chain:
+class ModelChain:
     """The models of one unit."""
 
     base: int
@@ -31,24 +31,24 @@ class Chain:
         return [model for model_id in ranked for model in self.models if model.id == model_id]
 
 
-async def discover(turn: Turn, base: int | None) -> Chain:
+async def discover(session: UnitSession, base: int | None) -> ModelChain:
     """Find the marker, and follow the lengths that the device gives."""
-    base = await _find_marker(turn, _BASES if base is None else (base,))
+    base = await _find_marker(session, _BASES if base is None else (base,))
     models: list[SunSpecModel] = []
     address = base + len(MARKER)
     while address < 0xFFFF and len(models) < _MOST_MODELS:
-        header = await _read_pair(turn, address)
+        header = await _read_pair(session, address)
         # Not every device ends its chain with the end marker.
         if header is None or header[0] in (END, 0) or address + 2 + header[1] > 0x10000:
             break
         models.append(SunSpecModel(header[0], address, header[1]))
         address = models[-1].end
-    return Chain(base, tuple(models))
+    return ModelChain(base, tuple(models))
 
 
-async def _find_marker(turn: Turn, bases: Sequence[int]) -> int:
+async def _find_marker(session: UnitSession, bases: Sequence[int]) -> int:
     for base in bases:
-        if base < 0xFFFF and await _read_pair(turn, base) == MARKER:
+        if base < 0xFFFF and await _read_pair(session, base) == MARKER:
             return base
     raise ModbusError(
         f"no SunSpec marker at address {' or '.join(map(str, bases))}: "
@@ -56,9 +56,9 @@ async def _find_marker(turn: Turn, bases: Sequence[int]) -> int:
     )
 
 
-async def _read_pair(turn: Turn, address: int) -> tuple[int, ...] | None:
+async def _read_pair(session: UnitSession, address: int) -> tuple[int, ...] | None:
     try:
-        return tuple(await turn.read_words("holding", range(address, address + 2)))
+        return tuple(await session.read_words("holding", range(address, address + 2)))
     except RefusedError as error:
         if error.code == BUSY:
             raise NoAnswerError(str(error)) from None
@@ -67,13 +67,15 @@ async def _read_pair(turn: Turn, address: int) -> tuple[int, ...] | None:
 
 @lru_cache(maxsize=1024)
 def _span(model: SunSpecModel, names: tuple[str, ...]) -> range:
-    stop = max(model.address + 2, *(model.reach(name) or 0 for name in names))
+    stop = max(model.address + 2, *(model.end_of(name) or 0 for name in names))
     return range(model.address, min(stop, model.address + MOST_REGISTERS))
 
 
-async def read_model(turn: Turn, model: SunSpecModel, names: tuple[str, ...]) -> Values:
+async def read_model(
+    session: UnitSession, model: SunSpecModel, names: tuple[str, ...]
+) -> ModelValues:
     """Read points together with their scale factors and the model's header, in one request."""
-    words = await turn.read_words("holding", _span(model, names))
+    words = await session.read_words("holding", _span(model, names))
     if words[:2] != [model.id, model.length]:
-        raise MovedError(f"SunSpec model {model.id} is no longer at address {model.address}")
-    return Values(model, dict(enumerate(words)))
+        raise ModelMovedError(f"SunSpec model {model.id} is no longer at address {model.address}")
+    return ModelValues(model, dict(enumerate(words)))

@@ -41,7 +41,7 @@ _MOST_DC_INPUTS = 5
 
 
 @dataclass(frozen=True)
-class Field:
+class ModelPoint:
     """A point of a model. Its offset counts from the model's id."""
 
     offset: int
@@ -52,7 +52,7 @@ class Field:
 
 
 @cache
-def layout(model_id: int) -> dict[str, Field]:
+def layout(model_id: int) -> dict[str, ModelPoint]:
     """A model's points, from pysunspec2's definitions. Those of DC input 2 end in `.2`."""
     text = (files("sunspec2") / "models" / "json" / f"model_{model_id}.json").read_bytes()
     group = json.loads(text)["group"]
@@ -63,14 +63,14 @@ def layout(model_id: int) -> dict[str, Field]:
     fields, offset = {}, 0
     for name, point in named:
         writable = point.get("access") == "RW"
-        fields[name] = Field(offset, point["size"], point["type"], point.get("sf"), writable)
+        fields[name] = ModelPoint(offset, point["size"], point["type"], point.get("sf"), writable)
         offset += point["size"]
     return fields
 
 
 @dataclass(frozen=True)
 class SunSpecModel:
-    """A model in a device. Its length is the device's word, and may cut points off."""
+    """A model in a device. Its length is as the device reports it, and may cut points off."""
 
     id: int
     address: int
@@ -84,7 +84,7 @@ class SunSpecModel:
         field = layout(self.id)[name]
         return range(self.address + field.offset, self.address + field.offset + field.size)
 
-    def reach(self, name: str) -> int | None:
+    def end_of(self, name: str) -> int | None:
         """The address after a point and its scale factor, or None if the model lacks either."""
         if (field := layout(self.id).get(name)) is None:
             return None
@@ -105,7 +105,7 @@ def _point(model_id: int, name: str) -> ModbusPoint:
 
 
 @dataclass(frozen=True)
-class Values:
+class ModelValues:
     """A model's registers, by offset, as one answer gave them."""
 
     model: SunSpecModel
