@@ -48,7 +48,8 @@ def batteries(keys: dict[str, Any], ports: int) -> dict[Key, Equipment]:
     equipment = {}
     for number in range(DEVICES):
         port = probes[number % ports].getsockname()[1]
-        link = {"host": "127.0.0.1", "port": port, "unit": number + 1, **keys}
+        # On a busy machine the usual timeout would add reconnects to the cost.
+        link = {"host": "127.0.0.1", "port": port, "unit": number + 1, "timeout": "1min", **keys}
         battery = Battery.model_validate({**ratings, "modbus": link})
         key = Key("site", f"battery{number}")
         equipment[key] = Equipment(key, "battery", battery, battery.range_kw, 0.0)

@@ -5,7 +5,7 @@ import pytest
 import yaml
 from pytest import approx
 
-from tests.support.modbus import Scripted, item, rig
+from tests.support.modbus import Scripted, item, open_bus
 from tests.support.needs import free_port, shared
 from tests.support.sunspec import chain, dump, inverter, limit_123, model, storage_124
 
@@ -51,7 +51,7 @@ async def test_the_printed_block_works_when_pasted(cli):
     assert block["rated_kw"] == 8
     async with Scripted(registers) as device:
         pasted = item(block.pop("type"), block.pop("modbus") | {"port": device.port}, **block)
-        async with rig(pasted) as site:
+        async with open_bus(pasted) as site:
             assert (await site.read())["power"] == 2.5
 
 

@@ -4,7 +4,8 @@ import asyncio
 import time
 from contextlib import asynccontextmanager
 
-from tests.support.needs import free_port, tool
+from tests.support.needs import tool
+from tests.support.ports import reserved_port
 from tieline.clock import Clock
 from tieline.config.mqtt import Broker
 from tieline.drivers.mqtt import BrokerConnection
@@ -14,7 +15,7 @@ from tieline.sim import broker
 def mosquitto(folder, *settings):
     """Use it in `with`. It has `port`, `stop()`, `start()` and `process`."""
     tool("mosquitto")
-    return broker.mosquitto(folder, free_port(), settings or ["allow_anonymous true"])
+    return broker.mosquitto(folder, reserved_port(), settings or ["allow_anonymous true"])
 
 
 async def until(condition, seconds=30):
@@ -27,9 +28,9 @@ async def until(condition, seconds=30):
 
 
 @asynccontextmanager
-async def client(port, *, announce=False, wait=True, **keys):
+async def client(port, *, announce=False, wait=True, clock=None, **keys):
     """A `BrokerConnection` to the broker on this port, with these keys of the `mqtt` block."""
-    connection = BrokerConnection(Broker(port=port, **keys), Clock(), announce=announce)
+    connection = BrokerConnection(Broker(port=port, **keys), clock or Clock(), announce=announce)
     connection.start()
     try:
         await until(lambda: connection.connected or not wait)

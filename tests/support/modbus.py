@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 
+from tests.support.ports import reserved_port
 from tieline.clock import Clock
 from tieline.config.devices import AnyDevice
 from tieline.config.equipment import Equipment, Key
@@ -35,7 +36,7 @@ BATTERY_POINTS = {
 
 
 def item(kind, modbus, name=None, **keys):
-    """One piece of equipment. A store or an array is rated 10 kW unless `keys` say otherwise."""
+    """One piece of equipment. A battery or PV array is rated 10 kW unless `keys` say otherwise."""
     key = Key("site", name or kind)
     modbus = modbus if "serial" in modbus else {"host": "127.0.0.1", **modbus}
     if kind == "grid":
@@ -57,8 +58,8 @@ def fast_clock(speed):
 
 
 @dataclass(frozen=True)
-class HandClock(Clock):
-    """Moves only when told to."""
+class ManualClock(Clock):
+    """A clock that moves only when it is advanced."""
 
     seconds: list = None
 
@@ -76,8 +77,8 @@ class HandClock(Clock):
         return Clock(start=1_750_032_000 + self.seconds[0], speed=0).now()
 
 
-class Rig:
-    """A bus, turned by hand as the daemon would turn it."""
+class BusHarness:
+    """A bus that a test polls and flushes as the daemon's control cycle would."""
 
     def __init__(self, bus):
         self.bus = bus
@@ -118,11 +119,11 @@ class Rig:
 
 
 @asynccontextmanager
-async def rig(*items, clock=None, memory=None, read_only=False):
+async def open_bus(*items, clock=None, memory=None, read_only=False):
     memory = {} if memory is None else memory
     bus = ModbusBus(by_key(*items), clock or Clock(), CONTROL, memory, read_only)
     try:
-        yield Rig(bus)
+        yield BusHarness(bus)
     finally:
         await bus.close()
 
@@ -133,8 +134,8 @@ async def eventually(condition):
             await asyncio.sleep(0.005)
 
 
-class Dials:
-    """A plant without physics: it shows what it is given, and notes what it is told."""
+class StubPlant:
+    """A plant without physics: it has fixed readings, and records its commands."""
 
     def __init__(self, **points):
         self.points = points
@@ -200,7 +201,7 @@ class Scripted:
         self.own_unit = own_unit
         self.registers, self.script, self.rtu = dict(registers), script, rtu
         self.requests, self.clients, self.tasks = [], [], set()
-        self.connections = self.port = 0
+        self.connections, self.port = 0, reserved_port()
 
     @property
     def writes(self):
@@ -214,7 +215,6 @@ class Scripted:
 
     async def __aenter__(self):
         self.server = await asyncio.start_server(self._serve, "127.0.0.1", self.port)
-        self.port = self.server.sockets[0].getsockname()[1]
         return self
 
     async def __aexit__(self, *_):

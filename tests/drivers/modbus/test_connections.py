@@ -1,10 +1,11 @@
 import asyncio
 import logging
+import time
 from contextlib import asynccontextmanager
 
 import pytest
 
-from tests.support.modbus import HandClock, Scripted, at, eventually, item, rig
+from tests.support.modbus import ManualClock, Scripted, at, eventually, item, open_bus
 
 POINTS = {"power": {"address": 10}, "soc": {"address": 50}, "setpoint": {"address": 90}}
 REGISTERS = {10: 5000, 50: 50, 90: 0}
@@ -37,7 +38,7 @@ async def test_units_share_one_connection_and_take_turns(transport):
     busy = most = 0
     async with reachable(transport, count) as (device, address):
         units = [chp(address, unit, timeout="10s") for unit in (1, 2, 3)]
-        async with rig(*units) as site:
+        async with open_bus(*units) as site:
             await site.command(20)
             assert [site.values(unit.key) for unit in units] == [{"power": 5000, "soc": 50}] * 3
     assert device.writes == [(6, 90, [20])]
@@ -55,7 +56,7 @@ async def test_a_late_answer_is_never_taken_for_the_next(transport):
     line = asyncio.Lock()
     async with (
         reachable(transport, answer_power_late) as (device, address),
-        rig(chp(address, timeout="300ms")) as site,
+        open_bus(chp(address, timeout="300ms")) as site,
     ):
         await site.until(lambda: "soc" in site.values())
         assert site.values()["soc"] == 50
@@ -70,7 +71,7 @@ async def test_a_hung_device_does_not_hold_up_the_others(same_gateway):
     async with Scripted(REGISTERS, hang) as first, Scripted(REGISTERS) as second:
         hung = chp({"port": first.port}, timeout="1min")
         well = chp({"port": (first if same_gateway else second).port}, unit=2)
-        async with rig(hung, well) as site:
+        async with open_bus(hung, well) as site:
             await site.until(lambda: site.values(well.key))
             site.link = site.bus.links[well.key]
             async with asyncio.timeout(5):
@@ -86,7 +87,7 @@ async def test_an_overdue_response_still_reaches_its_unit_after_others_have_over
 
     async with Scripted(REGISTERS, wait_for_unit_2) as device:
         slow, quick = (chp({"port": device.port}, unit, timeout="1min") for unit in (1, 2))
-        async with rig(slow, quick) as site:
+        async with open_bus(slow, quick) as site:
             assert await site.read() == {"power": 5000, "soc": 50}
     assert device.connections == 1
 
@@ -102,7 +103,7 @@ async def test_an_overdue_response_still_reaches_its_unit_after_others_have_over
 async def test_only_units_0_and_255_may_respond_under_another_id(unit, values, error):
     async with (
         Scripted(REGISTERS, own_unit=1) as device,
-        rig(chp({"port": device.port}, unit)) as site,
+        open_bus(chp({"port": device.port}, unit)) as site,
     ):
         assert await site.read() == values
         reported = site.link.health().read_error
@@ -116,7 +117,7 @@ async def test_a_lost_connection_ends_a_request_without_waiting_for_its_timeout(
 
     async with (
         Scripted(REGISTERS, hang_up) as device,
-        rig(chp({"port": device.port}, timeout="1min")) as site,
+        open_bus(chp({"port": device.port}, timeout="1min")) as site,
     ):
         await site.read()
         assert "the device closed the connection" in site.link.health().read_error
@@ -126,10 +127,10 @@ async def test_a_slow_device_is_read_but_not_waited_for():
     async def dawdle(_):
         await allowed.wait()
 
-    allowed, clock = asyncio.Event(), HandClock.stopped()
+    allowed, clock = asyncio.Event(), ManualClock.stopped()
     async with Scripted(REGISTERS, dawdle) as device:
         slow = chp({"port": device.port}, timeout="1min")
-        async with rig(slow, clock=clock) as site:
+        async with open_bus(slow, clock=clock) as site:
             await site.bus.poll(0.01)
             clock.advance(50)
             allowed.set()
@@ -144,10 +145,10 @@ async def test_retries_back_off_and_each_change_is_logged_once(caplog):
         return 11 if clock.monotonic() < 2 else None
 
     caplog.set_level(logging.INFO)
-    clock = HandClock.stopped()
+    clock = ManualClock.stopped()
     async with (
         Scripted(REGISTERS, gone) as device,
-        rig(chp({"port": device.port}), clock=clock) as site,
+        open_bus(chp({"port": device.port}), clock=clock) as site,
     ):
         while clock.monotonic() < 2:
             await site.read()
@@ -161,10 +162,10 @@ async def test_retries_back_off_and_each_change_is_logged_once(caplog):
     assert "site/unit1: reading fails at 127.0.0.1" in caplog.text
 
 
-async def test_a_device_that_is_down_at_start_gets_only_the_latest_wish():
+async def test_a_device_that_is_down_at_start_gets_only_the_latest_command():
     async with Scripted(REGISTERS) as device:
         pass
-    async with rig(chp({"port": device.port})) as site:
+    async with open_bus(chp({"port": device.port})) as site:
         await site.command(10)
         await site.command(20)
         assert "cannot connect: refused" in site.link.health().read_error
@@ -180,7 +181,7 @@ async def test_a_hung_device_is_sent_no_commands_but_is_sent_its_fallback():
 
     async with (
         Scripted(REGISTERS, deaf_to_reads) as device,
-        rig(chp({"port": device.port}, timeout="200ms")) as site,
+        open_bus(chp({"port": device.port}, timeout="200ms")) as site,
     ):
         await site.until(lambda: len(device.reads) >= 3, 20)
         site.link.fall_back(5)
@@ -193,7 +194,7 @@ async def test_closing_tries_a_fallback_once_more_in_spite_of_the_back_off():
         return 6 if len(device.writes) <= 2 else None
 
     async with Scripted(REGISTERS, busy) as device:
-        async with rig(chp({"port": device.port}), clock=HandClock.stopped()) as site:
+        async with open_bus(chp({"port": device.port}), clock=ManualClock.stopped()) as site:
             for _ in range(4):
                 await site.fall_back(5)
             assert device.registers[90] == 0
@@ -201,9 +202,22 @@ async def test_closing_tries_a_fallback_once_more_in_spite_of_the_back_off():
 
 
 async def test_a_missing_serial_port_is_an_error_of_that_link(tmp_path):
-    async with rig(chp({"serial": str(tmp_path / "ttyUSB9")})) as site:
+    async with open_bus(chp({"serial": str(tmp_path / "ttyUSB9")})) as site:
         await site.read()
         assert "could not open port" in site.link.health().read_error
+
+
+async def test_a_stall_of_the_process_is_no_timeout_on_the_loop_of_these_tests():
+    async def stall(_):
+        time.sleep(0.05)
+        for _ in range(10):
+            await asyncio.sleep(0)
+
+    async with (
+        Scripted(REGISTERS, stall) as device,
+        open_bus(chp({"port": device.port}, timeout="20ms")) as site,
+    ):
+        assert await site.read() == {"power": 5000, "soc": 50}
 
 
 async def test_pauses_are_kept():
@@ -213,7 +227,9 @@ async def test_pauses_are_kept():
     loop, times = asyncio.get_running_loop(), []
     async with Scripted(at(0, [0] * 99), note) as device:
         started = loop.time()
-        async with rig(chp({"port": device.port}, pause="50ms", connect_pause="100ms")) as site:
+        async with open_bus(
+            chp({"port": device.port}, pause="50ms", connect_pause="100ms")
+        ) as site:
             await site.read()
     assert times[0] - started >= 0.099
     assert times[1] - times[0] >= 0.049

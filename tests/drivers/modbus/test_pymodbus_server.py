@@ -10,7 +10,7 @@ from pymodbus import FramerType
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from tests.support.modbus import item, rig
+from tests.support.modbus import item, open_bus
 
 POINTS = {
     "running": {"address": 3, "table": "coil"},
@@ -75,7 +75,7 @@ def chp(address, unit, **link):
 async def test_all_four_tables_are_read_and_a_setpoint_reaches_its_unit(transport, write_function):
     async with pymodbus_server(transport) as (server, address):
         units = [chp(address, unit, write_function=write_function) for unit in (1, 2)]
-        async with rig(*units) as site:
+        async with open_bus(*units) as site:
             await site.command(40)
             assert site.values() == {"running": 1, "fault": 0, "power": 12.5, "energy": 70_000}
             assert site.values(units[1].key)["power"] == 25
@@ -91,7 +91,7 @@ async def test_all_four_tables_are_read_and_a_setpoint_reaches_its_unit(transpor
 async def test_an_exception_response_is_reported(transport, unit, address, error):
     async with (
         pymodbus_server(transport) as (_, link),
-        rig(chp(link, unit, points={"power": {"address": address}})) as site,
+        open_bus(chp(link, unit, points={"power": {"address": address}})) as site,
     ):
         assert await site.read() == {}
         assert error in site.link.health().read_error

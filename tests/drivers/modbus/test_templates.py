@@ -6,8 +6,19 @@ import pytest
 from pytest import approx
 
 from docs.device_list import render
-from tests.support.modbus import Dials, HandClock, Scripted, at, by_key, item, rig, simulated, words
-from tests.support.needs import ROOT, free_port
+from tests.support.modbus import (
+    ManualClock,
+    Scripted,
+    StubPlant,
+    at,
+    by_key,
+    item,
+    open_bus,
+    simulated,
+    words,
+)
+from tests.support.needs import ROOT
+from tests.support.ports import reserved_port
 from tests.support.sunspec import chain, dump, inverter, limit_123, model, signed, storage_124
 from tieline.drivers.modbus import link_problems
 from tieline.drivers.modbus.maps import load_template, template_names
@@ -126,7 +137,7 @@ async def test_a_template_reads_its_registers(name, kind, unit, registers, expec
     async with Scripted(BLANK | registers) as device:
         equipment = templated(name, kind, device.port)
         assert link_problems(by_key(equipment)) == []
-        async with rig(equipment) as site:
+        async with open_bus(equipment) as site:
             assert await site.read() == approx(expected)
             assert site.link.health().read_error is None
     assert {asked.unit for asked in device.requests} <= {unit}
@@ -137,7 +148,7 @@ async def test_a_template_writes_its_registers(name, kind, power_kw, expected):
     shown = next(case[3] for case in READINGS if case[:2] == (name, kind))
     async with Scripted(BLANK | dict.fromkeys(WRITABLE, 0) | shown | {108: 77}) as device:
         equipment = templated(name, kind, device.port)
-        async with rig(equipment) as site:
+        async with open_bus(equipment) as site:
             if power_kw is RELEASE:
                 await site.fall_back(equipment.fallback_kw)
             else:
@@ -147,9 +158,9 @@ async def test_a_template_writes_its_registers(name, kind, power_kw, expected):
 
 @pytest.mark.parametrize(("name", "kind"), [case[:2] for case in READINGS])
 async def test_a_template_can_be_simulated(name, kind):
-    equipment = templated(name, kind, free_port(), settle="0s")
-    plant = Dials(power=-2.5 if kind in ("grid", "battery") else 2.5, soc=0.4)
-    async with simulated(plant, equipment), rig(equipment) as site:
+    equipment = templated(name, kind, reserved_port(), settle="0s")
+    plant = StubPlant(power=-2.5 if kind in ("grid", "battery") else 2.5, soc=0.4)
+    async with simulated(plant, equipment), open_bus(equipment) as site:
         values = await site.read()
         for point in {"power", "soc"} & set(site.link.points):
             assert values[point] == approx(plant.points[point])
@@ -164,7 +175,7 @@ async def test_a_template_can_be_simulated(name, kind):
 async def test_the_sdm630_template_reads_a_real_meter_in_one_even_block():
     async with (
         Scripted(dump("sdm630/sdm630_input_0-79.json")) as device,
-        rig(templated("eastron-sdm630", "grid", device.port)) as site,
+        open_bus(templated("eastron-sdm630", "grid", device.port)) as site,
     ):
         values = await site.read()
     assert (values["power"], values["import_energy"]) == approx((1.82089, 8.608), abs=1e-5)
@@ -176,11 +187,11 @@ async def test_sg_ready_holds_each_state_limits_a_block_and_never_closes_both_co
         after = device.registers | at(asked.address, asked.words)
         return 4 if after[0] and after[1] else None
 
-    clock, memory, states = HandClock.stopped(), {}, []
+    clock, memory, states = ManualClock.stopped(), {}, []
     async with Scripted({0: 0, 1: 0}, never_both) as device:
         pump = templated("sg-ready", "heat_pump", device.port)
         for power_kw in [9] + [0] * 54 + [9] * 2:
-            async with rig(pump, clock=clock, memory=memory) as site:
+            async with open_bus(pump, clock=clock, memory=memory) as site:
                 await site.command(power_kw)
                 assert site.link.health().write_error is None
             states.append((device.registers[0], device.registers[1]))
@@ -202,7 +213,7 @@ async def test_a_file_of_your_own_is_a_template_and_the_site_file_overrules_it(t
             "template": str(path),
             "points": {"import_energy": {"address": 3}},
         }
-        async with rig(item("grid", link)) as site:
+        async with open_bus(item("grid", link)) as site:
             assert await site.read() == {"power": 5, "import_energy": 7}
     assert device.requests[0].unit == 9
 
@@ -218,6 +229,6 @@ async def test_the_template_in_the_manual_works(tmp_path):
     async with Scripted(at(0, [0] * 30)) as device:
         battery = templated(str(tmp_path / "acme.yaml"), "battery", device.port)
         assert link_problems(by_key(battery)) == []
-        async with rig(battery) as site:
+        async with open_bus(battery) as site:
             await site.command(-3)
     assert device.writes == [(6, 20, [30]), (6, 22, [1])]

@@ -3,7 +3,7 @@ from math import inf, nan
 
 import pytest
 
-from tests.support.modbus import HandClock, Scripted, at, item, rig
+from tests.support.modbus import ManualClock, Scripted, at, item, open_bus
 
 REGISTERS = at(0, [0] * 20)
 WATTS = {"address": 10, "type": "int16", "scale": 0.001}
@@ -48,14 +48,14 @@ async def device():
 )
 async def test_a_setpoint_goes_out_as_the_map_says(device, setpoint, link, writes):
     device.registers[15] = 0xFFFF
-    async with rig(battery(device, {**WATTS, **setpoint}, **link)) as site:
+    async with open_bus(battery(device, {**WATTS, **setpoint}, **link)) as site:
         await site.command(1.5)
     assert device.writes == writes
 
 
 @pytest.mark.parametrize(("power_kw", "raw"), [(99, 10000), (inf, 10000), (nan, 0)])
 async def test_a_command_stays_within_the_rating(device, power_kw, raw):
-    async with rig(battery(device)) as site:
+    async with open_bus(battery(device)) as site:
         await site.command(power_kw)
     assert device.writes == [(6, 10, [raw])]
 
@@ -63,7 +63,7 @@ async def test_a_command_stays_within_the_rating(device, power_kw, raw):
 @pytest.mark.parametrize(("link", "dry_run"), [({"read_only": True}, False), ({}, True)])
 async def test_nothing_is_written_when_read_only(device, link, dry_run):
     guarded = battery(device, heartbeat={"address": 5}, **link)
-    async with rig(guarded, read_only=dry_run) as site:
+    async with open_bus(guarded, read_only=dry_run) as site:
         await site.command(5)
         await site.fall_back(0)
         assert site.link.controllable == dry_run
@@ -72,8 +72,8 @@ async def test_nothing_is_written_when_read_only(device, link, dry_run):
 
 @pytest.mark.parametrize(("link", "writes"), [({}, 12), ({"watchdog": "60s"}, 4)])
 async def test_a_volatile_setpoint_is_refreshed(device, link, writes):
-    clock = HandClock.stopped()
-    async with rig(battery(device, **link), clock=clock) as site:
+    clock = ManualClock.stopped()
+    async with open_bus(battery(device, **link), clock=clock) as site:
         for _ in range(12):
             await site.command(5)
             clock.advance(5)
@@ -81,22 +81,22 @@ async def test_a_volatile_setpoint_is_refreshed(device, link, writes):
 
 
 async def test_a_device_that_may_have_restarted_is_told_again_at_once(device):
-    async with rig(battery(device, watchdog="1h")) as site:
+    async with open_bus(battery(device, watchdog="1h")) as site:
         await site.command(5)
         device.hang_up()
         await site.until(lambda: len(device.writes) == 2, 5)
 
 
 async def test_a_heartbeat_changes_every_cycle(device):
-    async with rig(battery(device, heartbeat={"address": 5}, watchdog="1h")) as site:
+    async with open_bus(battery(device, heartbeat={"address": 5}, watchdog="1h")) as site:
         for _ in range(3):
             await site.command(5)
     assert [words for _, address, words in device.writes if address == 5] == [[1], [2], [3]]
 
 
-async def test_commands_keep_their_distance_but_a_fallback_does_not_wait(device):
-    clock = HandClock.stopped()
-    async with rig(battery(device, min_interval="10s"), clock=clock) as site:
+async def test_commands_keep_the_minimum_interval_but_a_fallback_does_not_wait(device):
+    clock = ManualClock.stopped()
+    async with open_bus(battery(device, min_interval="10s"), clock=clock) as site:
         for power_kw in (1, 2, 3, 4):
             await site.command(power_kw)
             clock.advance(4)
@@ -105,9 +105,9 @@ async def test_commands_keep_their_distance_but_a_fallback_does_not_wait(device)
 
 
 async def test_a_stored_setpoint_is_written_once_in_a_day_and_not_again_after_a_restart(device):
-    clock = HandClock.stopped()
+    clock = ManualClock.stopped()
     for _ in range(2):
-        async with rig(battery(device, STORED), clock=clock) as site:
+        async with open_bus(battery(device, STORED), clock=clock) as site:
             await site.read()
             for _ in range(17_280 // 2):
                 site.link.command(5)
@@ -117,24 +117,24 @@ async def test_a_stored_setpoint_is_written_once_in_a_day_and_not_again_after_a_
 
 
 async def test_a_stored_setpoint_may_stay_a_little_short_but_never_past_the_command(device):
-    async with rig(battery(device, STORED)) as site:
+    async with open_bus(battery(device, STORED)) as site:
         for power_kw in (5, 5.1, 4.99, 5.1, 5.3, -0.1):
             await site.command(power_kw)
     assert [words[0] for *_, words in device.writes] == [5000, 4990, 5300, 0x10000 - 100]
 
 
-async def test_a_spent_budget_leaves_the_fallback_until_tomorrow_even_after_a_restart(device):
-    clock, memory = HandClock.stopped(), {}
+async def test_a_spent_write_budget_leaves_the_fallback_until_tomorrow_even_after_a_restart(device):
+    clock, memory = ManualClock.stopped(), {}
     worn = battery(device, STORED, stored_writes_per_day=4)
     for powers in ((1, 2), (3, 4, 5, 6)):
         memory = json.loads(json.dumps(memory))
-        async with rig(worn, clock=clock, memory=memory) as site:
+        async with open_bus(worn, clock=clock, memory=memory) as site:
             for power_kw in powers:
                 await site.command(power_kw)
                 clock.advance(1)
     assert "4 writes to flash for today are spent" in site.link.health().write_error
     clock.advance(86400)
-    async with rig(worn, clock=clock, memory=memory) as site:
+    async with open_bus(worn, clock=clock, memory=memory) as site:
         await site.command(7)
     assert [words[0] for *_, words in device.writes] == [1000, 2000, 3000, 0, 7000]
 
@@ -143,12 +143,12 @@ async def test_a_spent_budget_leaves_the_fallback_until_tomorrow_even_after_a_re
 async def test_no_new_mode_is_sent_while_the_device_settles_after_a_restart(
     device, restart_at, free_at
 ):
-    clock, memory = HandClock.stopped(), {}
+    clock, memory = ManualClock.stopped(), {}
     slow = battery(device, control=TWO_WAYS, settle="60s")
-    async with rig(slow, clock=clock, memory=memory) as site:
+    async with open_bus(slow, clock=clock, memory=memory) as site:
         await site.fall_back(0)
     clock.advance(restart_at)
-    async with rig(slow, clock=clock, memory=json.loads(json.dumps(memory))) as site:
+    async with open_bus(slow, clock=clock, memory=json.loads(json.dumps(memory))) as site:
         while device.registers[12] == 0:
             await site.command(-5)
             clock.advance(1)
@@ -156,7 +156,7 @@ async def test_no_new_mode_is_sent_while_the_device_settles_after_a_restart(
 
 
 async def test_a_settling_device_stops_rather_than_work_the_wrong_way(device):
-    async with rig(battery(device, control=TWO_WAYS, settle="60s")) as site:
+    async with open_bus(battery(device, control=TWO_WAYS, settle="60s")) as site:
         await site.command(-5)
         await site.command(5)
         assert (device.registers[10], device.registers[12]) == (0, 1)
@@ -166,6 +166,6 @@ async def test_a_settling_device_stops_rather_than_work_the_wrong_way(device):
 
 async def test_a_stated_fallback_is_written_where_the_default_would_release(device):
     link = {"port": device.port, "points": {"soc": {"address": 0}}, "control": TWO_WAYS}
-    async with rig(item("battery", link, fallback_kw=0)) as site:
+    async with open_bus(item("battery", link, fallback_kw=0)) as site:
         await site.fall_back(0)
     assert device.writes == [(6, 10, [0]), (6, 12, [2])]

@@ -105,7 +105,7 @@ async def test_a_setpoint_is_scaled_sent_once_and_not_retained(connection):
     assert await listen(connection, "set") == []
 
 
-async def test_lifting_a_ceiling_writes_the_rating(connection):
+async def test_lifting_a_curtailment_limit_writes_the_rating(connection):
     heard = await listen(connection, "set")
     roof = equipment(points={"setpoint": {"topic": "set"}}, device={"type": "pv", "rated_kw": 30})
     bus = MqttBus(roof, connection, Clock())

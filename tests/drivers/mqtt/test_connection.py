@@ -4,7 +4,8 @@ import signal
 import pytest
 
 from tests.support.broker import client, listen, mosquitto, settle, until
-from tests.support.needs import free_port
+from tests.support.modbus import ManualClock
+from tests.support.ports import reserved_port
 from tieline.sim.broker import nats
 
 
@@ -66,7 +67,7 @@ async def test_a_failing_handler_harms_no_other_and_is_logged_once(broker, caplo
     assert caplog.text.count("An MQTT handler failed") == 1
 
 
-async def test_a_kept_message_is_marked_and_a_live_one_is_not(broker):
+async def test_a_retained_message_is_marked_and_a_live_one_is_not(broker):
     async with client(broker.port) as connection:
         connection.publish("limit", "yesterday", retain=True)
         await settle(connection)
@@ -99,7 +100,7 @@ async def test_the_will_says_offline_when_the_connection_is_cut(broker):
         await asyncio.gather(pipe(reader, upstream), pipe(upstream_reader, writer))
 
     ends = []
-    cable = await asyncio.start_server(relay, "127.0.0.1", port := free_port())
+    cable = await asyncio.start_server(relay, "127.0.0.1", port := reserved_port())
     async with client(broker.port) as monitor, client(port, announce=True) as daemon:
         await settle(daemon)
         heard = await listen(monitor, "tieline/status")
@@ -109,7 +110,7 @@ async def test_the_will_says_offline_when_the_connection_is_cut(broker):
         await until(lambda: payloads(heard) == [b"online", b"offline"])
 
 
-async def test_the_late_will_of_an_earlier_run_is_put_right(broker):
+async def test_the_late_will_of_an_earlier_run_is_corrected(broker):
     async with client(broker.port) as monitor, client(broker.port, announce=True) as daemon:
         await settle(daemon)
         heard = await listen(monitor, "tieline/status")
@@ -123,7 +124,8 @@ async def test_a_name_stays_one_level_of_a_topic(broker):
 
 
 async def test_messages_too_large_or_too_fast_are_dropped(broker):
-    async with client(broker.port, max_payload_bytes=64, max_messages_per_second=5) as connection:
+    limits = {"max_payload_bytes": 64, "max_messages_per_second": 5}
+    async with client(broker.port, clock=ManualClock.stopped(), **limits) as connection:
         large, fast = await listen(connection, "large"), await listen(connection, "fast")
         for size in (65, 100_000, 64):
             connection.publish("large", "x" * size)
@@ -136,7 +138,7 @@ async def test_messages_too_large_or_too_fast_are_dropped(broker):
 
 
 async def test_a_broker_without_version_5_is_spoken_to_in_3_1_1(tmp_path):
-    if (old := nats(tmp_path, free_port())) is None:
+    if (old := nats(tmp_path, reserved_port())) is None:
         pytest.skip("the demo extra is not installed")
     with old:
         async with client(old.port, announce=True) as connection:
@@ -150,6 +152,6 @@ async def test_a_port_that_is_not_a_broker_is_reported():
         writer.write(b"HTTP/1.1 400 Bad Request\r\n\r\n" * 10)
         writer.close()
 
-    server = await asyncio.start_server(web_server, "127.0.0.1", port := free_port())
+    server = await asyncio.start_server(web_server, "127.0.0.1", port := reserved_port())
     async with server, client(port, wait=False) as connection:
         await until(lambda: "check the port" in connection.error)

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
-from tests.support.modbus import Dials, eventually, fast_clock, item, rig, simulated
-from tests.support.needs import free_port
+from tests.support.modbus import StubPlant, eventually, fast_clock, item, open_bus, simulated
+from tests.support.ports import reserved_port
 
 POINTS = {"power": 7.25, "soc": 0.425, "energy": 90.0, "import_energy": 12.0, "export_energy": 90.0}
 PV = [[101], [102], [103], [111], [112], [113], [701, 704]]
@@ -15,7 +15,7 @@ METERS = [[201], [202], [203], [204], [211], [212], [213], [214]]
 
 
 def device(kind, models=(), port=None, **keys):
-    link = {"port": port or free_port(), "template": "sunspec", "sunspec": {"models": models}}
+    link = {"port": port or reserved_port(), "template": "sunspec", "sunspec": {"models": models}}
     return item(kind, link, **keys)
 
 
@@ -43,7 +43,7 @@ async def test_pysunspec2_and_the_driver_both_read_what_the_plant_shows(kind, mo
         return {name: point.cvalue for name, point in points if point.value}
 
     served = device(kind, models)
-    async with simulated(Dials(**POINTS), served), rig(served) as site:
+    async with simulated(StubPlant(**POINTS), served), open_bus(served) as site:
         theirs, ours = await with_pysunspec2(served, read), await site.read()
     assert (theirs["W"] / 1000, ours["power"]) == approx((7.25, 7.25), abs=0.005)
     if kind == "battery":
@@ -62,7 +62,7 @@ async def test_pysunspec2_can_curtail_the_simulated_inverter():
         controls.WMaxLimPct.cvalue, controls.WMaxLim_Ena.value = 35, 1
         controls.write()
 
-    served, plant = device("pv"), Dials(**POINTS)
+    served, plant = device("pv"), StubPlant(**POINTS)
     async with simulated(plant, served):
         await with_pysunspec2(served, curtail)
     assert plant.last("pv") == approx(3.5)
@@ -74,7 +74,7 @@ async def test_pysunspec2_sees_the_setpoint_and_the_timer_that_the_driver_wrote(
         return [found[704][0].points[name].cvalue for name in names]
 
     served = device("battery")
-    async with simulated(Dials(**POINTS), served), rig(served) as site:
+    async with simulated(StubPlant(**POINTS), served), open_bus(served) as site:
         await site.command(-6.5)
         assert await with_pysunspec2(served, read) == [-6500, 1, 1, 60]
 
@@ -95,16 +95,16 @@ async def test_pysunspec2_sees_the_setpoint_and_the_timer_that_the_driver_wrote(
 async def test_a_command_ends_by_itself_when_the_controller_dies(
     kind, models, keys, power_kw, afterwards
 ):
-    served, plant, clock = device(kind, models, **keys), Dials(**POINTS), fast_clock(600)
-    async with simulated(plant, served, clock=clock), rig(served, clock=clock) as site:
+    served, plant, clock = device(kind, models, **keys), StubPlant(**POINTS), fast_clock(600)
+    async with simulated(plant, served, clock=clock), open_bus(served, clock=clock) as site:
         await site.until(lambda: plant.last(kind) == approx(power_kw), power_kw)
         await eventually(lambda: plant.last(kind) == afterwards)
 
 
 async def test_an_inverter_a_battery_and_a_meter_can_share_one_unit():
-    port, plant = free_port(), Dials(**POINTS)
+    port, plant = reserved_port(), StubPlant(**POINTS)
     served = [device(kind, port=port) for kind in ("pv", "battery", "grid")]
-    async with simulated(plant, *served), rig(*served) as site:
+    async with simulated(plant, *served), open_bus(*served) as site:
         site.bus.links[served[1].key].command(-2.0)
         await site.command(3.0)
         assert [site.values(each.key)["power"] for each in served] == approx([7.25] * 3, abs=0.005)
