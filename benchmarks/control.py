@@ -20,7 +20,7 @@ from tieline.clock import Clock
 from tieline.config.load import load_config
 from tieline.sim import demo
 from tieline.sim.demo.data import write_data
-from tieline.sim.demo.stage import staged
+from tieline.sim.demo.runner import running_demo
 from tieline.sim.simulation import Simulation
 from tieline.sim.wiring import wire
 
@@ -77,7 +77,7 @@ async def time_cycles(folder, seconds):
 
 async def weigh_demo(seconds):
     """The highest resident memory of the demo's daemon and of its worker."""
-    async with staged():
+    async with running_demo():
         await asyncio.sleep(seconds)
         [parent] = [p for p in psutil.Process().children() if "--simulated-clock" in p.cmdline()]
         daemon_mb, worker_mb = map(peak_mb, (parent, *parent.children()))

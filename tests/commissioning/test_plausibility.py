@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.feeds import BATTERY, config_with
-from tieline.commissioning.plausibility import doubts
+from tieline.commissioning.plausibility import implausible_readings
 from tieline.config.equipment import Key, list_equipment
 
 MODBUS = {"host": "127.0.0.1", "points": {"power": {"address": 0, "scale": 0.01}}}
@@ -23,7 +23,7 @@ def found(folder, soc=0.5, **powers):
     given = {name: kw for name, kw in (BALANCED | powers).items() if kw is not None}
     values = {Key("a", name): {"power": kw} for name, kw in given.items()}
     values[Key("a", "store")]["soc"] = soc
-    odd = doubts(config, list_equipment(config), values)
+    odd = implausible_readings(config, list_equipment(config), values)
     return {key.name: " ".join(texts) for key, texts in odd.items()}
 
 

@@ -16,7 +16,7 @@ from tests.support.monitoring import (
 )
 from tests.support.needs import ROOT, tool
 from tests.support.running import eventually
-from tieline.sim.demo import stage
+from tieline.sim.demo import runner
 
 
 async def until_answers(server, promql):
@@ -46,8 +46,8 @@ async def empty_panels(server, board, **picks):
 
 @pytest.mark.parametrize("separate", [False, True], ids=["one daemon", "a daemon for each site"])
 async def test_every_panel_shows_data_from_the_demo(tmp_path, monkeypatch, separate):
-    monkeypatch.setattr(stage, "is_free", lambda port: False)
-    async with stage.staged(separate) as demo:
+    monkeypatch.setattr(runner, "is_free", lambda port: False)
+    async with runner.running_demo(separate) as demo:
         urls = [daemon.url for daemon in demo.daemons]
         async with prometheus(tmp_path, [url.removeprefix("http://") for url in urls]) as server:
             scored = "count by (instance) (tieline_forecast_error_watts)"

@@ -18,7 +18,7 @@ from tieline.optimizer.document import plan_document
 from tieline.optimizer.planner import Planner
 from tieline.planning import Inputs
 from tieline.sim import broker
-from tieline.sim.demo.stage import write_site
+from tieline.sim.demo.runner import write_site
 
 
 @pytest.fixture

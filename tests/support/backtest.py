@@ -41,9 +41,9 @@ def daily(values, days):
     return np.tile(np.array(values, dtype=float), days)
 
 
-def prepare(path, days=1, first=FIRST, **terms):
+def prepare(path, days=1, first=FIRST, **conditions):
     return Backtest.prepare(
-        load_config(path), first, first + timedelta(days), BacktestConditions(**terms)
+        load_config(path), first, first + timedelta(days), BacktestConditions(**conditions)
     )
 
 

@@ -28,7 +28,7 @@ _WRONG_SCALES = {
 }
 
 
-def doubts(
+def implausible_readings(
     config: Config, equipment: Mapping[Key, Equipment], values: Values
 ) -> dict[Key, list[str]]:
     """What looks wrong with each device, and the likely fix."""

@@ -24,7 +24,7 @@ _HIGHEST_PRICE = 3.0
 _CURRENCIES = ("EUR", "GBP", "USD", "CHF", "AUD", "CAD", "NZD")
 
 
-class Review:
+class SiteFileValidation:
     """A site file's problems, and notes on what is odd but allowed."""
 
     def __init__(self, path: Path) -> None:

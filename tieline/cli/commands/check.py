@@ -28,21 +28,21 @@ def check(
     from datetime import UTC, datetime
 
     from tieline.cli.planning import parse_instant
-    from tieline.commissioning.validate import Review
+    from tieline.commissioning.validate import SiteFileValidation
 
     # What drivers and feeds would log is reported here, with its place in the site file.
     levels = {log: log.level for log in map(logging.getLogger, _QUIET_LOGGERS)}
     for log in levels:
         log.setLevel(logging.ERROR)
     try:
-        review = Review(site_file)
-        start = parse_instant(at, review.config.timezone, "--at") if at is not None else None
-        review.check(datetime.now(UTC), start)
-        print(f"{site_file} is valid: {_contents(review.config)}.")
-        for note in review.notes:
+        validation = SiteFileValidation(site_file)
+        start = parse_instant(at, validation.config.timezone, "--at") if at is not None else None
+        validation.check(datetime.now(UTC), start)
+        print(f"{site_file} is valid: {_contents(validation.config)}.")
+        for note in validation.notes:
             print(f"Note: {note}", file=sys.stderr)
         if connect:
-            _connect(review.config)
+            _connect(validation.config)
     finally:
         for log, level in levels.items():
             log.setLevel(level)
@@ -58,7 +58,7 @@ def _connect(config: "Config") -> None:
     import asyncio
 
     from tieline.cli.output import Cell, DisplayTable, show
-    from tieline.commissioning.plausibility import doubts
+    from tieline.commissioning.plausibility import implausible_readings
     from tieline.commissioning.read_devices import ask_daemon, ask_devices
     from tieline.config.equipment import list_equipment
     from tieline.errors import TielineError
@@ -71,16 +71,18 @@ def _connect(config: "Config") -> None:
     title = f"Readings of the daemon at {config.http.listen}, by the site file that it has loaded"
     if (samples := asyncio.run(ask_daemon(config, linked))) is None:
         title, samples = "Readings", asyncio.run(ask_devices(config, linked))
-    odd = doubts(config, equipment, {key: sample.values for key, sample in samples.items()})
+    implausible = implausible_readings(
+        config, equipment, {key: sample.values for key, sample in samples.items()}
+    )
     rows: list[list[Cell]] = []
     findings = []
     for key, sample in samples.items():
         values = dict(sample.values)
         main = [values.pop("power", None), values.pop("soc", None)]
         others = ", ".join(f"{point} {round(value, 3):.10g}" for point, value in values.items())
-        verdict = "not read" if sample.error else "doubtful" if key in odd else "plausible"
+        verdict = "not read" if sample.error else "doubtful" if key in implausible else "plausible"
         rows.append([str(key), *main, others, verdict if sample.values or sample.error else ""])
-        texts = [*filter(None, [sample.error]), *odd.get(key, [])]
+        texts = [*filter(None, [sample.error]), *implausible.get(key, [])]
         findings += [config.problem(config.key_path(linked[key].spec), text) for text in texts]
     show(DisplayTable(title, ["device", "power kW", "soc", "other points", ""], rows, decimals=3))
     if findings:

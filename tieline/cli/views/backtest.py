@@ -8,10 +8,10 @@ from typing import Any
 from tieline.cli.output import Cell, DisplayTable
 from tieline.cli.views.simulation import violations_view
 from tieline.optimizer.document import Document
+from tieline.sim.backtest.actuals import without_history
 from tieline.sim.backtest.comparison import Comparison
 from tieline.sim.backtest.recorder import COSTS
 from tieline.sim.backtest.strategy import Strategy
-from tieline.sim.backtest.truth import without_history
 
 WORST_DAYS = 5
 _NOTABLE_SHARE = 0.01
@@ -27,8 +27,8 @@ def backtest_document(comparison: Comparison) -> Document:
         "to": period.after.isoformat(),
         "timezone": str(config.timezone),
         "currency": config.currency,
-        "error_scale": comparison.terms.error_scale,
-        "open_end": comparison.terms.open_end,
+        "error_scale": comparison.conditions.error_scale,
+        "open_end": comparison.conditions.open_end,
         "realised_cost": own.pop("cost"),
         **own,
         "comparisons": strategies,
@@ -95,11 +95,11 @@ def _sites(comparison: Comparison) -> Document:
             "bought_kwh": _kwh(sum(day.received_kwh for day in days)),
             "sold_kwh": _kwh(sum(day.sent_kwh for day in days)),
         }
-    terms = None
+    conditions = None
     if settlement and comparison.config.ties:
         band = {"price_min": settlement.price_min, "price_max": settlement.price_max}
-        terms = {"rule": settlement.rule.value, **band}
-    return {"settlement": terms, "sites": sites}
+        conditions = {"rule": settlement.rule.value, **band}
+    return {"settlement": conditions, "sites": sites}
 
 
 def _less(one: float | None, other: float | None) -> float | None:

@@ -13,7 +13,7 @@ from tieline.config.devices import Storage
 from tieline.config.equipment import grid_key
 from tieline.errors import TielineError
 from tieline.sim.broker import HOW_TO_GET_ONE
-from tieline.sim.demo import SPEED, Demo, staged
+from tieline.sim.demo import SPEED, Demo, running_demo
 from tieline.sim.owners import SHARED_PREFIX
 from tieline.sim.plant.network import route
 from tieline.sim.simulation import Simulation
@@ -30,7 +30,7 @@ async def narrate(duration: timedelta | None, separate: bool) -> None:
     stop = Stop()
     daemons = "a daemon for each" if separate else "the daemon"
     _say(f"Starting three made-up microgrids, a broker and {daemons}...")
-    async with staged(separate) as demo:
+    async with running_demo(separate) as demo:
         if (plan := await _first_plan(demo, stop)) is None:
             return
         _say("", *_directions(demo), "")

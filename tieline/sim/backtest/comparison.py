@@ -9,11 +9,11 @@ from tieline.config.site import Config
 from tieline.optimizer.settlement import Position, Settlement, settle_delivered
 from tieline.optimizer.settlement.rounding import currency_decimals
 from tieline.planning import Inputs
+from tieline.sim.backtest.actuals import refuse_live_series, require_coverage
 from tieline.sim.backtest.date_range import DateRange
 from tieline.sim.backtest.jobs import BacktestConditions, split
 from tieline.sim.backtest.recorder import Run
 from tieline.sim.backtest.strategy import Strategy
-from tieline.sim.backtest.truth import refuse_live_series, require_coverage
 from tieline.sim.backtest.workers import Processes, Workers
 
 _IN_THIS_PROCESS = Processes(1)
@@ -26,7 +26,7 @@ class Comparison:
 
     config: Config
     period: DateRange
-    terms: BacktestConditions
+    conditions: BacktestConditions
     runs: Mapping[Strategy, Run]
 
     def saving(self, strategy: Strategy) -> float | None:
@@ -72,11 +72,11 @@ class Backtest:
 
     inputs: Inputs
     period: DateRange
-    terms: BacktestConditions
+    conditions: BacktestConditions
 
     @classmethod
     def prepare(
-        cls, config: Config, first: date, after: date, terms: BacktestConditions
+        cls, config: Config, first: date, after: date, conditions: BacktestConditions
     ) -> "Backtest":
         refuse_live_series(config)
         # Of neighbours with daemons of their own the file knows nothing, so its site runs alone.
@@ -86,7 +86,7 @@ class Backtest:
             DateRange(first, after, config.timezone),
         )
         require_coverage(inputs, period)
-        return cls(replace(inputs, needed_until=period.end), period, terms)
+        return cls(replace(inputs, needed_until=period.end), period, conditions)
 
     def run(
         self,
@@ -98,7 +98,7 @@ class Backtest:
         config, strategies = self.inputs.config, {Strategy.TIELINE, *others}
         if not config.ties:
             strategies.discard(Strategy.NO_SHARING)
-        jobs = split(strategies, self.period, self.terms)
+        jobs = split(strategies, self.period, self.conditions)
         total = len(strategies) * len(self.period.days)
         progress(0, total)
         parts = workers.run(self.inputs, jobs, lambda done: progress(done, total))
@@ -110,4 +110,4 @@ class Backtest:
             for strategy in Strategy
             if strategy in strategies
         }
-        return Comparison(config, self.period, self.terms, runs)
+        return Comparison(config, self.period, self.conditions, runs)

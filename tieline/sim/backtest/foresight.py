@@ -16,11 +16,11 @@ from tieline.optimizer.size import MOST_DECISIONS, MOST_SITE_DECISIONS, MOST_STE
 from tieline.planning import Inputs
 from tieline.planning.series_catalog import generators
 from tieline.series import Floats, Series
+from tieline.sim.backtest.actuals import actual_series
 from tieline.sim.backtest.assets import unit_of
 from tieline.sim.backtest.date_range import DateRange, instant
 from tieline.sim.backtest.recorder import Run, RunRecorder
 from tieline.sim.backtest.stepping_plant import stepping_plant
-from tieline.sim.backtest.truth import actual_series
 
 _SOLVER = Solver(time_limit=timedelta(seconds=20), gap=1e-5)
 _RUNNING_KW = 1e-3

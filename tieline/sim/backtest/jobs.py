@@ -48,15 +48,15 @@ class BacktestJob:
     strategy: Strategy
     part: DateRange
     whole: DateRange
-    terms: BacktestConditions
+    conditions: BacktestConditions
 
 
 def split(
-    strategies: Iterable[Strategy], period: DateRange, terms: BacktestConditions
+    strategies: Iterable[Strategy], period: DateRange, conditions: BacktestConditions
 ) -> list[BacktestJob]:
     """The jobs depend on the period alone, so the result does not depend on who runs them."""
     return [
-        BacktestJob(strategy, part, period, terms)
+        BacktestJob(strategy, part, period, conditions)
         for strategy in sorted(strategies, key=_SLOWEST_FIRST.index)
         for part in ([period] if strategy in _WITH_FORESIGHT else period.parts())
     ]
@@ -68,11 +68,11 @@ def run_job(inputs: Inputs, job: BacktestJob, day_done: Callable[[], None] = lam
         return run_with_foresight(config, inputs, job.part, day_done)
 
     def vary(problem: Problem) -> Problem:
-        if job.terms.error_scale != 1:
-            problem = with_errors_scaled(problem, inputs, job.terms.error_scale)
+        if job.conditions.error_scale != 1:
+            problem = with_errors_scaled(problem, inputs, job.conditions.error_scale)
         if job.strategy is Strategy.DETERMINISTIC:
             problem = deterministic(problem)
-        if not job.terms.open_end:
+        if not job.conditions.open_end:
             problem = ending_at(problem, job.whole.end)
         return problem if config.ties else replace(problem, ties=())
 

@@ -16,6 +16,7 @@ from tieline.control.snapshot import Cause, Decision
 from tieline.planning import Inputs
 from tieline.planning.schedule import Target, planned_flow
 from tieline.series import Series
+from tieline.sim.backtest.actuals import actual_series
 from tieline.sim.backtest.assets import unit_of
 from tieline.sim.backtest.date_range import DateRange, instant
 from tieline.sim.backtest.recorder import Run, RunRecorder
@@ -25,7 +26,6 @@ from tieline.sim.backtest.stepping_plant import (
     RampCheck,
     stepping_plant,
 )
-from tieline.sim.backtest.truth import actual_series
 
 _JUST_BEFORE_SECONDS = 1e-3
 _CYCLE_SECONDS = 1e-6

@@ -14,8 +14,8 @@ from tieline.optimizer.costs import running_cost
 from tieline.planning import Inputs
 from tieline.planning.schedule import Schedule, SiteTarget
 from tieline.series import Series
+from tieline.sim.backtest.actuals import actual_series
 from tieline.sim.backtest.assets import DispatchRole, RuleInputs, unit_of
-from tieline.sim.backtest.truth import actual_series
 
 
 class RuleBasedDispatch:

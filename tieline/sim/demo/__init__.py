@@ -1,5 +1,5 @@
 """Plant, broker and daemon on loopback, with made-up data."""
 
-from tieline.sim.demo.stage import SPEED, Demo, staged
+from tieline.sim.demo.runner import SPEED, Demo, running_demo
 
-__all__ = ["SPEED", "Demo", "staged"]
+__all__ = ["SPEED", "Demo", "running_demo"]

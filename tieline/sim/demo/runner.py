@@ -42,7 +42,7 @@ class Demo:
 
 
 @asynccontextmanager
-async def staged(separate: bool = False) -> AsyncIterator[Demo]:
+async def running_demo(separate: bool = False) -> AsyncIterator[Demo]:
     """The demo, running from this morning. Nothing of it is left afterwards.
 
     With `separate`, each site has a daemon of its own.
