@@ -42,7 +42,7 @@ def solve(site) -> float:
         power, cost = out, cost + device["price"] * out.sum()
         if back is not None:
             power, cost = out - back, cost + device["price"] * back.sum()
-            rules += [back <= np.array(device["in_kw"]), *memory(device, out, back, steps)]
+            rules += [back <= np.array(device["in_kw"]), *time_coupling(device, out, back, steps)]
         for carrier, gain in device["yields"].items():
             supplies[carrier] = supplies[carrier] + gain * power
     rules += [supplies[carrier] == np.array(load) for carrier, load in site["loads_kw"].items()]
@@ -54,14 +54,14 @@ def solve(site) -> float:
     return model.get()
 
 
-def memory(device, out, back, steps):
-    """A store's range and last level, or a shiftable load's zero sum."""
+def time_coupling(device, out, back, steps):
+    """The range and the final energy of storage, or a shiftable load's zero sum."""
     if "efficiencies" not in device:
         return [(out - back).sum() == 0]
     into, out_of = device["efficiencies"]
     gained = into * back - (1 / out_of) * out
-    level = np.tril(np.ones((steps, steps))) @ gained
-    return [level >= device["room_kwh"][0], level <= device["room_kwh"][1], gained.sum() == 0]
+    energy = np.tril(np.ones((steps, steps))) @ gained
+    return [energy >= device["room_kwh"][0], energy <= device["room_kwh"][1], gained.sum() == 0]
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def install() -> None:
 
 
 def against_emhass() -> tuple[Timing, Timing]:
-    """Mean times of 24 re-solves, a quarter-hour apart, each with a new forecast and level."""
+    """Mean times of 24 re-solves, a quarter-hour apart, each with a new forecast and state."""
     days = [_house_day(quarter) for quarter in range(25)]
     planner, problems = Planner(), [_house_problem(day) for day in days]
     ours = [timed(lambda p: planner.plan(p).total_cost, problem) for problem in problems]

@@ -85,9 +85,9 @@ def _site(problem: Problem, site: SiteProblem, inflow, rules):
     rules += [supply == np.tile(site.load_kw(c), (count, 1)) for c, supply in supplies.items()]
 
     # The dual of the worst case over both norms, with probabilities that stay at least 0.
-    level, floor = cp.Variable(), cp.Variable(count, nonneg=True)
+    pivot, floor = cp.Variable(), cp.Variable(count, nonneg=True)
     wide, narrow = cp.Variable(count), cp.Variable(count)
-    rules.append(costs + floor == level + wide + narrow)
-    worst = level + site.probabilities @ (wide + narrow)
+    rules.append(costs + floor == pivot + wide + narrow)
+    worst = pivot + site.probabilities @ (wide + narrow)
     worst += site.radius_l1 * cp.norm(wide, "inf") + site.radius_linf * cp.norm(narrow, 1)
     return stage_one + risk.hours * threshold + worst

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.problems import engine, problem, shiftable, site, store, tie
+from tests.support.problems import chp_unit, problem, shiftable, site, storage, tie
 from tieline.optimizer.check import check_plan
 from tieline.optimizer.problem import PowerLimit, RollingHorizon
 
@@ -16,8 +16,8 @@ from tieline.optimizer.problem import PowerLimit, RollingHorizon
 @pytest.fixture(scope="module")
 def good(planner):
     prices = [0.1, 0.6, 0.1, 0.6]
-    chp = engine(min_load_kw=4, min_run="2h", ramp_kw_per_min=0.05)
-    plant = {"battery": store(efficiency=0.9), "flex": shiftable(), "chp": chp}
+    chp = chp_unit(min_load_kw=4, min_run="2h", ramp_kw_per_min=0.05)
+    plant = {"battery": storage(efficiency=0.9), "flex": shiftable(), "chp": chp}
     weather = {"available": {"roof": [[5] * 4, [1] * 4]}, "roof": {"type": "pv"}}
     firm = {"exchange": "firm", "connection_kw": 90}
     sites = {
@@ -39,7 +39,7 @@ def in_device(plan, name, **changes):
     return in_site(plan, devices={**devices, name: replace(devices[name], **tables)})
 
 
-def held(plan, **power_limits):
+def limited(plan, **power_limits):
     part = plan.problem.sites["a"]
     sites = {
         **plan.problem.sites,
@@ -64,8 +64,8 @@ SPOILERS = {
     "a: the worst case": lambda p: in_site(p, worst_case_probabilities=np.zeros(2)),
     "a: roof: its power is 5 in step 0, not 0 to 1": lambda p: in_device(p, "roof", power_kw=5),
     "a: battery: its power is 11": lambda p: in_device(p, "battery", power_kw=11),
-    "a: battery: its level": lambda p: in_device(p, "battery", soc=0),
-    "a: battery: its last level": lambda p: in_device(
+    "a: battery: its stored energy": lambda p: in_device(p, "battery", soc=0),
+    "a: battery: its final energy": lambda p: in_device(
         p, "battery", power_kw=[-10, 0, 0, 0], soc=0.9
     ),
     "a: flex: the load owed": lambda p: in_device(p, "flex", power_kw=1),
@@ -73,7 +73,17 @@ SPOILERS = {
     "a: chp: its power is 3": lambda p: in_device(p, "chp", power_kw=3),
     "a: chp: it stops too soon": lambda p: in_device(p, "chp", power_kw=[4, 0, 0, 0]),
     "a: chp: its change of power": lambda p: in_device(p, "chp", power_kw=[4, 10, 10, 10]),
-    "a: battery: its hold is not kept": lambda p: held(p, battery=PowerLimit(0, 0)),
+    "a: battery: its power limit is not kept": lambda p: limited(p, battery=PowerLimit(0, 0)),
+    "a: battery: its power limit is missed by 10 kW, and that is not reported": lambda p: limited(
+        in_device(p, "battery", power_kw=10), battery=PowerLimit(20, 20)
+    ),
+    "a: grid: its power limit is kept, but": lambda p: in_site(
+        limited(p, grid=PowerLimit(-99, 99)), missed_limits=("grid",)
+    ),
+    "a: the firm exchange has no schedule": lambda p: in_site(p, schedule_kw=None),
+    "a: the worst case's largest shift": lambda p: in_site(
+        p, worst_case_probabilities=np.array([0.4, 0.6])
+    ),
     "a: chp: its committed power": lambda p: in_device(
         replace(p, problem=replace(p.problem, rolling=RollingHorizon(1, ()))),
         "chp",

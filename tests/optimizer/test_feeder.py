@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pytest import approx
 
 from tests.support.needs import ROOT
-from tests.support.problems import engine, problem, random_problem, site, troubled
+from tests.support.problems import chp_unit, problem, random_problem, site, troubled
 from tieline.config.feeder import Feeder
 from tieline.config.load import load_config
 from tieline.config.site import Solver
@@ -89,14 +89,14 @@ def test_a_voltage_limit_curtails_the_far_generator(solve):
     assert plan.feeder.voltage_pu.max() <= 1.05
 
 
-def test_a_current_limit_starts_the_engine_beside_the_load(solve):
-    plan = solve(site([0.1], feeder=feeder("ba", limit_a=10), electric=20, chp=engine(bus="b")))
+def test_a_current_limit_starts_the_chp_unit_beside_the_load(solve):
+    plan = solve(site([0.1], feeder=feeder("ba", limit_a=10), electric=20, chp=chp_unit(bus="b")))
     assert plan.grid_kw.item() == approx(sqrt(3) * 10, rel=0.005)
     assert plan.feeder.current_a.item() <= 10
 
 
-def test_an_engine_that_must_run_does_not_loosen_the_limit_for_the_rest(solve):
-    chp = engine(bus="b", electric_kw=80, min_load_kw=70, min_run="2h")
+def test_a_chp_unit_that_must_run_does_not_loosen_the_limit_for_the_rest(solve):
+    chp = chp_unit(bus="b", electric_kw=80, min_load_kw=70, min_run="2h")
     plant = {"chp": chp, "roof": {"type": "pv", "bus": "b"}, "available": {"roof": [[50, 50]]}}
     running = {"chp": ChpState(70, 0)}
     plan = solve(
@@ -115,13 +115,13 @@ def test_the_limit_changes_the_plan_of_the_nine_bus_example(planner):
     limited = nine_bus()
     estate = limited.sites["estate"]
     relaxed = with_feeder(estate, estate.site.feeder.model_copy(update={"max_voltage_pu": 1.1}))
-    held, free = (
+    limited, free = (
         planner.plan(replace(limited, sites={"e": s})).sites["e"] for s in (estate, relaxed)
     )
-    assert held.feeder.voltage_pu.max() == approx(1.0499, abs=1e-4)
+    assert limited.feeder.voltage_pu.max() == approx(1.0499, abs=1e-4)
     assert free.feeder.voltage_pu.max() > 1.06
-    assert held.devices["solar"].power_kw.sum() < free.devices["solar"].power_kw.sum() - 500
-    assert held.cost > free.cost
+    assert limited.devices["solar"].power_kw.sum() < free.devices["solar"].power_kw.sum() - 500
+    assert limited.cost > free.cost
 
 
 def test_the_check_finds_a_broken_feeder_limit(planner):

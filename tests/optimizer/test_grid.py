@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from tests.support.problems import site, store
+from tests.support.problems import site, storage
 from tieline.config.site import PriceUncertainty
 from tieline.optimizer.costs import worst_case
 from tieline.optimizer.problem import PowerLimit, RollingHorizon, radii
@@ -38,7 +38,7 @@ def test_kinds_of_exchange(solve, grid, grid_kw, schedule_kw, cost):
 
 def test_a_declared_schedule_is_kept_or_paid_for(solve):
     firm = {"exchange": "firm"}
-    kept = solve(site([0.3, 0.1], grid=firm, electric=5, battery=store(), nominated_kw=(8,)))
+    kept = solve(site([0.3, 0.1], grid=firm, electric=5, battery=storage(), nominated_kw=(8,)))
     assert kept.grid_kw[0] == approx([8, 2])
     paid = solve(site([0.3], grid=firm | {"imbalance_per_kwh": 0.1}, electric=5, nominated_kw=(8,)))
     assert paid.cost == approx(5 * 0.3 + 3 * 0.1)
@@ -82,13 +82,13 @@ def test_prices_go_wrong_for_the_budget_of_hours_with_the_most_exchange(
 
 def test_price_risk_spreads_purchases_over_the_hours(solve):
     risk = PriceUncertainty(deviation_per_kwh=0.1, hours=1)
-    plan = solve(site([0.1, 0.15], electric=[0, 10], battery=store()), price_uncertainty=risk)
+    plan = solve(site([0.1, 0.15], electric=[0, 10], battery=storage()), price_uncertainty=risk)
     assert plan.grid_kw[0] == approx([5, 5])
 
 
 @pytest.mark.parametrize(("peak_kw", "grid_kw", "cost"), [(0, [5, 5], 26.5), (8, [2, 8], 1.2)])
 def test_a_demand_charge_shaves_only_a_new_peak(solve, peak_kw, grid_kw, cost):
-    shaver = site([0.2, 0.1], electric=[0, 10], battery=store(), peak_kw=peak_kw)
+    shaver = site([0.2, 0.1], electric=[0, 10], battery=storage(), peak_kw=peak_kw)
     plan = solve(shaver, demand_charge_per_kw=5)
     assert plan.grid_kw[0] == approx(grid_kw)
     assert plan.cost == approx(cost)
@@ -103,7 +103,7 @@ def test_a_grid_operators_limit_is_planned_around(solve):
     limited = site(
         [0.1, 0.3],
         electric=6,
-        battery=store(initial_soc=0.5),
+        battery=storage(initial_soc=0.5),
         power_limits={"grid": PowerLimit(0, 4, 60)},
     )
     assert solve(limited).grid_kw[0] == approx([4, 8])
@@ -117,7 +117,7 @@ def test_a_fixed_inflow_counts_in_the_balance_and_at_the_meter(solve):
 
 def test_a_committed_step_has_one_setpoint_for_all_scenarios(solve):
     weather = {"available": {"roof": [[0, 10], [0, 0]]}, "roof": {"type": "pv"}}
-    house = site([0.1, 0.5], electric=[0, 10], battery=store(), **weather)
+    house = site([0.1, 0.5], electric=[0, 10], battery=storage(), **weather)
     free, committed = (solve(house, rolling=RollingHorizon(n, (), False)) for n in (0, 1))
     assert free.devices["battery"].power_kw[:, 0] == approx([0, -10])
     assert committed.devices["battery"].power_kw[:, 0] == approx([-10, -10])

@@ -12,7 +12,7 @@ from pytest import approx
 
 from benchmarks.planning import cases
 from tests.support.needs import shared
-from tests.support.problems import engine, problem, random_problem, site, store, tie, troubled
+from tests.support.problems import chp_unit, problem, random_problem, site, storage, tie, troubled
 from tieline.config.load import load_config
 from tieline.config.site import Solver
 from tieline.errors import InputError, TielineError
@@ -93,13 +93,13 @@ def test_load_that_cannot_be_served_does_not_end_the_rounds_early(planner):
         probabilities=[0.1, 0.1, 0.8],
         radii=(0.5, 0.3),
         roof={"type": "pv"},
-        chp=engine(electric_kw=20),
+        chp=chp_unit(electric_kw=20),
     )
     costs = [planner.plan(problem(short, solver=Solver()), m).total_cost for m in ("dual", "ccg")]
     assert costs == approx([15, 15])
 
 
-def test_a_single_plan_with_many_choices_in_doubt_ends_near_its_bound(planner):
+def test_a_single_plan_with_many_choices_contested_ends_near_its_bound(planner):
     """Selling pays more than buying in some hours, so the relaxation does both at once."""
     rng = np.random.default_rng(5)
     buy = rng.uniform(0.05, 0.3, 24)
@@ -110,16 +110,16 @@ def test_a_single_plan_with_many_choices_in_doubt_ends_near_its_bound(planner):
         electric=rng.uniform(5, 20, 24),
         available={"roof": rng.uniform(0, 25, (6, 24))},
         roof={"type": "pv"},
-        battery=store(kwh=30, efficiency=0.9, initial_soc=0.5),
+        battery=storage(kwh=30, efficiency=0.9, initial_soc=0.5),
     )
     assert planner.plan(problem(trader, solver=Solver())).gap <= 2 * Solver().gap
 
 
-def test_a_new_hour_with_new_levels_holds_and_prices_compiles_nothing():
+def test_a_new_hour_with_new_states_power_limits_and_prices_compiles_nothing():
     planner, calm = Planner(), random_problem(4)
     planner.plan(troubled(calm, 0))
-    library = planner.memory.library
-    compiled = library.site.cache_info().misses, library.ties.cache_info().misses
+    models = planner.cache.models
+    compiled = models.site.cache_info().misses, models.ties.cache_info().misses
     for hour in range(1, 6):
         later = troubled(calm, hour)
         sites = {
@@ -127,7 +127,7 @@ def test_a_new_hour_with_new_levels_holds_and_prices_compiles_nothing():
         }
         steps = replace(later.steps, start=later.steps.start + timedelta(hours=hour))
         planner.plan(replace(later, sites=sites, steps=steps))
-    assert (library.site.cache_info().misses, library.ties.cache_info().misses) == compiled
+    assert (models.site.cache_info().misses, models.ties.cache_info().misses) == compiled
 
 
 def test_out_of_time_the_plan_is_valid_and_its_bound_is_true(three):
@@ -137,7 +137,7 @@ def test_out_of_time_the_plan_is_valid_and_its_bound_is_true(three):
     assert -inf < plan.lower_bound <= 30915.66
 
 
-def test_out_of_time_a_warm_dispatch_with_engines_is_still_valid(three):
+def test_out_of_time_a_warm_dispatch_with_chp_units_is_still_valid(three):
     planner, hard = Planner(), cases.with_commitment(three)
     planner.dispatch(replace(hard, solver=Solver(gap=0.05)))
     plan = planner.dispatch(replace(hard, solver=NO_TIME, gas_price_per_kwh=0.3))
@@ -169,7 +169,7 @@ def test_a_solver_that_answers_with_zeros_is_caught(monkeypatch):
 )
 def test_a_missing_number_is_refused(planner, wrong):
     with pytest.raises(TielineError, match="not a number"):
-        planner.plan(problem(site(**{"buy": [0.1], "battery": store(), **wrong})))
+        planner.plan(problem(site(**{"buy": [0.1], "battery": storage(), **wrong})))
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e4])
@@ -203,7 +203,7 @@ def test_the_size_of_the_currency_does_not_change_the_plan(three, scale):
 )
 def test_a_problem_past_the_stated_size_is_refused_at_once(names, steps, scenarios, message):
     weather = {"available": {"roof": np.ones((scenarios, steps))}, "roof": {"type": "pv"}}
-    planner, large = Planner(), site(np.ones(steps), battery=store(), **weather)
+    planner, large = Planner(), site(np.ones(steps), battery=storage(), **weather)
     with pytest.raises(InputError, match=message):
         planner.plan(problem(dict.fromkeys(names, large)))
-    assert planner.memory.library.site.cache_info().misses == 0
+    assert planner.cache.models.site.cache_info().misses == 0

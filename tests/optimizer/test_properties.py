@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.planning import plain
-from tests.support.problems import problem, random_problem, shiftable, site, store, tie, troubled
+from tests.support.problems import problem, random_problem, shiftable, site, storage, tie, troubled
 from tieline.config.site import PriceUncertainty
 from tieline.optimizer.check import check_plan
 
@@ -29,7 +29,7 @@ def test_plans_are_valid_and_sharing_leaves_no_site_worse_off(planner, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_valid_plan_exists_whatever_the_state_and_the_holds(planner, seed):
+def test_a_valid_plan_exists_whatever_the_state_and_the_power_limits(planner, seed):
     assert check_plan(planner.plan(troubled(random_problem(seed), seed))) == []
 
 
@@ -69,7 +69,7 @@ def test_the_cost_is_that_of_the_plain_mixed_integer_model(planner, seed):
             probabilities=rng.dirichlet(np.ones(3)),
             radii=rng.uniform(0, 0.5, 2),
             roof={"type": "pv", "upkeep_per_kwh": 0.05},
-            battery=store(efficiency=0.85, initial_soc=rng.random(), upkeep_per_kwh=0.01),
+            battery=storage(efficiency=0.85, initial_soc=rng.random(), upkeep_per_kwh=0.01),
             flex=shiftable(0.2, compensation_per_kwh=0.03),
         )
         for name in "ab"

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tests.support.problems import engine, problem, site, store, tie
+from tests.support.problems import chp_unit, problem, site, storage, tie
 from tieline.optimizer.problem import RollingHorizon
 from tieline.optimizer.settlement import Rule
 
@@ -73,7 +73,7 @@ def test_a_site_that_only_passes_energy_on_gets_its_fees_back(planner):
 
 def test_a_neighbour_serves_load_that_would_be_shed_and_is_paid_for_it(planner):
     sites = {
-        "a": site([0.3], grid={"import_kw": 0}, chp=engine()),
+        "a": site([0.3], grid={"import_kw": 0}, chp=chp_unit()),
         "b": needy(grid={"import_kw": 0}),
     }
     plan = planner.plan(problem(sites, ties=(tie(),)))
@@ -98,7 +98,7 @@ def test_nothing_is_shared_for_the_sake_of_a_scenario_that_the_worst_case_leaves
 
 
 def test_a_rolling_settlement_counts_the_energy_that_a_site_is_left_with(planner):
-    sites = {"a": sunny(), "b": site([0.3], 0.1, battery=store())}
+    sites = {"a": sunny(), "b": site([0.3], 0.1, battery=storage())}
     plan = planner.plan(problem(sites, ties=(tie(),), rolling=RollingHorizon(1, ())))
     assert plan.sites["b"].devices["battery"].soc[0] == approx([1])
     assert plan.settlement.payments["b"] > 10 * 0.1

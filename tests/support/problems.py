@@ -61,7 +61,7 @@ def tie(first="a", second="b", limit_kw=100, **keys):
     return Tie(between=(first, second), limit_kw=limit_kw, **keys)
 
 
-def store(kind="battery", kwh=10, kw=10, efficiency=1.0, **keys):
+def storage(kind="battery", kwh=10, kw=10, efficiency=1.0, **keys):
     """Lossless and empty unless told otherwise."""
     return {
         "type": kind,
@@ -75,7 +75,7 @@ def store(kind="battery", kwh=10, kw=10, efficiency=1.0, **keys):
     }
 
 
-def engine(**keys):
+def chp_unit(**keys):
     """10 kW, with no heat unless told. At a gas price of 0.1 its electricity costs 0.25."""
     ratings = {"electric_kw": 10, "electric_efficiency": 0.4, "heat_efficiency": 0}
     return {"type": "chp", **ratings, **keys}
@@ -107,7 +107,7 @@ def random_problem(seed):
 
 
 def troubled(calm, seed):
-    """The problem as a daemon may meet it: mid-step, with odd levels, debts and random holds."""
+    """The problem as a daemon may meet it: mid-step, with odd states and random power limits."""
     rng = np.random.default_rng(seed)
     sites = {}
     for name, part in calm.sites.items():
@@ -149,19 +149,19 @@ def _some(rng, **keys):
 def _random_site(rng, buy, sell):
     scenarios, steps = int(rng.integers(1, 4)), len(buy)
 
-    def random_store(kind):
-        levels = {"min_soc": 0.1, "max_soc": 0.9, "initial_soc": rng.uniform(0.1, 0.9)}
+    def random_storage(kind):
+        socs = {"min_soc": 0.1, "max_soc": 0.9, "initial_soc": rng.uniform(0.1, 0.9)}
         extras = _some(rng, loss_per_hour=0.02, upkeep_per_kwh=0.005)
-        return store(kind, rng.uniform(5, 30), 10, rng.uniform(0.8, 1), **levels, **extras)
+        return storage(kind, rng.uniform(5, 30), 10, rng.uniform(0.8, 1), **socs, **extras)
 
     switching = _some(rng, start_cost=0.5, min_run="2h", min_rest="40min")
     switching |= {"min_load_kw": 6} if switching else {}
     extras = _some(
         rng,
-        battery=random_store("battery"),
-        tank=random_store("heat_store"),
-        ice=random_store("cold_store"),
-        engine=engine(
+        battery=random_storage("battery"),
+        tank=random_storage("heat_store"),
+        ice=random_storage("cold_store"),
+        engine=chp_unit(
             electric_kw=20, heat_efficiency=0.45, **switching, **_some(rng, ramp_kw_per_min=0.2)
         ),
         heat_pump={"type": "heat_pump", "heat_kw": 15, "cop": 3},

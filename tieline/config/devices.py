@@ -86,6 +86,11 @@ class Device(Linked):
         """The kWh of gas burnt for one kWh of output."""
         return 0.0
 
+    @property
+    def variable_cost_per_kwh(self) -> float:
+        """Money per kWh of main output in either direction, fuel aside."""
+        return self.upkeep_per_kwh
+
     @model_validator(mode="after")
     def _fallback_in_range(self) -> Self:
         low, high = self.range_kw
@@ -424,6 +429,10 @@ class ShiftableLoad(Device):
     @property
     def range_kw(self) -> tuple[float, float]:
         return -inf, inf
+
+    @property
+    def variable_cost_per_kwh(self) -> float:
+        return self.upkeep_per_kwh + self.compensation_per_kwh
 
     @property
     def default_fallback_kw(self) -> float:

@@ -62,7 +62,7 @@ def _planned(agent: "Agent", agreement: Agreement) -> PlanResult | None:
 
 def _new_agent(context: WorkerContext, plan_request: PlanRequest, neighbours: list[str]) -> "Agent":
     # The daemon imports this module too, and must not load the solver.
-    from tieline.optimizer.distributed.agent import Agent, Recollection
+    from tieline.optimizer.distributed.agent import Agent, AgentCache
 
     config = context.config
     assert config.federation is not None
@@ -73,9 +73,7 @@ def _new_agent(context: WorkerContext, plan_request: PlanRequest, neighbours: li
         ties=plan_request.usable(tie for tie in config.ties if tie.between[1] in neighbours),
         solver=config.solver.model_copy(update={"time_limit": limit}),
     )
-    return Agent(
-        problem, context.kept.setdefault("recollection", Recollection(context.planner.memory))
-    )
+    return Agent(problem, context.kept.setdefault("agent_cache", AgentCache(context.planner.cache)))
 
 
 def _agent(context: WorkerContext) -> "Agent":

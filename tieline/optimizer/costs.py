@@ -1,9 +1,8 @@
-"""The money that a dispatch owes, reckoned from its powers alone."""
+"""The cost of a dispatch in each scenario, and the worst-case distribution of those costs."""
 
 import numpy as np
 
-from tieline.config.devices import Device, ShiftableLoad
-from tieline.optimizer.engines import running, starts
+from tieline.config.devices import Device
 from tieline.optimizer.plan import SitePlan
 from tieline.optimizer.problem import Problem, SiteProblem
 from tieline.series import Floats
@@ -11,8 +10,7 @@ from tieline.series import Floats
 
 def running_cost(device: Device, gas_price_per_kwh: float) -> float:
     """Money per kWh of main output in either direction (equations 29 to 31)."""
-    compensation = device.compensation_per_kwh if isinstance(device, ShiftableLoad) else 0.0
-    return device.upkeep_per_kwh + device.gas_per_kwh * gas_price_per_kwh + compensation
+    return device.variable_cost_per_kwh + device.gas_per_kwh * gas_price_per_kwh
 
 
 def scenario_costs(problem: Problem, name: str, plan: SitePlan, flows_kw: Floats) -> Floats:
@@ -22,9 +20,7 @@ def scenario_costs(problem: Problem, name: str, plan: SitePlan, flows_kw: Floats
     for label, device in site.site.devices.items():
         power = plan.devices[label].power_kw
         costs += running_cost(device, problem.gas_price_per_kwh) * np.abs(power) @ hours
-    for label, (engine, state) in site.engines.items():
-        on = running(engine, plan.devices[label].power_kw[0])
-        costs += engine.start_cost * starts(on, state).sum()
+        costs += plan.devices[label].start_costs
     for tie, flow in zip(problem.ties, flows_kw, strict=True):
         if name in tie.between:
             costs += tie.fee_per_kwh / 2 * np.abs(flow) @ hours

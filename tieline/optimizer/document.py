@@ -5,7 +5,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tieline.config.devices import ShiftableLoad
 from tieline.config.feeder import Feeder
 from tieline.optimizer.plan import FeederPlan, Plan
 from tieline.optimizer.settlement import Position, Rule, Settlement
@@ -88,7 +87,7 @@ def _shifting_saving(plan: Plan, name: str) -> float:
         (
             float(site.worst_case_probabilities @ site.devices[label].power_kw @ per_kw)
             for label, device in inputs.site.devices.items()
-            if isinstance(device, ShiftableLoad)
+            if device.is_part_of_load
         ),
         0.0,
     )

@@ -1,4 +1,4 @@
-"""The solves behind one plan, and what is kept of them for the next."""
+"""The standalone and joint solves of one plan, and the cache that speeds up the next."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -15,7 +15,7 @@ from tieline.optimizer.problem import Problem, Steps
 from tieline.optimizer.rounds import DispatchResult, solve
 from tieline.optimizer.size import refuse_if_too_large
 from tieline.optimizer.solving.program import Basis
-from tieline.optimizer.solving.search import Result
+from tieline.optimizer.solving.search import SearchResult
 from tieline.optimizer.solving.simplex import Simplex
 
 KEPT_BASES = 512
@@ -30,10 +30,10 @@ class SolverCache:
     """Compiled models, and the last basis of each group of sites."""
 
     def __init__(self) -> None:
-        self.library = ModelCache()
+        self.models = ModelCache()
         self._bases: dict[Hashable, tuple[Steps, Basis]] = {}
 
-    def recall(self, problem: Problem, assembly: Assembly) -> Basis | None:
+    def last_basis(self, problem: Problem, assembly: Assembly) -> Basis | None:
         """The last basis, moved on by the steps that have passed."""
         kept = self._bases.pop((tuple(problem.sites), assembly), None)
         if kept is None:
@@ -42,36 +42,36 @@ class SolverCache:
         passed = round((problem.steps.start - steps.start).total_seconds() / steps.seconds)
         return assembly.shifted(basis, passed % steps.count)
 
-    def keep(self, problem: Problem, assembly: Assembly, basis: Basis) -> None:
+    def save_basis(self, problem: Problem, assembly: Assembly, basis: Basis) -> None:
         self._bases[tuple(problem.sites), assembly] = problem.steps, basis
         if len(self._bases) > KEPT_BASES:
             del self._bases[next(iter(self._bases))]
 
 
 class PlanningJob:
-    """One problem against its time limit."""
+    """The solves of one problem, within its time limit."""
 
-    def __init__(self, problem: Problem, method: Method, memory: SolverCache) -> None:
+    def __init__(self, problem: Problem, method: Method, cache: SolverCache) -> None:
         refuse_if_too_large(problem)
         self.began = monotonic()
         self.problem, self.penalties = problem, Penalties.of(problem)
         self._method = Method.DUAL if method is Method.ADMM else method
-        self._memory = memory
+        self._cache = cache
         self._deadline = self.began + problem.solver.time_limit.total_seconds()
 
     def apart(self) -> DispatchResult:
         """The standalone plans, as a joint one in which nothing flows."""
-        outcomes = [outcome for outcome, _ in self._alone]
-        histories = [outcome.rounds for outcome in outcomes]
+        dispatches = [dispatch for dispatch, _ in self._alone]
+        histories = [dispatch.rounds for dispatch in dispatches]
         rounds = (
             np.sum([history[min(index, len(history) - 1)] for history in histories], axis=0)
             for index in range(max(map(len, histories)))
         )
         return DispatchResult(
-            sites={name: site for outcome in outcomes for name, site in outcome.sites.items()},
+            sites={name: site for dispatch in dispatches for name, site in dispatch.sites.items()},
             flows_kw=np.zeros((len(self.problem.ties), self.problem.steps.count)),
-            objective=sum(outcome.objective for outcome in outcomes),
-            bound=sum(outcome.bound for outcome in outcomes),
+            objective=sum(dispatch.objective for dispatch in dispatches),
+            bound=sum(dispatch.bound for dispatch in dispatches),
             rounds=tuple(Round(*bounds.tolist()) for bounds in rounds),
         )
 
@@ -79,13 +79,13 @@ class PlanningJob:
         """The plan with ties. If time runs out before there is one, the standalone plans."""
         if not self.problem.ties:
             return self.apart()
-        situations, assembly = self._assemble(self.problem)
-        start = self._memory.recall(self.problem, assembly) or self._first_basis(assembly)
-        if solved := solve(assembly, situations, start, self._deadline, must_finish=False):
-            self._memory.keep(self.problem, assembly, solved[1].basis)
+        site_data, assembly = self._assemble(self.problem)
+        start = self._cache.last_basis(self.problem, assembly) or self._first_basis(assembly)
+        if solved := solve(assembly, site_data, start, self._deadline, must_finish=False):
+            self._cache.save_basis(self.problem, assembly, solved[1].basis)
             return solved[0]
         relaxed = [result.relaxed for _, result in self._alone]
-        bound = sum(each.objective for each in relaxed) - assembly.most_gain(situations, relaxed)
+        bound = sum(each.objective for each in relaxed) - assembly.most_gain(site_data, relaxed)
         return replace(self.apart(), bound=bound, rounds=())
 
     def _first_basis(self, assembly: Assembly) -> Basis:
@@ -96,12 +96,12 @@ class PlanningJob:
         basis = assembly.basis([result.basis for _, result in self._alone])
         if len(self.problem.sites) <= GROUP_SIZE:
             return basis
-        situations, _ = self._assemble(_in_groups(self.problem))
-        simplex = Simplex(assembly.program(situations), basis)
+        site_data, _ = self._assemble(_in_groups(self.problem))
+        simplex = Simplex(assembly.program(site_data), basis)
         return simplex.basis() if simplex.solve(self._deadline) else basis
 
     @cached_property
-    def _alone(self) -> list[tuple[DispatchResult, Result]]:
+    def _alone(self) -> list[tuple[DispatchResult, SearchResult]]:
         # The joint plan gets as much of the time as all standalone plans together.
         shares = len(self.problem.sites) * (2 if self.problem.ties else 1)
         return [
@@ -109,23 +109,23 @@ class PlanningJob:
             for done, name in enumerate(self.problem.sites)
         ]
 
-    def _solve_alone(self, name: str, seconds: float) -> tuple[DispatchResult, Result]:
+    def _solve_alone(self, name: str, seconds: float) -> tuple[DispatchResult, SearchResult]:
         problem, deadline = self.problem.alone(name), monotonic() + seconds
-        situations, assembly = self._assemble(problem)
-        start = self._memory.recall(problem, assembly)
-        solved = solve(assembly, situations, start, deadline, must_finish=True)
+        site_data, assembly = self._assemble(problem)
+        start = self._cache.last_basis(problem, assembly)
+        solved = solve(assembly, site_data, start, deadline, must_finish=True)
         if solved is None:
             raise PlanningError(f"the solver found no valid plan for site {name}")
-        self._memory.keep(problem, assembly, solved[1].basis)
+        self._cache.save_basis(problem, assembly, solved[1].basis)
         return solved
 
     def _assemble(self, problem: Problem) -> tuple[list[SiteData], Assembly]:
-        situations = [SiteData(problem, name, self.penalties) for name in problem.sites]
-        return situations, self._memory.library.assembly(situations, self._method)
+        site_data = [SiteData(problem, name, self.penalties) for name in problem.sites]
+        return site_data, self._cache.models.assembly(site_data, self._method)
 
 
 def _in_groups(problem: Problem) -> Problem:
-    """The problem with those ties shut that would join more than a few sites."""
+    """The problem with those ties closed that would join more than a few sites."""
     groups, ties = {name: {name} for name in problem.sites}, []
     for tie in problem.ties:
         joined = groups[tie.between[0]] | groups[tie.between[1]]

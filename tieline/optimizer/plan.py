@@ -1,4 +1,4 @@
-"""What the planner answers. Importing this loads no solver."""
+"""The plan: each site's dispatch, the flows and the settlement. Importing this loads no solver."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -32,14 +32,16 @@ class DevicePlan:
     power_kw: Floats
     """[scenario, step]"""
     soc: Floats | None = None
-    """[scenario, step], at the step's end. Stores only."""
+    """[scenario, step], the state of charge at the step's end. Storage only."""
     stored_value: Floats | None = None
-    """[step], the money that one more kWh in the store at the step's end would save."""
+    """[step], the money that one more kWh in storage at the step's end would save."""
     shortfall_kwh: Floats | None = None
-    """[scenario], what a store lacks of its final level, or shifted load that is served late.
+    """[scenario], what storage lacks of its final energy, or shifted load that is served late.
 
     Negative for too much. None where there is no such target.
     """
+    start_costs: float = 0.0
+    """The money for its starts, which are the same in all scenarios."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,9 @@ class SitePlan:
     schedule_kw: Floats | None = None
     """[step], the stage-one exchange with the grid, where it is firm."""
     surplus_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
-    """[scenario, step], what a hold or an engine that must run forces on a site with no use."""
-    missed_holds: tuple[str, ...] = ()
-    """The holds that cannot be kept in full, such as a discharge that empties its store."""
+    """[scenario, step], unusable supply that a power limit or a must-run CHP unit forces on it."""
+    missed_limits: tuple[str, ...] = ()
+    """The power limits that cannot be kept in full, such as a discharge that empties a battery."""
     feeder: FeederPlan | None = None
 
 
@@ -114,7 +116,7 @@ class Plan:
 
     @property
     def positions(self) -> dict[str, Position]:
-        """What the settlement is reckoned from (equation 59)."""
+        """The inputs of the settlement (equation 59)."""
         return {name: self._position(name) for name in self.sites}
 
     def _position(self, name: str) -> Position:

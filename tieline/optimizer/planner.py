@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from tieline.optimizer.distributed.local import Neighbourhood
+from tieline.optimizer.distributed.local import LocalAdmm
+from tieline.optimizer.finalise import checked, comparable_standalone_costs
 from tieline.optimizer.job import PlanningError, PlanningJob, SolverCache
-from tieline.optimizer.outcomes import checked, like_for_like
 from tieline.optimizer.plan import Method, Plan
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.rounds import DispatchResult
@@ -15,23 +15,24 @@ __all__ = ["Planner", "PlanningError"]
 
 
 class Planner:
-    """Keeps compiled models and their last bases, so that each plan after the first is quick.
+    """The robust planner for one or several sites.
 
+    It keeps compiled models and their last bases, so that each plan after the first is quick.
     The time limit ends the search for a better plan: each site's first valid one is always
     finished. A planner serves one thread.
     """
 
     def __init__(self) -> None:
-        self.memory = SolverCache()
-        self._neighbourhood = Neighbourhood(self.memory)
+        self.cache = SolverCache()
+        self._admm = LocalAdmm(self.cache)
 
     def plan(self, problem: Problem, method: Method | str = Method.DUAL) -> Plan:
         """The standalone plans, the joint plan and its settlement. No gain means no sharing."""
         if Method(method) is Method.ADMM:
-            return self._neighbourhood.plan(problem)
-        job = PlanningJob(problem, Method(method), self.memory)
+            return self._admm.plan(problem)
+        job = PlanningJob(problem, Method(method), self.cache)
         apart = job.apart()
-        joint = _leave_bystanders_alone(problem, job.joint(), apart)
+        joint = _keep_standalone_where_idle(problem, job.joint(), apart)
         plan = _settled(job, joint, apart)
         if joint.objective > apart.objective or plan.settlement.rule is Rule.NO_GAIN:
             plan = _settled(job, replace(apart, bound=joint.bound, rounds=joint.rounds), apart)
@@ -40,12 +41,12 @@ class Planner:
 
     def dispatch(self, problem: Problem, method: Method | str = Method.DUAL) -> Plan:
         """The joint plan alone. Nobody pays, and each standalone cost is the site's joint one."""
-        job = PlanningJob(problem, Method(method), self.memory)
+        job = PlanningJob(problem, Method(method), self.cache)
         joint = job.joint()
         return checked(_settled(job, joint, joint), job.began)
 
 
-def _leave_bystanders_alone(
+def _keep_standalone_where_idle(
     problem: Problem, joint: DispatchResult, apart: DispatchResult
 ) -> DispatchResult:
     """A site on whose ties nothing flows keeps its standalone plan, and so its cost to the cent."""
@@ -54,7 +55,7 @@ def _leave_bystanders_alone(
     ]
     sharing = {name for tie in used for name in tie.between}
     sites = {name: (joint if name in sharing else apart).sites[name] for name in problem.sites}
-    change = sum(sites[name].burden - joint.sites[name].burden for name in sites)
+    change = sum(sites[name].objective - joint.sites[name].objective for name in sites)
     return replace(joint, sites=sites, objective=joint.objective + change)
 
 
@@ -63,7 +64,7 @@ def _settled(job: PlanningJob, joint: DispatchResult, apart: DispatchResult) -> 
         problem=job.problem,
         sites={name: site.plan for name, site in joint.sites.items()},
         flows_kw=joint.flows_kw,
-        standalone_costs=like_for_like(job.problem, job.penalties, joint, apart),
+        standalone_costs=comparable_standalone_costs(job.problem, job.penalties, joint, apart),
         settlement=Settlement({}),
         lower_bound=joint.lower_bound(job.problem, job.penalties),
         solve_seconds=0.0,

@@ -1,4 +1,4 @@
-"""What the planner is asked."""
+"""The planning problem: steps, sites, forecasts, prices and the state at the start."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,10 +9,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.config.devices import Chp
 from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
-from tieline.optimizer.asset_state import AssetState, ChpState
+from tieline.optimizer.asset_state import AssetState
 from tieline.series import Floats
 
 State = TypeVar("State", bound=AssetState)
@@ -26,7 +25,7 @@ class Steps:
     seconds: int
     count: int
     elapsed_seconds: float = 0.0
-    """How much of the first step has passed: levels are measured then, and only the rest counts."""
+    """How much of the first step has passed: the state is measured then, and the rest counts."""
 
     @property
     def edges(self) -> Floats:
@@ -41,13 +40,13 @@ class Steps:
         return hours
 
     @property
-    def waits(self) -> Floats:
+    def start_offsets(self) -> Floats:
         """The seconds from now until each step begins: 0 for the first."""
         starts = np.arange(self.count, dtype=np.float64) * self.seconds
         return (starts - self.elapsed_seconds).clip(min=0.0)
 
     def index(self, time: datetime) -> int | None:
-        """The step that holds an instant, if any does."""
+        """The step that contains an instant, if any does."""
         index = int((time - self.start).total_seconds() // self.seconds)
         return index if 0 <= index < self.count else None
 
@@ -61,9 +60,9 @@ class PowerLimit:
     seconds: float = inf
     """It binds each step that begins within this time from now."""
 
-    def limits(self, steps: Steps) -> tuple[Floats, Floats]:
+    def bounds(self, steps: Steps) -> tuple[Floats, Floats]:
         """The lowest and the highest power in each step."""
-        binds = steps.waits < self.seconds
+        binds = steps.start_offsets < self.seconds
         return np.where(binds, self.low_kw, -inf), np.where(binds, self.high_kw, inf)
 
 
@@ -112,24 +111,15 @@ class SiteProblem:
         """[step], 0 where the site has no such load."""
         return self.loads_kw.get(carrier, np.zeros_like(self.buy))
 
-    def hold(self, name: str) -> PowerLimit:
+    def power_limit(self, name: str) -> PowerLimit:
         return self.state.power_limits.get(name, NO_LIMIT)
-
-    @property
-    def engines(self) -> dict[str, tuple[Chp, ChpState]]:
-        """Each CHP unit with its present."""
-        return {
-            name: (device, self.state.asset(name, ChpState.initial(device)))
-            for name, device in self.site.devices.items()
-            if isinstance(device, Chp)
-        }
 
 
 @dataclass(frozen=True)
 class RollingHorizon:
-    """What changes when a plan is one of a running sequence.
+    """The terms of a plan in a rolling horizon, of which only the first steps are carried out.
 
-    Stores have no target for the end, where what is left in them has a value instead.
+    Storage has no target for the end: the energy that is left has a terminal value instead.
     """
 
     committed_steps: int
@@ -137,7 +127,7 @@ class RollingHorizon:
     day_ends: tuple[int, ...]
     """The steps that end a local day, after which no shifted load may be owed."""
     values_leftovers: bool = True
-    """False where nothing follows the horizon, so that what is left in a store is worth nothing."""
+    """False where nothing follows the horizon, so that stored energy has no terminal value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +164,7 @@ class Problem:
         ends = {name for tie in self.ties for name in tie.between}
         return self.rolling is None and ends <= self.sites.keys()
 
-    def agreed(self, site: str, device: str) -> NDArray[np.bool_]:
+    def non_anticipative(self, site: str, device: str) -> NDArray[np.bool_]:
         """[step], whether a device's power must be the same in all scenarios."""
         committed = np.arange(self.steps.count) < self.committed_steps
         available = self.sites[site].available_kw.get(device)

@@ -1,4 +1,4 @@
-"""Questions that take many plans: what caution costs, and what groups of sites could do alone."""
+"""Studies of many plans: the cost of robustness, and the fairness of a settlement."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ _PAPERS_DEVIATION_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Caution:
-    """All that sets how careful a plan is."""
+    """The settings that make a plan more or less robust."""
 
     deviation_per_kwh: float
     hours: float
@@ -105,7 +105,7 @@ def groups_to_plan(problem: Problem) -> list[Group]:
 
 
 def assess_fairness(plan: Plan, planner: Planner, progress: Progress) -> Fairness:
-    """Plan each group of sites on its own, and hold the settlement against that."""
+    """Plan each group of sites on its own, and compare the settlement with that."""
     problem = plan.problem
     gains = {frozenset([name]): 0.0 for name in problem.sites}
     groups = groups_to_plan(problem)

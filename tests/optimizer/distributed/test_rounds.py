@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from tests.support.needs import ROOT, shared
-from tests.support.problems import problem, random_problem, site, store, tie, troubled
+from tests.support.problems import problem, random_problem, site, storage, tie, troubled
 from tieline.cli.planning import load_problem
 from tieline.config.site import Solver
 from tieline.optimizer.distributed import consensus
@@ -66,9 +66,9 @@ def test_a_flow_is_cut_to_what_an_island_can_give(monkeypatch):
     assert not plan.sites["a"].unserved_kw["electric"].any()
 
 
-def test_no_store_burns_energy_at_negative_prices():
+def test_no_storage_burns_energy_at_negative_prices():
     def paid_to_take():
-        return site([-0.2, -0.2], -0.3, battery=store(efficiency=0.8), grid={"import_kw": 4})
+        return site([-0.2, -0.2], -0.3, battery=storage(efficiency=0.8), grid={"import_kw": 4})
 
     sites = {"a": paid_to_take(), "b": site([-0.2, -0.2], -0.3)}
     battery = Planner().plan(problem(sites, ties=(tie(),)), "admm").sites["a"].devices["battery"]

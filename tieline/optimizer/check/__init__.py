@@ -1,5 +1,11 @@
-"""Checks a plan against balances, bounds and its own cost, with none of the solver's code."""
+"""The independent check of a plan: its balances, bounds, power limits and costs.
 
-from tieline.optimizer.check.sites import check_plan, loss_tolerance_kw, missed_holds
+It reads only the fields of the problem and the plan, and works out everything else by arithmetic
+of its own. A fault in the code that makes or prices a plan is thus not repeated here. An
+import-linter contract keeps it so.
+"""
 
-__all__ = ["check_plan", "loss_tolerance_kw", "missed_holds"]
+from tieline.optimizer.check.balances import loss_tolerance_kw
+from tieline.optimizer.check.sites import check_plan
+
+__all__ = ["check_plan", "loss_tolerance_kw"]

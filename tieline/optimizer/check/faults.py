@@ -1,4 +1,4 @@
-"""How the check compares numbers and words what it finds."""
+"""Comparisons within a tolerance, and the text of each fault."""
 
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 TOLERANCE = 1e-3
 """In kW or kWh."""
+CENT = 0.01
+"""The tolerance on money."""
 Faults: TypeAlias = Iterator[str]
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from tieline.config.fields import Carrier
 from tieline.optimizer.distributed.consensus import Flows, Quote, moved_on, whole_watts
-from tieline.optimizer.distributed.market import Market
+from tieline.optimizer.distributed.subproblem import AdmmSubproblem
+from tieline.optimizer.finalise import checked, comparable_standalone_costs
 from tieline.optimizer.job import PlanningError, SolverCache
-from tieline.optimizer.model.algebra import ModelSolution
 from tieline.optimizer.model.assembly import Assembly
+from tieline.optimizer.model.compiled import ModelSolution
 from tieline.optimizer.model.site_data import Penalties, SiteData
-from tieline.optimizer.outcomes import checked, like_for_like
 from tieline.optimizer.plan import Method, Plan, inflow_kw
 from tieline.optimizer.problem import Problem, Steps
 from tieline.optimizer.rounds import DispatchResult, solve
@@ -25,23 +25,23 @@ from tieline.series import Floats
 
 
 @dataclass
-class Recollection:
-    """What a site keeps between negotiations: its models, and each tie's last quote."""
+class AgentCache:
+    """A site's cache between negotiations: its models, and each tie's last quote."""
 
-    memory: SolverCache
+    solver: SolverCache
     quotes: dict[str, tuple[Steps, Quote]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class _Pinned(Assembly):
+class _FixedFlows(Assembly):
     """One site whose ties carry given flows."""
 
     flows_kw: Floats = field(compare=False)
 
-    def program(self, situations: Sequence[SiteData]) -> Program:
-        program, now = super().program(situations), situations[0]
-        metered = inflow_kw(now.problem, self.flows_kw, now.name, metered=True)
-        inflows = [metered, inflow_kw(now.problem, self.flows_kw, now.name) - metered]
+    def program(self, site_data: Sequence[SiteData]) -> Program:
+        program, data = super().program(site_data), site_data[0]
+        metered = inflow_kw(data.problem, self.flows_kw, data.name, metered=True)
+        inflows = [metered, inflow_kw(data.problem, self.flows_kw, data.name) - metered]
         columns = self.sites[0].inflow_columns
         program.lower[columns] = program.upper[columns] = inflows
         return program
@@ -51,30 +51,31 @@ class _Pinned(Assembly):
 
 
 class Agent:
-    """The problem holds one site, and ties that lead from it to its neighbours.
+    """One site's solver in ADMM.
 
+    Its problem has one site, and ties that lead from it to its neighbours.
     Making an agent plans the site alone. The solver's time limit applies to each plan.
     """
 
-    def __init__(self, problem: Problem, recollection: Recollection) -> None:
+    def __init__(self, problem: Problem, cache: AgentCache) -> None:
         refuse_if_too_large(problem)
         (self.name,) = problem.sites
         self.problem, self._began = problem, monotonic()
-        self._quotes, memory = recollection.quotes, recollection.memory
+        self._quotes, solver = cache.quotes, cache.solver
         self._neighbours = [tie.between[1] for tie in problem.ties]
-        self._now = SiteData(problem, self.name, Penalties.of(problem))
+        self._data = SiteData(problem, self.name, Penalties.of(problem))
         apart = problem.alone(self.name)
-        self._assembly = memory.library.assembly([replace(self._now, problem=apart)], Method.DUAL)
-        self._basis = memory.recall(apart, self._assembly)
+        self._assembly = solver.models.assembly([replace(self._data, problem=apart)], Method.DUAL)
+        self._basis = solver.last_basis(apart, self._assembly)
         alone = self._solve(self._table({}))
         if alone is None or self._basis is None:
             raise PlanningError(f"the solver found no valid plan for site {self.name}")
-        memory.keep(apart, self._assembly, self._basis)
+        solver.save_basis(apart, self._assembly, self._basis)
         self.alone = self._latest = alone
 
     def opening(self) -> dict[str, Quote]:
         """Where each tie stood last time, and beyond that no flow at the site's marginal price."""
-        steps, unit = self.problem.steps, self._now.penalties.unit
+        steps, unit = self.problem.steps, self._data.penalties.unit
         marginal = self.alone.sites[self.name].plan.marginal_prices[Carrier.ELECTRIC]
         quotes = {}
         for name, tie in zip(self._neighbours, self.problem.ties, strict=True):
@@ -82,24 +83,24 @@ class Agent:
             if name in self._quotes:
                 then, last = self._quotes[name]
                 passed = round((steps.start - then.start).total_seconds() / steps.seconds)
-                flow_kw, kept, known = (
+                flow_kw, kept, is_covered = (
                     moved_on(values, passed, steps.count)
                     for values in (last.flow_kw, last.price, np.ones(then.count))
                 )
-                price = np.where(known, kept, price)
+                price = np.where(is_covered, kept, price)
             quotes[name] = Quote.first(flow_kw, price, tie.limit_kw)
         return quotes
 
     def offer(self, quotes: Mapping[str, Quote]) -> Flows:
         """What the site would send at these prices, drawn towards the quoted flows."""
         self._quotes |= {name: (self.problem.steps, quote) for name, quote in quotes.items()}
-        return self._named(self._market.offer([quotes[name] for name in self._neighbours]))
+        return self._named(self._subproblem.offer([quotes[name] for name in self._neighbours]))
 
     def accept(self, flows: Flows) -> Flows:
         """The flows, cut where the site cannot carry them."""
         if self.outcome(flows) is not None:
             return flows
-        return self._named(self._market.most_of(self._table(flows), self._deadline))
+        return self._named(self._subproblem.most_of(self._table(flows), self._deadline))
 
     def outcome(self, flows: Flows) -> DispatchResult | None:
         """The dispatch for these flows, unless they leave more unmet than planning alone."""
@@ -112,7 +113,7 @@ class Agent:
         if (np.abs(flows_kw) > limits_kw).any() or (outcome := self._solve(flows_kw)) is None:
             return None
         unmet = self.alone.sites[self.name].penalty
-        noise = self.problem.solver.gap * unmet + self._now.penalties.unit / 10
+        noise = self.problem.solver.gap * unmet + self._data.penalties.unit / 10
         if outcome.sites[self.name].penalty > unmet + noise:
             return None
         self._latest = outcome
@@ -120,7 +121,7 @@ class Agent:
 
     def plan(self, outcome: DispatchResult) -> Plan:
         """The site's own checked plan, before any payment."""
-        problem, penalties, own = self.problem, self._now.penalties, outcome.sites[self.name].plan
+        problem, penalties, own = self.problem, self._data.penalties, outcome.sites[self.name].plan
         plan = Plan(
             problem=problem,
             sites={self.name: own},
@@ -132,26 +133,26 @@ class Agent:
         )
         return replace(
             checked(plan, self._began),
-            standalone_costs=like_for_like(problem, penalties, outcome, self.alone),
+            standalone_costs=comparable_standalone_costs(problem, penalties, outcome, self.alone),
             standalone={self.name: self.alone.sites[self.name].plan},
         )
 
     def dual_value(self, quotes: Mapping[str, Quote]) -> float:
-        return self._market.dual_value(np.array([quotes[n].price for n in self._neighbours]))
+        return self._subproblem.dual_value(np.array([quotes[n].price for n in self._neighbours]))
 
     @cached_property
-    def _market(self) -> Market:
+    def _subproblem(self) -> AdmmSubproblem:
         assert self._basis is not None
-        now = replace(self._now, last=self.alone.sites[self.name].plan)
-        return Market(self._assembly.sites[0], now, self._basis)
+        data = replace(self._data, last=self.alone.sites[self.name].plan)
+        return AdmmSubproblem(self._assembly.sites[0], data, self._basis)
 
     @property
     def _deadline(self) -> float:
         return monotonic() + self.problem.solver.time_limit.total_seconds()
 
     def _solve(self, flows_kw: Floats) -> DispatchResult | None:
-        pinned = _Pinned(self._assembly.sites, None, flows_kw)
-        solved = solve(pinned, [self._now], self._basis, self._deadline, must_finish=True)
+        fixed = _FixedFlows(self._assembly.sites, None, flows_kw)
+        solved = solve(fixed, [self._data], self._basis, self._deadline, must_finish=True)
         if solved is None:
             return None
         self._basis = solved[1].basis

@@ -23,8 +23,8 @@ FRICTION = 1e-3
 """A site offers no trade that gains it less than this share of its highest price."""
 
 _RELAXATION = 1.5
-_UNREST_SHARE = 0.01
-_EBBING_SHARE = 0.03
+_RESIDUAL_SHARE = 0.01
+_SHRINKING_SHARE = 0.03
 _LOWEST_PRICE = 1e-3
 _TUNING = 1.5
 _TUNING_ROUNDS = 30
@@ -34,7 +34,7 @@ _STIFFENING = 1.08
 
 @dataclass(frozen=True, eq=False)
 class Quote:
-    """Where a tie stands, as one of its ends sees it."""
+    """A tie's consensus flow, multiplier and step size, as one of its ends sees them."""
 
     flow_kw: Floats
     price: Floats
@@ -54,7 +54,7 @@ class Quote:
 
 @dataclass(frozen=True, eq=False)
 class Consensus:
-    """All ties after some rounds."""
+    """The state of ADMM on all ties after some rounds."""
 
     quotes: Mapping[str, Mapping[str, Quote]]
     """By site, and then by neighbour."""
@@ -79,11 +79,11 @@ class Consensus:
     def after(self, offers: Mapping[str, Flows]) -> Self:
         """Move each flow towards the mean of its two offers, and its price against their excess.
 
-        The rounds end when the offers match and rest, and no needless flow is still ebbing.
+        The rounds end when the offers match and stay, and no needless flow is still shrinking.
         """
         quotes: dict[str, dict[str, Quote]] = {site: {} for site in self.quotes}
         largest_kw = max(_peak(flow) for flows in offers.values() for flow in flows.values())
-        unrest = ebbing = volume = 0.0
+        residual = shrinking = volume = 0.0
         for site, name in sorted((end, other) for end in quotes for other in self.quotes[end]):
             quote, own, other = self.quotes[site][name], offers[site][name], offers[name][site]
             excess, move = (own + other) / 2, (own - other) / 2 - quote.flow_kw
@@ -93,13 +93,13 @@ class Consensus:
                 quote.price - _RELAXATION * quote.stiffness * excess,
                 self._reach_kw(quote.reach_kw, abs(excess), abs(move), scale_kw),
             )
-            is_ebbing = (move * own < 0) & (abs(move) > FRICTION / 2 * quote.reach_kw)
-            unrest += abs(excess).sum() + abs(move).sum()
-            ebbing += abs(own[is_ebbing]).sum()
+            is_shrinking = (move * own < 0) & (abs(move) > FRICTION / 2 * quote.reach_kw)
+            residual += abs(excess).sum() + abs(move).sum()
+            shrinking += abs(own[is_shrinking]).sum()
             volume += abs(own).sum()
         rounds = self.rounds + 1
-        has_ebbed = ebbing <= _EBBING_SHARE * volume or rounds > _PATIENT_ROUNDS
-        is_settled = (unrest <= _UNREST_SHARE * volume and has_ebbed) or rounds >= MOST_ROUNDS
+        has_shrunk = shrinking <= _SHRINKING_SHARE * volume or rounds > _PATIENT_ROUNDS
+        is_settled = (residual <= _RESIDUAL_SHARE * volume and has_shrunk) or rounds >= MOST_ROUNDS
         return type(self)(quotes, rounds, bool(is_settled))
 
     def _reach_kw(self, reach_kw: Floats, excess: Floats, move: Floats, scale_kw: float) -> Floats:
@@ -110,9 +110,9 @@ class Consensus:
         """
         if self.rounds >= _TUNING_ROUNDS:
             return reach_kw / (_STIFFENING if self.rounds >= _PATIENT_ROUNDS else 1)
-        is_astir = np.maximum(excess, move) > 1e-4 * scale_kw
+        is_active = np.maximum(excess, move) > 1e-4 * scale_kw
         trend = (move > 5 * excess).astype(float) - (excess > 5 * move)
-        tuned_kw = reach_kw * np.where(is_astir, _TUNING**trend, 1)
+        tuned_kw = reach_kw * np.where(is_active, _TUNING**trend, 1)
         low, high = np.minimum(scale_kw, 2 * tuned_kw), np.maximum(16 * scale_kw, tuned_kw / 4)
         return np.clip(tuned_kw, low, high)
 

@@ -1,4 +1,4 @@
-"""All sites' agents in one process: the rounds that separate daemons run through a broker."""
+"""ADMM with all sites' agents in one process, as separate daemons run it through a broker."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from time import monotonic
 
 import numpy as np
 
-from tieline.optimizer.distributed.agent import Agent, Recollection
+from tieline.optimizer.distributed.agent import Agent, AgentCache
 from tieline.optimizer.distributed.consensus import (
     MOST_TRIMS,
     Consensus,
@@ -16,9 +16,9 @@ from tieline.optimizer.distributed.consensus import (
     in_common,
     midway,
 )
+from tieline.optimizer.finalise import checked
 from tieline.optimizer.job import SolverCache
 from tieline.optimizer.model.site_data import Penalties
-from tieline.optimizer.outcomes import checked
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.rounds import DispatchResult
@@ -28,19 +28,21 @@ from tieline.optimizer.settlement.rounding import currency_decimals
 from tieline.optimizer.size import refuse_if_too_large
 
 
-class Neighbourhood:
-    """Each negotiation starts from the flows and prices at which the last one ended."""
+class LocalAdmm:
+    """The ADMM planner for sites in one process.
 
-    def __init__(self, memory: SolverCache) -> None:
-        self._recollections: dict[str, Recollection] = defaultdict(lambda: Recollection(memory))
+    Each negotiation starts from the flows and prices at which the last one ended.
+    """
+
+    def __init__(self, cache: SolverCache) -> None:
+        self._caches: dict[str, AgentCache] = defaultdict(lambda: AgentCache(cache))
 
     def plan(self, problem: Problem) -> Plan:
         """At the time limit the rounds stop, and what they have reached is made valid."""
         refuse_if_too_large(problem)
         began = monotonic()
         agents = {
-            name: Agent(own_part(problem, name), self._recollections[name])
-            for name in problem.sites
+            name: Agent(own_part(problem, name), self._caches[name]) for name in problem.sites
         }
         tied = {name: agent for name, agent in agents.items() if agent.problem.ties}
         consensus = Consensus.opened({name: agent.opening() for name, agent in tied.items()})
@@ -93,7 +95,7 @@ def _settled(
     for row, tie in zip(flows_kw, problem.ties if flows else (), strict=False):
         row[:] = flows[tie.between[0]][tie.between[1]]
     sites = {name: outcome.sites[name] for name, outcome in outcomes.items()}
-    joint = DispatchResult(sites, flows_kw, sum(site.burden for site in sites.values()), bound)
+    joint = DispatchResult(sites, flows_kw, sum(site.objective for site in sites.values()), bound)
     positions = {name: plan.positions[name] for name, plan in plans.items()}
     return Plan(
         problem=problem,

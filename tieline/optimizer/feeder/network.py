@@ -5,7 +5,6 @@ from math import inf, sqrt
 
 import numpy as np
 
-from tieline.config.devices import ShiftableLoad
 from tieline.config.feeder import Feeder
 from tieline.config.fields import Carrier
 from tieline.config.site import Site
@@ -21,7 +20,7 @@ _SWEEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class BranchFlow:
     """A solved feeder. The last axis is the bus or the line."""
 
     squared_voltage: Floats
@@ -60,7 +59,7 @@ class Network:
         load = shares * (1 + 1j * np.tan(angles))
         supplies = [
             load
-            if isinstance(device, ShiftableLoad) and device.bus is None
+            if device.is_part_of_load and device.bus is None
             else at_bus[device.bus or feeder.grid_bus] * device.yields.get(Carrier.ELECTRIC, 0.0)
             for device in site.devices.values()
         ]
@@ -83,7 +82,7 @@ class Network:
         """[scenario, step, bus], the demand of a dispatch."""
         return self.demand(site.load_kw(Carrier.ELECTRIC), sources_kw(site, plan))
 
-    def solve(self, demand: np.ndarray) -> Flow:
+    def solve(self, demand: np.ndarray) -> BranchFlow:
         """The exact flow, by sweeping losses and voltages until they settle."""
         impedance = self._r + 1j * self._x
         lossless = demand @ self._beyond
@@ -100,9 +99,9 @@ class Network:
             )
             if np.allclose(squared_current, before, rtol=1e-9):
                 break
-        return Flow(voltage, sent.real, sent.imag, voltage[..., self._near])
+        return BranchFlow(voltage, sent.real, sent.imag, voltage[..., self._near])
 
-    def results(self, flow: Flow) -> FeederPlan:
+    def results(self, flow: BranchFlow) -> FeederPlan:
         squared_current = (flow.sent_kw**2 + flow.sent_kvar**2) / flow.sending_squared_voltage
         return FeederPlan(
             voltage_pu=np.sqrt(flow.squared_voltage),
@@ -110,7 +109,7 @@ class Network:
             loss_kw=squared_current @ self._r,
         )
 
-    def headroom(self, flow: Flow) -> tuple[Floats, Floats]:
+    def headroom(self, flow: BranchFlow) -> tuple[Floats, Floats]:
         """[..., row], how far each row of `effects` may fall and rise from this flow."""
         feeder, voltage = self.feeder, flow.squared_voltage
         most_kva = sqrt(3) * feeder.voltage_kv * self.limit_a * (1 - CURRENT_MARGIN)

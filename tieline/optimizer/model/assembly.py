@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tieline.optimizer.model.algebra import Compiled, ModelSolution
+from tieline.optimizer.model.compiled import CompiledModel, ModelSolution
 from tieline.optimizer.model.site import SiteForm, SiteModel
 from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.model.ties import TieModel, Topology
@@ -22,9 +22,9 @@ class ModelCache:
         self.site = lru_cache(maxsize=256)(SiteModel)
         self.ties = lru_cache(maxsize=256)(TieModel)
 
-    def assembly(self, situations: Sequence[SiteData], method: Method) -> "Assembly":
-        problem = situations[0].problem
-        sites = tuple(self.site(SiteForm.of(now, method)) for now in situations)
+    def assembly(self, site_data: Sequence[SiteData], method: Method) -> "Assembly":
+        problem = site_data[0].problem
+        sites = tuple(self.site(SiteForm.of(data, method)) for data in site_data)
         return Assembly(sites, self.ties(Topology.of(problem)) if problem.ties else None)
 
 
@@ -35,30 +35,30 @@ class Assembly:
     sites: tuple[SiteModel, ...]
     ties: TieModel | None
 
-    def program(self, situations: Sequence[SiteData]) -> Program:
-        parts = [site.program(now) for site, now in zip(self.sites, situations, strict=True)]
+    def program(self, site_data: Sequence[SiteData]) -> Program:
+        parts = [site.program(data) for site, data in zip(self.sites, site_data, strict=True)]
         if self.ties is None:
             return parts[0] if len(parts) == 1 else Program.side_by_side(parts)
-        ties = self.ties.program(situations[0].problem, situations[0].penalties)
+        ties = self.ties.program(site_data[0].problem, site_data[0].penalties)
         first_row = sum(site.compiled.height for site in self.sites)
         rows = first_row + self.ties.inflow_rows.ravel()
         return Program.side_by_side([*parts, ties]).linked(rows, self._inflow_columns())
 
     def split(self, solution: Solution) -> tuple[list[ModelSolution], Floats]:
-        """Each site's answer, and the flows as [tie, step]."""
+        """Each site's solution, and the flows as [tie, step]."""
         parts = zip(self._models, *self._cut(solution.values, solution.duals), strict=True)
-        answers = [ModelSolution(*part) for part in parts]
+        solutions = [ModelSolution(*part) for part in parts]
         if self.ties is None:
-            return answers, np.zeros((0, self.sites[0].form.steps))
-        return answers[:-1], self.ties.read(answers[-1])
+            return solutions, np.zeros((0, self.sites[0].form.steps))
+        return solutions[:-1], self.ties.read(solutions[-1])
 
     def basis(self, alone: Sequence[Basis]) -> Basis:
         """A start from the sites' standalone bases, with nothing flowing."""
-        shut = [
+        ties = [
             Basis(np.zeros(model.width, np.int8), np.zeros(model.height, np.int8))
             for model in self._models[len(self.sites) :]
         ]
-        basis = Basis.side_by_side([*alone, *shut])
+        basis = Basis.side_by_side([*alone, *ties])
         basis.columns[self._inflow_columns()] = Basis.BASIC
         return basis
 
@@ -67,7 +67,7 @@ class Assembly:
         parts = zip(self._models, *self._cut(basis.columns, basis.rows), strict=True)
         return Basis.side_by_side([model.shifted(Basis(*part), steps) for model, *part in parts])
 
-    def most_gain(self, situations: Sequence[SiteData], alone: Sequence[Solution]) -> float:
+    def most_gain(self, site_data: Sequence[SiteData], alone: Sequence[Solution]) -> float:
         """No sharing saves more than every tie trading in full at the standalone marginal prices.
 
         This holds since a site's relaxed cost is convex in its inflow.
@@ -75,16 +75,16 @@ class Assembly:
         if self.ties is None:
             return 0.0
         slopes = [
-            -(relaxed.duals @ site.program(now).matrix)[site.inflow_columns]
-            for site, now, relaxed in zip(self.sites, situations, alone, strict=True)
+            -(relaxed.duals @ site.program(data).matrix)[site.inflow_columns]
+            for site, data, relaxed in zip(self.sites, site_data, alone, strict=True)
         ]
-        ties = self.ties.program(situations[0].problem, situations[0].penalties)
+        ties = self.ties.program(site_data[0].problem, site_data[0].penalties)
         by_row = np.zeros(len(ties.row_lower))
         by_row[self.ties.inflow_rows] = np.vstack(slopes)
         return float(np.maximum(-ties.cost - by_row @ ties.matrix, 0) @ ties.upper)
 
     @property
-    def _models(self) -> list[Compiled]:
+    def _models(self) -> list[CompiledModel]:
         return [part.compiled for part in (*self.sites, self.ties) if part is not None]
 
     def _cut(self, columns: np.ndarray, rows: np.ndarray) -> tuple[list[np.ndarray], ...]:

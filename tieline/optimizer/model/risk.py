@@ -2,10 +2,13 @@
 
 from math import inf
 
-import cvxpy as cp
 import numpy as np
 
-from tieline.optimizer.model.algebra import Expression, ProblemData
+from tieline.optimizer.model.algebra import (
+    Expression,
+    total,
+)
+from tieline.optimizer.model.problem_data import ProblemData
 from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.model.stochastic import StochasticModel
 from tieline.optimizer.plan import Method
@@ -23,25 +26,27 @@ class DualRisk:
         dearer >= cost - (pivot + spread),  cheaper >= pivot - cost
     """
 
-    def __init__(self, frame: StochasticModel, costs: Expression) -> None:
-        count = frame.scenarios
-        self.nominal, self.up, self.down = (frame.parameter(count) for _ in range(3))
-        self.moved = frame.parameter()
-        self.pivot, spread = frame.variable(1), frame.variable(1)
-        dearer, cheaper = frame.variable(count), frame.variable(count)
-        frame.require(dearer >= costs - self.pivot[0] - spread[0])
-        frame.require(cheaper >= self.pivot[0] - costs)
-        frame.minimise(
+    def __init__(self, model: StochasticModel, costs: Expression) -> None:
+        count = model.scenarios
+        self.nominal, self.up, self.down = (model.parameter(count) for _ in range(3))
+        self.moved = model.parameter()
+        self.pivot, spread = model.variable(1), model.variable(1)
+        dearer, cheaper = model.variable(count), model.variable(count)
+        model.require(dearer >= costs - self.pivot[0] - spread[0])
+        model.require(cheaper >= self.pivot[0] - costs)
+        model.minimise(
             self.nominal @ costs + self.moved * spread[0] + self.up @ dearer + self.down @ cheaper
         )
 
-    def fill(self, sheet: ProblemData, now: SiteData) -> None:
-        site = now.site
-        sheet.bound(self.pivot, -inf, inf)
-        sheet.set(self.nominal, site.probabilities)
-        sheet.set(self.moved, min(site.radius_l1 / 2, 1))
-        sheet.set(self.up, min(site.radius_linf, 1))
-        sheet.set(self.down, np.clip(site.probabilities - now.least_weight, 0, site.radius_linf))
+    def fill(self, lp: ProblemData, data: SiteData) -> None:
+        site = data.site
+        lp.set_bounds(self.pivot, -inf, inf)
+        lp.set_parameter(self.nominal, site.probabilities)
+        lp.set_parameter(self.moved, min(site.radius_l1 / 2, 1))
+        lp.set_parameter(self.up, min(site.radius_linf, 1))
+        lp.set_parameter(
+            self.down, np.clip(site.probabilities - data.least_weight, 0, site.radius_linf)
+        )
 
 
 class MasterRisk:
@@ -52,17 +57,17 @@ class MasterRisk:
     A scenario's best dispatch does not depend on its probability, so all rounds share columns.
     """
 
-    def __init__(self, frame: StochasticModel, costs: Expression) -> None:
-        self.worst = frame.variable(1)
-        self.distributions = frame.parameter(MOST_ROUNDS, frame.scenarios)
-        self.cuts = frame.watch(self.distributions @ costs - self.worst[0])
-        frame.minimise(cp.sum(self.worst))
+    def __init__(self, model: StochasticModel, costs: Expression) -> None:
+        self.worst = model.variable(1)
+        self.distributions = model.parameter(MOST_ROUNDS, model.scenarios)
+        self.cuts = model.ranged_rows(self.distributions @ costs - self.worst[0])
+        model.minimise(total(self.worst))
 
-    def fill(self, sheet: ProblemData, now: SiteData) -> None:
-        found = np.array([now.site.probabilities, *now.distributions])
-        sheet.bound(self.worst, -inf, inf)
-        sheet.set(self.distributions, np.pad(found, [(0, MOST_ROUNDS - len(found)), (0, 0)]))
-        sheet.keep(self.cuts, -inf, np.where(np.arange(MOST_ROUNDS) < len(found), 0, inf))
+    def fill(self, lp: ProblemData, data: SiteData) -> None:
+        found = np.array([data.site.probabilities, *data.distributions])
+        lp.set_bounds(self.worst, -inf, inf)
+        lp.set_parameter(self.distributions, np.pad(found, [(0, MOST_ROUNDS - len(found)), (0, 0)]))
+        lp.set_row_bounds(self.cuts, -inf, np.where(np.arange(MOST_ROUNDS) < len(found), 0, inf))
 
 
 RISKS: dict[Method, type[DualRisk | MasterRisk]] = {Method.DUAL: DualRisk, Method.CCG: MasterRisk}

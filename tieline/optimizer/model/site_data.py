@@ -1,4 +1,4 @@
-"""What a site's model is filled from."""
+"""The inputs of one site's model, and the penalties on slack."""
 
 from dataclasses import dataclass
 from math import inf
@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from tieline.config.devices import Device
 from tieline.config.fields import Carrier
 from tieline.optimizer.costs import running_cost
 from tieline.optimizer.plan import SitePlan
@@ -15,7 +16,7 @@ from tieline.series import Floats
 
 @dataclass(frozen=True)
 class Penalties:
-    """What slack costs per kWh in each scenario: it ranks the evils, and nobody pays it.
+    """The penalties per kWh of slack in each scenario. They rank violations, and nobody pays them.
 
     Electric load ranks above heat and cooling by more than any COP, so that it is never shed to
     feed a heat pump.
@@ -48,7 +49,7 @@ class Penalties:
 
     @property
     def out_of_range(self) -> float:
-        """On a store's level, in each step."""
+        """On a state of charge out of range, in each step."""
         return 4 * self.unit
 
     @property
@@ -71,7 +72,7 @@ class SiteData:
     """The worst cases that column-and-constraint generation has found."""
     last: SitePlan | None = None
     """The dispatch around which the feeder is linearised."""
-    leeway_kw: float = inf
+    trust_region_kw: float = inf
     """How far the flow on a line of the feeder may move from that dispatch."""
 
     @property
@@ -94,9 +95,15 @@ class SiteData:
         """
         return 1e-6 if self.problem.is_single else 1e-4
 
-    def held(self, name: str, low: Floats | float, high: Floats | float) -> tuple[Floats, Floats]:
-        """The part of a range of power that is nearest to a hold."""
-        lowest, highest = self.site.hold(name).limits(self.steps)
+    def running_costs(self, device: Device) -> Floats:
+        """[step], the money that one kW in either direction costs."""
+        return running_cost(device, self.problem.gas_price_per_kwh) * self.steps.hours
+
+    def limited_range(
+        self, name: str, low: Floats | float, high: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """The part of a range of power that is nearest to a power limit."""
+        lowest, highest = self.site.power_limit(name).bounds(self.steps)
         return np.clip(lowest, low, high), np.clip(highest, low, high)
 
 

@@ -1,6 +1,9 @@
-"""The model of a site, as its parts see it."""
+"""The two-stage stochastic model to which the parts of a site add their equations."""
 
-from tieline.optimizer.model.algebra import Expression, LinearModel
+from tieline.optimizer.model.algebra import (
+    Expression,
+)
+from tieline.optimizer.model.linear_model import LinearModel
 
 
 class StochasticModel(LinearModel):
@@ -11,12 +14,12 @@ class StochasticModel(LinearModel):
         self.scenarios, self.steps = scenarios, steps
         self.stage_one: list[Expression] = []
         self.stage_two: list[Expression] = []
-        self.credits: list[Expression] = []
+        self.terminal_values: list[Expression] = []
 
-    def pay(self, money: Expression) -> None:
-        """Owe money: [scenario], or [1] if it is the same in all."""
+    def add_cost(self, money: Expression) -> None:
+        """Add money that is owed: [scenario], or [1] if it is the same in all."""
         (self.stage_one if money.shape == (1,) else self.stage_two).append(money)
 
-    def credit(self, worth: Expression) -> None:
+    def add_terminal_value(self, value: Expression) -> None:
         """Count what is left in a scenario against its cost, although nobody pays it."""
-        self.credits.append(worth)
+        self.terminal_values.append(value)

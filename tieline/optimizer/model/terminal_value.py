@@ -1,4 +1,4 @@
-"""What energy that is left in a store after the horizon is worth."""
+"""The terminal value of energy that is left in storage at the end of the horizon."""
 
 import numpy as np
 
@@ -11,16 +11,19 @@ DISCOUNT = 0.9
 """A saving that is planned is preferred to an equal one that is only hoped for."""
 
 
-def stored_worth(store: Storage, now: SiteData) -> float:
-    """Money per kWh in the store: what it would save on an ordinary hour after the horizon."""
-    saved = carrier_worth(store.carrier, now) * store.discharge_efficiency - store.upkeep_per_kwh
+def terminal_value_per_kwh(storage: Storage, data: SiteData) -> float:
+    """Money per kWh stored: what it would save on an ordinary hour after the horizon."""
+    saved = (
+        replacement_cost(storage.carrier, data) * storage.discharge_efficiency
+        - storage.upkeep_per_kwh
+    )
     # It waits some hours for its use, and loses meanwhile.
-    return max(DISCOUNT * saved, 0.0) * (1 - store.loss_per_hour) ** 6
+    return max(DISCOUNT * saved, 0.0) * (1 - storage.loss_per_hour) ** 6
 
 
-def carrier_worth(carrier: Carrier, now: SiteData) -> float:
-    """The cheapest way to get a kWh at the horizon's usual price of electricity."""
-    site = now.site
+def replacement_cost(carrier: Carrier, data: SiteData) -> float:
+    """The lowest cost of a kWh at the horizon's usual price of electricity."""
+    site = data.site
     electric = max(float(min(np.median(site.buy), site.buy.mean())), 0.0)
     if carrier is Carrier.ELECTRIC:
         return electric
@@ -29,8 +32,10 @@ def carrier_worth(carrier: Carrier, now: SiteData) -> float:
     costs = []
     for device in site.site.devices.values():
         gain = device.yields.get(carrier, 0.0)
-        if gain > 0 and not isinstance(device, Storage):
+        if gain > 0 and not device.has_soc:
             others = (other for other in device.yields if other is not carrier)
-            byproducts = sum(device.yields[other] * carrier_worth(other, now) for other in others)
-            costs.append((running_cost(device, now.problem.gas_price_per_kwh) - byproducts) / gain)
+            byproducts = sum(
+                device.yields[other] * replacement_cost(other, data) for other in others
+            )
+            costs.append((running_cost(device, data.problem.gas_price_per_kwh) - byproducts) / gain)
     return max(min(costs, default=0.0), 0.0)

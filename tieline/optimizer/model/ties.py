@@ -3,10 +3,15 @@
 from dataclasses import dataclass
 from typing import Self
 
-import cvxpy as cp
 import numpy as np
 
-from tieline.optimizer.model.algebra import Compiled, LinearModel, ModelSolution, ProblemData
+from tieline.optimizer.model.algebra import (
+    multiply,
+    total,
+)
+from tieline.optimizer.model.compiled import CompiledModel, ModelSolution
+from tieline.optimizer.model.linear_model import LinearModel
+from tieline.optimizer.model.problem_data import ProblemData
 from tieline.optimizer.model.site_data import Penalties
 from tieline.optimizer.problem import Problem
 from tieline.optimizer.solving.program import Program
@@ -41,27 +46,27 @@ class TieModel:
 
     def __init__(self, topology: Topology) -> None:
         model, shape = LinearModel(), (len(topology.ties), topology.steps)
-        self.forward, self.backward = model.either(*shape)
+        self.forward, self.backward = model.exclusive_pair(*shape)
         self.price = model.parameter(*shape)
-        model.minimise(cp.sum(cp.multiply(self.price, self.forward + self.backward)))
+        model.minimise(total(multiply(self.price, self.forward + self.backward)))
         forward, backward = np.zeros((2, 2 * topology.sites, len(topology.ties)))
         for tie, (first, second, loss) in enumerate(topology.ties):
             forward[[first, second], tie] = -1, 1 - loss
             backward[[second, first], tie] = -1, 1 - loss
         # A joint program subtracts each site's inflow from these rows.
         inflows = model.require(forward @ self.forward + backward @ self.backward == 0)
-        self.compiled = Compiled(model)
-        self.inflow_rows = self.compiled.rows[inflows.id]
+        self.compiled = CompiledModel(model)
+        self.inflow_rows = self.compiled.rows(inflows)
 
     def program(self, problem: Problem, penalties: Penalties) -> Program:
-        sheet = ProblemData(self.compiled)
+        lp = ProblemData(self.compiled)
         limits = np.array([[tie.limit_kw] for tie in problem.ties])
-        sheet.bound(self.forward, 0, limits)
-        sheet.bound(self.backward, 0, limits)
+        lp.set_bounds(self.forward, 0, limits)
+        lp.set_bounds(self.backward, 0, limits)
         fees = np.outer([tie.fee_per_kwh for tie in problem.ties], problem.steps.hours)
-        sheet.set(self.price, fees + penalties.sharing * problem.steps.seconds / 3600)
-        return sheet.program()
+        lp.set_parameter(self.price, fees + penalties.sharing * problem.steps.seconds / 3600)
+        return lp.program()
 
-    def read(self, answer: ModelSolution) -> Floats:
+    def read(self, solution: ModelSolution) -> Floats:
         """[tie, step]"""
-        return answer.value(self.forward) - answer.value(self.backward)
+        return solution.value(self.forward) - solution.value(self.backward)

@@ -1,4 +1,4 @@
-"""Who pays whom for shared energy. Importing this loads no solver."""
+"""The settlement of shared energy between sites. Importing this loads no solver."""
 
 from tieline.optimizer.settlement.payments import Rule, Settlement, settle, settle_delivered
 from tieline.optimizer.settlement.position import Position

@@ -44,22 +44,22 @@ def site_step(signal: Signal) -> float:
 
 
 def shared_step(
-    claims: Mapping[str, PaymentRange], offers: Mapping[str, float], signals: Mapping[str, Signal]
+    ranges: Mapping[str, PaymentRange], offers: Mapping[str, float], signals: Mapping[str, Signal]
 ) -> dict[str, Signal]:
     """The ratios that balance the payments (step 4), and their multipliers (step 5).
 
     The sums run in the order of the names, so that every site gets the very same floats.
     """
-    names = sorted(claims)
+    names = sorted(ranges)
     give = {n: 1 / (2 + signals[n].penalty) for n in names}
     free = {n: (signals[n].penalty * offers[n] + signals[n].multiplier) * give[n] for n in names}
-    excess = sum(claims[n].payment(free[n]) for n in names)
-    price = excess / sum(claims[n].room ** 2 * give[n] for n in names)
+    excess = sum(ranges[n].payment(free[n]) for n in names)
+    price = excess / sum(ranges[n].room ** 2 * give[n] for n in names)
 
     def signal(name: str) -> Signal:
-        ratio = free[name] - price * claims[name].room * give[name]
+        ratio = free[name] - price * ranges[name].room * give[name]
         # Equal to omega + tau x (offer - ratio), which would lose its digits to a large tau.
-        multiplier = 2 * ratio + price * claims[name].room
+        multiplier = 2 * ratio + price * ranges[name].room
         if offers[name] < _WHOLE or multiplier >= 0:
             return Signal(ratio, multiplier)
         return Signal(ratio, multiplier, min(GROWTH * signals[name].penalty, MAX_PENALTY))
@@ -68,32 +68,34 @@ def shared_step(
 
 
 def has_converged(
-    claims: Mapping[str, PaymentRange], before: Mapping[str, Signal], after: Mapping[str, Signal]
+    ranges: Mapping[str, PaymentRange], before: Mapping[str, Signal], after: Mapping[str, Signal]
 ) -> bool:
     """Step 7. The ratios must rest too, since the multipliers can pause on the way."""
-    tolerance = max(TOLERANCE, _PRECISION * max(claim.room for claim in claims.values()))
+    tolerance = max(
+        TOLERANCE, _PRECISION * max(payment_range.room for payment_range in ranges.values())
+    )
     return all(
         abs(after[name].multiplier - before[name].multiplier) / after[name].penalty
         + abs(after[name].ratio - before[name].ratio)
-        <= tolerance / claim.room
-        for name, claim in claims.items()
+        <= tolerance / payment_range.room
+        for name, payment_range in ranges.items()
     )
 
 
-def admm_ratios(claims: Mapping[str, PaymentRange]) -> dict[str, float]:
+def admm_ratios(ranges: Mapping[str, PaymentRange]) -> dict[str, float]:
     """Run all rounds in this process."""
-    signals = dict.fromkeys(claims, Signal())
+    signals = dict.fromkeys(ranges, Signal())
     for _ in range(MAX_ROUNDS):
         offers = {name: site_step(signal) for name, signal in signals.items()}
-        before, signals = signals, shared_step(claims, offers, signals)
-        if has_converged(claims, before, signals):
+        before, signals = signals, shared_step(ranges, offers, signals)
+        if has_converged(ranges, before, signals):
             return offers
     raise TielineError(f"the settlement did not converge in {MAX_ROUNDS} rounds: solve it directly")
 
 
-def sure_ratios(claims: Mapping[str, PaymentRange]) -> dict[str, float]:
+def sure_ratios(ranges: Mapping[str, PaymentRange]) -> dict[str, float]:
     """Algorithm 1, or else the direct solution: with a tau that varies, no proof says it ends."""
     try:
-        return admm_ratios(claims)
+        return admm_ratios(ranges)
     except TielineError:
-        return direct_ratios(claims)
+        return direct_ratios(ranges)

@@ -1,4 +1,4 @@
-"""Positions from figures that a user gave."""
+"""Validation of the costs and energies that a user gives for a settlement."""
 
 from collections.abc import Mapping
 from dataclasses import fields

@@ -22,15 +22,18 @@ class PaymentRange:
         return self.ideal + ratio * self.room
 
 
-def direct_ratios(claims: Mapping[str, PaymentRange]) -> dict[str, float]:
+def direct_ratios(ranges: Mapping[str, PaymentRange]) -> dict[str, float]:
     """The ratios of least squared sum at which payments sum to zero.
 
     Each is one factor times the site's room, up to 1, so the largest rooms fill first.
     """
-    owed = -sum(claim.ideal for claim in claims.values())
-    rooms = sorted(claim.room for claim in claims.values())
+    owed = -sum(payment_range.ideal for payment_range in ranges.values())
+    rooms = sorted(payment_range.room for payment_range in ranges.values())
     while True:
         factor = owed / sum(room**2 for room in rooms)
         if len(rooms) == 1 or factor * rooms[-1] <= 1:
-            return {name: min(1.0, factor * claim.room) for name, claim in claims.items()}
+            return {
+                name: min(1.0, factor * payment_range.room)
+                for name, payment_range in ranges.items()
+            }
         owed -= rooms.pop()

@@ -1,4 +1,4 @@
-"""From positions to payments."""
+"""The payments between sites, from their costs and traded energy."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -42,22 +42,24 @@ def settle(
     A site that does not trade pays nothing. The order of the sites has no effect.
     """
     traders = _traders(positions)
-    ceilings = {name: round_down(site.saving, decimals) for name, site in traders.items()}
-    if sum(ceilings.values()) <= 0:
+    caps = {name: round_down(site.saving, decimals) for name, site in traders.items()}
+    if sum(caps.values()) <= 0:
         return Settlement(dict.fromkeys(positions, 0.0))
 
     def rounded(amounts: Mapping[str, float]) -> dict[str, float]:
-        units = round_to_zero_sum(amounts, decimals, ceilings)
+        units = round_to_zero_sum(amounts, decimals, caps)
         return {name: units.get(name, 0) / 10**decimals for name in positions}
 
     if band := widest_band(traders.values()):
-        claims = {
+        ranges = {
             n: PaymentRange(band.ideal_payment(site), site.saving) for n, site in traders.items()
         }
         # Where more was bought than sold, even the ideal payments may leave money over.
-        if sum(claim.ideal for claim in claims.values()) <= 0:
-            ratios = find_ratios(claims)
-            amounts = {name: claim.payment(ratios[name]) for name, claim in claims.items()}
+        if sum(payment_range.ideal for payment_range in ranges.values()) <= 0:
+            ratios = find_ratios(ranges)
+            amounts = {
+                name: payment_range.payment(ratios[name]) for name, payment_range in ranges.items()
+            }
             return Settlement(rounded(amounts), band.low, band.high, Rule.CRRD)
     return Settlement(rounded(_split_by_energy(traders)), rule=Rule.TRADED_ENERGY)
 

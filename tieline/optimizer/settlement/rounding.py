@@ -23,16 +23,16 @@ def round_down(amount: float, decimals: int) -> int:
 
 
 def round_to_zero_sum(
-    amounts: Mapping[str, float], decimals: int, ceilings: Mapping[str, int] | None = None
+    amounts: Mapping[str, float], decimals: int, caps: Mapping[str, int] | None = None
 ) -> dict[str, int]:
     """Round amounts that sum to zero to minor units that do so too.
 
     All are rounded down. Each unit then missing goes to the site that is furthest below its
-    amount and still below its ceiling, by name among equals. The ceilings must sum to 0 or more.
+    amount and still below its cap, by name among equals. The caps must sum to 0 or more.
     """
     units = {name: round_down(amount, decimals) for name, amount in amounts.items()}
-    if ceilings is not None:
-        units = {name: min(units[name], ceilings[name]) for name in units}
+    if caps is not None:
+        units = {name: min(units[name], caps[name]) for name in units}
 
     def shortfall(name: str) -> float:
         return round(amounts[name] * 10.0**decimals - units[name], 3)
@@ -41,6 +41,6 @@ def round_to_zero_sum(
         if missing < 0:
             units[min(sorted(units), key=shortfall)] -= 1
         else:
-            below = [n for n in sorted(units) if ceilings is None or units[n] < ceilings[n]]
+            below = [n for n in sorted(units) if caps is None or units[n] < caps[n]]
             units[max(below, key=shortfall)] += 1
     return units

@@ -1,4 +1,4 @@
-"""Makes a relaxed point keep the either-or rules."""
+"""The diving heuristic, which makes a relaxed point keep its binaries and exclusive pairs."""
 
 from math import ceil
 
@@ -15,7 +15,7 @@ SWAPPING_ROUNDS = 20
 
 
 class Dive:
-    """Makes a relaxed point valid by fixing choices and solving again from the same basis."""
+    """A dive: it fixes the choices of a relaxed point, and solves again from the same basis."""
 
     def __init__(self, program: Program, simplex: Simplex, deadline: float) -> None:
         self._program, self._simplex, self.deadline = program, simplex, deadline
@@ -42,10 +42,10 @@ class Dive:
             solution = self._simplex.solve(self.deadline) or solution
         return solution
 
-    def dive(self, solution: Solution | None, haste: float) -> Solution | None:
+    def dive(self, solution: Solution | None, share: float) -> Solution | None:
         """Settle a share of the open choices, the clearest first, and solve until none is left."""
         while solution is not None and (
-            self._round_binaries(solution.values) or self._shut_conflicts(solution.values, haste)
+            self._round_binaries(solution.values) or self._shut_conflicts(solution.values, share)
         ):
             solution = self._simplex.solve(self.deadline)
         return solution
@@ -84,17 +84,17 @@ class Dive:
 
     def _round_binaries(self, values: Floats) -> bool:
         chosen = values[self.binaries]
-        doubts = np.abs(chosen - chosen.round())
-        unsettled = np.flatnonzero(doubts > ZERO)
+        fractionality = np.abs(chosen - chosen.round())
+        unsettled = np.flatnonzero(fractionality > ZERO)
         if not len(unsettled):
             return False
-        # One at a time, since minimum run and rest times tie an engine's steps together.
-        clearest = unsettled[[doubts[unsettled].argmin()]]
+        # One at a time, since minimum run and rest times tie a unit's steps together.
+        clearest = unsettled[[fractionality[unsettled].argmin()]]
         rounded = chosen[clearest].round()
         self._simplex.bound(self.binaries[clearest], rounded, rounded)
         return True
 
-    def _shut_conflicts(self, values: Floats, haste: float) -> bool:
+    def _shut_conflicts(self, values: Floats, share: float) -> bool:
         """Shut the smaller side of pairs that use both."""
         conflicts = np.flatnonzero(values[self._pairs].min(axis=0) > ZERO)
         if not len(conflicts):
@@ -102,7 +102,7 @@ class Dive:
         self._contested[conflicts] = True
         sides = values[self._pairs[:, conflicts]]
         order = np.argsort(sides.min(axis=0) / sides.max(axis=0), kind="stable")
-        clearest = order[: ceil(haste * len(order))]
+        clearest = order[: ceil(share * len(order))]
         self._shut[sides[:, clearest].argmin(axis=0), conflicts[clearest]] = True
         self._apply(conflicts[clearest])
         return True

@@ -58,7 +58,7 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Where the simplex method stood: a status for each column and each row."""
+    """A simplex basis: a status for each column and each row."""
 
     columns: NDArray[np.int8]
     rows: NDArray[np.int8]

@@ -29,7 +29,9 @@ class Simplex:
         bounds = [program.lower, program.upper, program.row_lower, program.row_upper]
         # HiGHS can search for ever where a number is missing.
         if any(np.isnan(numbers).any() for numbers in (program.cost, program.matrix.data, *bounds)):
-            raise TielineError("a price, forecast or level that the plan needs is not a number")
+            raise TielineError(
+                "a price, forecast or state of charge that the plan needs is not a number"
+            )
         self._program = program
         self._columns = np.flatnonzero((program.lower != 0) | (program.upper != 0))
         self._rows = np.flatnonzero((program.row_lower > -inf) | (program.row_upper < inf))
@@ -106,10 +108,10 @@ class Simplex:
         whole = np.concatenate([binaries[binaries >= 0], sides])
         self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
         if start is not None:
-            known = highspy.HighsSolution()
+            incumbent = highspy.HighsSolution()
             chosen = start[pairs[0]] > start[pairs[1]]
-            known.col_value = np.concatenate([start[self._columns], chosen]).tolist()
-            self._highs.setSolution(known)
+            incumbent.col_value = np.concatenate([start[self._columns], chosen]).tolist()
+            self._highs.setSolution(incumbent)
         self._set(presolve="on", mip_rel_gap=0.0, mip_abs_gap=gap, mip_max_nodes=nodes)
         status = self._run(deadline)
         info = self._highs.getInfo()

@@ -1,12 +1,15 @@
-"""What a site's model asks of each kind of device."""
+"""The interface between a site's model and each kind of asset."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from tieline.config.devices import Device
-from tieline.optimizer.costs import running_cost
-from tieline.optimizer.model.algebra import Expression, ModelSolution, ProblemData
+from tieline.optimizer.model.algebra import (
+    Expression,
+)
+from tieline.optimizer.model.compiled import ModelSolution
+from tieline.optimizer.model.problem_data import ProblemData
 from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.model.stochastic import StochasticModel
 from tieline.optimizer.plan import DevicePlan
@@ -16,7 +19,7 @@ Kind = TypeVar("Kind", bound=Device)
 
 
 class AssetModel(ABC, Generic[Kind]):
-    """A device's variables and equations.
+    """A device's variables, equations and costs.
 
     It is built from its `form` alone, so that it serves every device of that form at any hour.
     """
@@ -24,23 +27,24 @@ class AssetModel(ABC, Generic[Kind]):
     power: Expression
     """[scenario, step]"""
 
-    def __init__(self, frame: StochasticModel) -> None:
-        self.price = frame.parameter(frame.steps)
+    @abstractmethod
+    def __init__(self, model: StochasticModel, *form: Hashable) -> None:
+        """Add its variables, rows and costs to the site's model, and define `power`."""
 
     @staticmethod
-    def form(device: Kind, now: SiteData) -> tuple[Hashable, ...]:
-        """The arguments of the constructor after the frame."""
-        return ()
+    @abstractmethod
+    def form(device: Kind, data: SiteData) -> tuple[Hashable, ...]:
+        """All that shapes its equations: the arguments of the constructor after the model."""
+
+    @staticmethod
+    @abstractmethod
+    def dispatchable_kw(device: Kind) -> float:
+        """The power that it can trade whatever the loads and the weather. It scales the gap."""
 
     @abstractmethod
-    def fill(self, sheet: ProblemData, name: str, device: Kind, now: SiteData) -> Floats:
-        """Give the numbers, and return its rest: the power nearest to 0 that it can keep."""
+    def fill(self, lp: ProblemData, name: str, device: Kind, data: SiteData) -> Floats:
+        """Set its numbers, and return its idle power: the one nearest to 0 that it can keep."""
 
     @abstractmethod
-    def read(self, answer: ModelSolution, device: Kind, now: SiteData) -> DevicePlan:
+    def read(self, solution: ModelSolution, name: str, device: Kind, data: SiteData) -> DevicePlan:
         """Its part of the plan."""
-
-    @staticmethod
-    def prices(device: Device, now: SiteData) -> Floats:
-        """[step], the money that one kW in either direction costs."""
-        return running_cost(device, now.problem.gas_price_per_kwh) * now.steps.hours

@@ -1,24 +1,20 @@
-"""Gas turbines and engines."""
+"""Combined heat and power (CHP) units."""
 
 from collections.abc import Hashable
-from math import ceil, inf
+from math import inf
 
-import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from tieline.config.devices import Chp
 from tieline.optimizer.asset_state import ChpState
 from tieline.optimizer.model.algebra import (
-    Expression,
-    ModelSolution,
-    Parameter,
-    ProblemData,
-    Variable,
     each_scenario,
     previous,
 )
 from tieline.optimizer.model.assets.asset import AssetModel
+from tieline.optimizer.model.assets.unit_commitment import CommitmentRules, UnitCommitment
+from tieline.optimizer.model.compiled import ModelSolution
+from tieline.optimizer.model.problem_data import ProblemData
 from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.model.stochastic import StochasticModel
 from tieline.optimizer.plan import DevicePlan
@@ -33,116 +29,83 @@ class ChpModel(AssetModel[Chp]):
         |extra - extra before| <= ramp x the step's length
 
     So a start may jump to minimum load and ramp on from there, and a stop is its mirror image.
-    A hold outranks the unit's present: it may break the first ramp, or a minimum time.
+    A power limit outranks the unit's state: it may break the first ramp, or a minimum time.
     """
 
     def __init__(
         self,
-        frame: StochasticModel,
+        model: StochasticModel,
         has_ramp: bool,
-        switching: tuple[float, float, int, int] | None,
+        commitment_form: tuple[float, float, int, int] | None,
     ) -> None:
-        super().__init__(frame)
-        self.extra = frame.variable(frame.scenarios, frame.steps)
+        self.price = model.parameter(model.steps)
+        self.extra = model.variable(model.scenarios, model.steps)
         self.power = self.extra
-        frame.pay(self.extra @ self.price)
-        self.change = frame.watch(self.extra - previous(self.extra)) if has_ramp else None
-        self.switch = None
-        if switching:
-            min_load, span, run_steps, rest_steps = switching
-            self.switch = UnitCommitment(frame, run_steps, rest_steps)
-            on = each_scenario(self.switch.on, frame.scenarios)
+        model.add_cost(self.extra @ self.price)
+        self.change = model.ranged_rows(self.extra - previous(self.extra)) if has_ramp else None
+        self.commitment = None
+        if commitment_form:
+            min_load, span, run_steps, rest_steps = commitment_form
+            self.commitment = UnitCommitment(model, run_steps, rest_steps)
+            on = each_scenario(self.commitment.on, model.scenarios)
             self.power = min_load * on + self.extra
-            frame.require(self.extra <= span * on)
-            frame.pay(min_load * self.switch.on @ self.price)
+            model.require(self.extra <= span * on)
+            model.add_cost(min_load * self.commitment.on @ self.price)
 
     @staticmethod
-    def form(device: Chp, now: SiteData) -> tuple[Hashable, ...]:
-        times = (device.min_run, device.min_rest)
-        steps = (max(ceil(time.total_seconds() / now.steps.seconds), 1) for time in times)
-        switching = (device.min_load_kw, device.electric_kw - device.min_load_kw, *steps)
-        return device.ramp_kw_per_min is not None, switching if device.is_switched else None
+    def form(device: Chp, data: SiteData) -> tuple[Hashable, ...]:
+        steps = _rules(device).windows(data.steps)
+        commitment_form = (device.min_load_kw, device.electric_kw - device.min_load_kw, *steps)
+        return device.ramp_kw_per_min is not None, commitment_form if device.is_switched else None
 
-    def fill(self, sheet: ProblemData, name: str, device: Chp, now: SiteData) -> Floats:
-        _, state = now.site.engines[name]
+    @staticmethod
+    def dispatchable_kw(device: Chp) -> float:
+        return device.electric_kw
+
+    def fill(self, lp: ProblemData, name: str, device: Chp, data: SiteData) -> Floats:
+        state = data.site.state.asset(name, ChpState.initial(device))
         least = device.min_load_kw
-        low, high = now.held(name, *device.range_kw)
-        floor, ceiling = np.maximum(low - least, 0), np.maximum(high - least, 0)
-        sheet.bound(self.extra, floor, ceiling)
-        sheet.set(self.price, self.prices(device, now))
+        low, high = data.limited_range(name, *device.range_kw)
+        lowest, highest = np.maximum(low - least, 0), np.maximum(high - least, 0)
+        lp.set_bounds(self.extra, lowest, highest)
+        lp.set_parameter(self.price, data.running_costs(device))
 
-        reach = (device.ramp_kw_per_min or inf) * 60 * now.steps.hours
+        ramp = (device.ramp_kw_per_min or inf) * 60 * data.steps.hours
         before = np.clip(state.power_kw - least, 0, device.electric_kw - least)
-        first = np.clip([before - reach[0], before + reach[0]], floor[0], ceiling[0])
-        extra: Floats = np.full(len(reach), first[0])
+        first = np.clip([before - ramp[0], before + ramp[0]], lowest[0], highest[0])
+        extra: Floats = np.full(len(ramp), first[0])
         if self.change is None:
-            extra = floor
+            extra = lowest
         else:
-            sheet.keep(self.change, [first[0], *-reach[1:]], [first[1], *reach[1:]])
-            for step in range(1, len(reach)):
-                extra[step] = max(extra[step - 1] - reach[step], floor[step])
-        if self.switch is None:
+            lp.set_row_bounds(self.change, [first[0], *-ramp[1:]], [first[1], *ramp[1:]])
+            for step in range(1, len(ramp)):
+                extra[step] = max(extra[step - 1] - ramp[step], lowest[step])
+        if self.commitment is None:
             return extra
         may_run = high >= least
         must_run = may_run & ((low > 0) | (extra > 0))
-        return least * self.switch.fill(sheet, device, state, now, must_run, may_run) + extra
+        on = self.commitment.fill(
+            lp,
+            _rules(device),
+            data.steps,
+            state.power_kw > 0,
+            state.since_seconds,
+            must_run,
+            may_run,
+        )
+        return least * on + extra
 
-    def read(self, answer: ModelSolution, device: Chp, now: SiteData) -> DevicePlan:
-        if self.switch is None:
-            return DevicePlan(answer.value(self.extra))
-        on = answer.value(self.switch.on).round()
-        return DevicePlan(on * (device.min_load_kw + answer.value(self.extra)))
-
-
-class UnitCommitment:
-    """Whether an engine runs, which is decided in stage one.
-
-    on - on before = start - stop
-    the starts within the last min_run <= on
-    the stops within the last min_rest <= 1 - on
-    """
-
-    def __init__(self, frame: StochasticModel, run_steps: int, rest_steps: int) -> None:
-        self.on = frame.binary(1, frame.steps)
-        self.start, self.stop = frame.variable(1, frame.steps), frame.variable(1, frame.steps)
-        self.change = frame.require(self.on - previous(self.on) == self.start - self.stop)
-        self.run_now, self.rest_now = (frame.parameter(1, frame.steps) for _ in range(2))
-        frame.require(_recent(self.start, run_steps, self.run_now) <= self.on)
-        frame.require(_recent(self.stop, rest_steps, self.rest_now) <= 1 - self.on)
-        self.start_cost = frame.parameter()
-        frame.pay(self.start_cost * cp.sum(self.start, axis=1))
-
-    def fill(
-        self,
-        sheet: ProblemData,
-        device: Chp,
-        state: ChpState,
-        now: SiteData,
-        must_run: np.ndarray,
-        may_run: np.ndarray,
-    ) -> Floats:
-        """Give the numbers, and return whether it is on in each step if it runs least."""
-        waits, was_on = now.steps.waits, state.power_kw > 0
-        run, rest = device.min_run.total_seconds(), device.min_rest.total_seconds()
-        sheet.set(self.start_cost, device.start_cost)
-        sheet.set(self.run_now, (waits < run) | (waits == 0))
-        sheet.set(self.rest_now, (waits < rest) | (waits == 0))
-        before = np.where(waits == 0, float(was_on), 0.0)
-        sheet.keep(self.change, before, before)
-        if was_on and may_run[0]:
-            must_run = must_run | (waits < run - state.since_seconds)
-        elif not was_on and must_run[0]:
-            must_run = must_run | (waits < run)
-        elif not was_on:
-            may_run = may_run & (waits >= rest - state.since_seconds)
-        sheet.bound(self.on, must_run, may_run)
-        sheet.fall_back(self.on, must_run)
-        return must_run.astype(float)
+    def read(self, solution: ModelSolution, name: str, device: Chp, data: SiteData) -> DevicePlan:
+        if self.commitment is None:
+            return DevicePlan(solution.value(self.extra))
+        on = solution.value(self.commitment.on).round()
+        was_on = data.site.state.asset(name, ChpState.initial(device)).power_kw > 0
+        return DevicePlan(
+            power_kw=on * (device.min_load_kw + solution.value(self.extra)),
+            start_costs=_rules(device).start_costs(on[0], was_on),
+        )
 
 
-def _recent(events: Variable, window: int, since_now: Parameter) -> Expression:
-    """[1, step], the events that still bind. One in the first step counts from now."""
-    steps = events.shape[1]
-    band = np.triu(np.tril(np.ones((steps, steps)), window - 1))
-    band[0] = 0
-    return events @ sparse.csc_array(band) + events[0, 0] * since_now
+def _rules(device: Chp) -> CommitmentRules:
+    run, rest = device.min_run.total_seconds(), device.min_rest.total_seconds()
+    return CommitmentRules(run, rest, device.start_cost)

@@ -1,10 +1,13 @@
-"""Devices with no memory from step to step."""
+"""Conversion units: boilers, heat pumps, chillers and dump coolers."""
+
+from collections.abc import Hashable
 
 import numpy as np
 
 from tieline.config.devices import Device
-from tieline.optimizer.model.algebra import ModelSolution, ProblemData
 from tieline.optimizer.model.assets.asset import AssetModel
+from tieline.optimizer.model.compiled import ModelSolution
+from tieline.optimizer.model.problem_data import ProblemData
 from tieline.optimizer.model.site_data import SiteData, nearest_to_zero
 from tieline.optimizer.model.stochastic import StochasticModel
 from tieline.optimizer.plan import DevicePlan
@@ -19,29 +22,26 @@ class ConversionUnitModel(AssetModel[Device]):
     What it takes and gives of each carrier is its power times the device's `yields`.
     """
 
-    def __init__(self, frame: StochasticModel) -> None:
-        super().__init__(frame)
-        self.power = frame.variable(frame.scenarios, frame.steps)
-        frame.pay(self.power @ self.price)
+    def __init__(self, model: StochasticModel) -> None:
+        self.price = model.parameter(model.steps)
+        self.power = model.variable(model.scenarios, model.steps)
+        model.add_cost(self.power @ self.price)
 
-    def fill(self, sheet: ProblemData, name: str, device: Device, now: SiteData) -> Floats:
-        low, high = now.held(name, *self.range_kw(name, device, now))
-        sheet.bound(self.power, low, high)
-        sheet.set(self.price, np.sign(sum(device.range_kw)) * self.prices(device, now))
+    @staticmethod
+    def form(device: Device, data: SiteData) -> tuple[Hashable, ...]:
+        return ()
+
+    @staticmethod
+    def dispatchable_kw(device: Device) -> float:
+        return 0.0
+
+    def fill(self, lp: ProblemData, name: str, device: Device, data: SiteData) -> Floats:
+        low, high = data.limited_range(name, *device.range_kw)
+        lp.set_bounds(self.power, low, high)
+        lp.set_parameter(self.price, np.sign(sum(device.range_kw)) * data.running_costs(device))
         return nearest_to_zero(low, high)
 
-    def read(self, answer: ModelSolution, device: Device, now: SiteData) -> DevicePlan:
-        return DevicePlan(answer.value(self.power))
-
-    def range_kw(self, name: str, device: Device, now: SiteData) -> tuple[float, Floats | float]:
-        return device.range_kw
-
-
-class RenewableModel(ConversionUnitModel):
-    """PV or wind, which may be curtailed.
-
-    0 <= power <= what is available in the scenario
-    """
-
-    def range_kw(self, name: str, device: Device, now: SiteData) -> tuple[float, Floats]:
-        return 0.0, np.clip(now.site.available_kw[name], *device.range_kw)
+    def read(
+        self, solution: ModelSolution, name: str, device: Device, data: SiteData
+    ) -> DevicePlan:
+        return DevicePlan(solution.value(self.power))

@@ -1,4 +1,4 @@
-"""One site's linear program with open ties, kept in the solver from round to round."""
+"""One site's ADMM subproblem, kept in the solver from round to round."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,17 +11,17 @@ from tieline.optimizer.distributed.consensus import FRICTION, Quote
 from tieline.optimizer.job import PlanningError
 from tieline.optimizer.model.site import SiteModel
 from tieline.optimizer.model.site_data import SiteData
-from tieline.optimizer.rounds import goal_of
+from tieline.optimizer.rounds import stopping_rule
 from tieline.optimizer.solving.program import Basis, Program, Solution
 from tieline.optimizer.solving.search import search
 from tieline.optimizer.solving.simplex import Simplex
 from tieline.series import Floats
 
-_LADDER = np.concatenate([[0.0], 2.0 ** np.arange(-11, 2)])
+_BREAKPOINTS = np.concatenate([[0.0], 2.0 ** np.arange(-11, 2)])
 """The slopes at which the pieces of the proximal term meet, as shares of the highest price."""
 
 
-class Market:
+class AdmmSubproblem:
     """The site's relaxed model, which may send or receive over each tie at a price.
 
         minimise  cost - price x flow + stiffness / 2 x (flow - quoted flow)^2
@@ -32,9 +32,9 @@ class Market:
     Flows are [tie, step].
     """
 
-    def __init__(self, model: SiteModel, now: SiteData, start: Basis) -> None:
-        site, ties, self._now = model.program(now), _ties(now), now
-        count = len(now.problem.ties) * now.steps.count
+    def __init__(self, model: SiteModel, data: SiteData, start: Basis) -> None:
+        site, ties, self._data = model.program(data), _ties(data), data
+        count = len(data.problem.ties) * data.steps.count
         first_row = len(site.row_lower) + count
         self._program = Program.side_by_side([site, ties]).linked(
             first_row + np.arange(model.inflow_columns.size), model.inflow_columns.ravel()
@@ -49,12 +49,14 @@ class Market:
 
     def offer(self, quotes: Sequence[Quote]) -> Floats:
         """The site's step of ADMM."""
-        unit = self._now.penalties.unit
+        unit = self._data.penalties.unit
         self._charge(np.array([quote.price for quote in quotes]), FRICTION * unit)
         quoted_kw = np.concatenate([quote.flow_kw for quote in quotes])
         self._simplex.bound(self._quoted, quoted_kw, quoted_kw)
         stiffness = np.concatenate([quote.stiffness for quote in quotes])
-        lengths = np.outer(np.tile([*np.diff(_LADDER)[:-1] * unit, inf], 2), 1 / stiffness).ravel()
+        lengths = np.outer(
+            np.tile([*np.diff(_BREAKPOINTS)[:-1] * unit, inf], 2), 1 / stiffness
+        ).ravel()
         self._simplex.bound(self._pieces.ravel(), np.zeros(len(lengths)), lengths)
         return self._flows_kw(self._solve())
 
@@ -67,23 +69,23 @@ class Market:
 
     def most_of(self, flows_kw: Floats, deadline: float) -> Floats:
         """As much of each flow as the site can carry without leaving a load or a limit unmet."""
-        program, penalties = self._program, self._now.penalties
+        program, penalties = self._program, self._data.penalties
         cost, upper = program.cost.copy(), program.upper.copy()
-        cost[self._ways] = -(10 * penalties.unit + penalties.peak) * _hours(self._now)
+        cost[self._ways] = -(10 * penalties.unit + penalties.peak) * _hours(self._data)
         wanted_kw = np.maximum([flows_kw.ravel(), -flows_kw.ravel()], 0)
         upper[self._ways], upper[self._pieces] = np.minimum(wanted_kw, upper[self._ways]), 0
-        goal = goal_of(self._now, deadline)
-        found = search(replace(program, cost=cost, upper=upper), self._start, goal)
+        rule = stopping_rule(self._data, deadline)
+        found = search(replace(program, cost=cost, upper=upper), self._start, rule)
         return np.zeros_like(flows_kw) if found is None else self._flows_kw(found.best)
 
     def _charge(self, prices: Floats, friction: float) -> None:
-        fees = np.array([[tie.fee_per_kwh / 2] for tie in self._now.problem.ties]) + friction
-        costs = np.array([(fees - prices).ravel(), (fees + prices).ravel()]) * _hours(self._now)
+        fees = np.array([[tie.fee_per_kwh / 2] for tie in self._data.problem.ties]) + friction
+        costs = np.array([(fees - prices).ravel(), (fees + prices).ravel()]) * _hours(self._data)
         is_open = self._program.upper[self._ways] > 0
         self._simplex.price(self._ways[is_open], costs[is_open])
 
     def _solve(self) -> Solution:
-        """An either-or pair that does more than a mix of its choices could is held to one."""
+        """Solve, and add a cut for each exclusive pair that does more than a mix of its sides."""
         while (solution := self._simplex.solve()) is not None:
             shares = solution.values[self._loose] / self._program.upper[self._loose]
             over = shares.sum(axis=0) > 1 + 1e-6
@@ -91,17 +93,17 @@ class Market:
                 return solution
             self._simplex.share(self._loose[:, over])
             self._loose = self._loose[:, ~over]
-        raise PlanningError(f"the solver found no offer for site {self._now.name}")
+        raise PlanningError(f"the solver found no offer for site {self._data.name}")
 
     def _flows_kw(self, solution: Solution) -> Floats:
         sent, received = solution.values[self._ways]
-        flows_kw: Floats = (sent - received).reshape(-1, self._now.steps.count)
+        flows_kw: Floats = (sent - received).reshape(-1, self._data.steps.count)
         return flows_kw
 
 
-def _ties(now: SiteData) -> Program:
+def _ties(data: SiteData) -> Program:
     """Columns: sent, received, the quoted flow and the pieces. Rows: flows, and the two inflows."""
-    ties, steps, pieces = now.problem.ties, now.steps.count, len(_LADDER) - 1
+    ties, steps, pieces = data.problem.ties, data.steps.count, len(_BREAKPOINTS) - 1
     kinds = np.array([[tie.is_linked == linked for tie in ties] for linked in (False, True)], float)
     arriving = kinds * [1 - tie.loss_fraction for tie in ties]
     signs = np.array([[1, -1, -1, *[-1] * pieces, *[1] * pieces]])
@@ -114,8 +116,8 @@ def _ties(now: SiteData) -> Program:
     count = len(ties) * steps
     cost, lower = np.zeros((2, signs.size, count))
     upper = np.full_like(lower, inf)
-    slopes = now.penalties.unit * (_LADDER[:-1] + _LADDER[1:]) / 2
-    cost[3:] = np.outer(np.tile(slopes, 2), _hours(now))
+    slopes = data.penalties.unit * (_BREAKPOINTS[:-1] + _BREAKPOINTS[1:]) / 2
+    cost[3:] = np.outer(np.tile(slopes, 2), _hours(data))
     lower[2], upper[:2] = -inf, np.repeat([tie.limit_kw for tie in ties], steps)
     return Program(
         cost=cost.ravel(),
@@ -130,5 +132,5 @@ def _ties(now: SiteData) -> Program:
     )
 
 
-def _hours(now: SiteData) -> Floats:
-    return np.tile(now.steps.hours, len(now.problem.ties))
+def _hours(data: SiteData) -> Floats:
+    return np.tile(data.steps.hours, len(data.problem.ties))

@@ -1,4 +1,4 @@
-"""What turns solved dispatches into a plan that can be settled and trusted."""
+"""The last steps of a plan: standalone costs for the settlement, and the check."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,18 +15,18 @@ from tieline.optimizer.problem import Problem, SiteProblem
 from tieline.optimizer.rounds import DispatchResult
 
 
-def like_for_like(
+def comparable_standalone_costs(
     problem: Problem, penalties: Penalties, joint: DispatchResult, apart: DispatchResult
 ) -> Mapping[str, float]:
-    """Each site's standalone cost, plus what it would lack alone of its joint outcome.
+    """Each site's standalone cost, plus what it would lack alone of its joint result.
 
-    Stored energy counts at its worth. Load that only sharing can serve counts at the highest price
-    in the problem, or at twice what serving it costs the others if that is more.
+    Stored energy counts at its terminal value. Load that only sharing can serve counts at the
+    highest price in the problem, or at twice what serving it costs the others if that is more.
     """
     costs, relief = {}, {}
     for name, alone in apart.sites.items():
         shared = joint.sites[name]
-        costs[name] = alone.plan.cost + shared.stored_worth - alone.stored_worth
+        costs[name] = alone.plan.cost + shared.terminal_value - alone.terminal_value
         relief[name] = (alone.penalty - shared.penalty) / penalties.scenarios
     rate = penalties.unit / penalties.unbalanced(Carrier.ELECTRIC)
     if sum(relief.values()) > 1e-3 * penalties.unit:

@@ -1,8 +1,8 @@
-"""Devices with no memory, on numbers that can be checked by hand. Gas costs 0.1 per kWh."""
+"""Conversion units, on numbers that can be checked by hand. Gas costs 0.1 per kWh."""
 
 from pytest import approx
 
-from tests.support.problems import engine, site
+from tests.support.problems import chp_unit, site
 
 BOILER = {"type": "boiler", "heat_kw": 50, "efficiency": 0.8}
 HEAT_PUMP = {"type": "heat_pump", "heat_kw": 12, "cop": 3}
@@ -40,14 +40,14 @@ def test_cooling_comes_from_electricity_or_heat_whichever_is_cheaper(solve):
     assert plan.cost == approx(2.5 * 0.2 + 8 * 0.125)
 
 
-def test_an_engine_makes_no_more_heat_than_is_used(solve):
-    plan = solve(site([0.5], electric=10, heat=3, chp=engine(heat_efficiency=0.4)))
+def test_a_chp_unit_makes_no_more_heat_than_is_used(solve):
+    plan = solve(site([0.5], electric=10, heat=3, chp=chp_unit(heat_efficiency=0.4)))
     assert plan.devices["chp"].power_kw[0] == approx([3])
     assert plan.cost == approx(3 * 0.25 + 7 * 0.5)
 
 
-def test_a_dump_cooler_lets_the_engine_run_past_the_heat_load(solve):
-    plan = solve(site([0.5], electric=10, heat=3, chp=engine(heat_efficiency=0.4), cooler=COOLER))
+def test_a_dump_cooler_lets_the_chp_unit_run_past_the_heat_load(solve):
+    plan = solve(site([0.5], electric=10, heat=3, chp=chp_unit(heat_efficiency=0.4), cooler=COOLER))
     assert plan.devices["cooler"].power_kw[0] == approx([-4])
     assert plan.cost == approx(7 * 0.25 + 3 * 0.5 + 4 * 0.01)
 
@@ -68,5 +68,5 @@ def test_load_that_cannot_be_served_is_reported_and_not_billed(solve):
 
 
 def test_heat_is_not_thrown_away_without_a_cooler_even_to_serve_load(solve):
-    plan = solve(site([0.3], grid={"import_kw": 0}, electric=5, chp=engine(heat_efficiency=0.4)))
+    plan = solve(site([0.3], grid={"import_kw": 0}, electric=5, chp=chp_unit(heat_efficiency=0.4)))
     assert plan.unserved_kw["electric"].item() == approx(5)
