@@ -1,1 +1,1 @@
-"""From one snapshot and the plan to setpoints: pure functions over frozen data."""
+"""Real-time control: from readings and the plan to setpoints, without sockets or clocks."""

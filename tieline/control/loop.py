@@ -1,4 +1,4 @@
-"""Read, decide, command and keep count, one cycle at a time."""
+"""The control loop: estimate, decide, command and record, one cycle at a time."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -7,9 +7,9 @@ from math import inf
 from tieline.config.equipment import Key, grid_key, list_equipment, load_key, tie_key
 from tieline.config.site import Config
 from tieline.control import overrides, planning_state
-from tieline.control.estimation.asset import CycleTime
 from tieline.control.estimation.plant import PlantEstimator
 from tieline.control.explain import why
+from tieline.control.observation import CycleTime
 from tieline.control.recorder import MeteringRecorder
 from tieline.control.records import ControlBatch, Event, SavedState
 from tieline.control.redispatch_lp import RedispatchSolver
@@ -26,15 +26,16 @@ from tieline.planning.schedule import Schedule, Target, planned_flow
 
 log = logging.getLogger(__name__)
 
-_HOLD_CYCLES = 3
+_VALIDITY_CYCLES = 3
 _FIRST_ANSWER_SECONDS = 3.0
 _SECONDS_BETWEEN_DRIFT_PLANS = 300.0
 
 
 class Controller:
-    """`now` is Unix seconds on the plant's clock, which runs `speed` times as fast as `monotonic`.
+    """The real-time controller of all sites in a site file.
 
-    In a dry run it decides and keeps count, but commands nothing.
+    `now` is Unix seconds on the plant's clock, which runs `speed` times as fast as `monotonic`.
+    In a dry run it decides and records, but commands nothing.
     """
 
     def __init__(self, config: Config, *, speed: float = 1.0, dry_run: bool = False) -> None:
@@ -55,27 +56,27 @@ class Controller:
         """Overrides that were set in a dry run, and so must not reach a later run."""
         self._last_cycle = self._first_cycle = self._planless_since = inf
         self._troubles: dict[Key, bool] = {}
-        self._briefed: tuple[float, object] = (-inf, None)
+        self._last_request: tuple[float, object] = (-inf, None)
 
     def cycle(
         self,
         now: float,
         monotonic: float,
         links: Mapping[Key, Link],
-        hold_seconds: float | None = None,
+        validity_seconds: float | None = None,
     ) -> Decision:
-        """`hold_seconds` is for how long the setpoints must be safe: by default a few cycles."""
+        """`validity_seconds` is how long the setpoints must be safe: by default a few cycles."""
         elapsed = max(0.0, monotonic - self._last_cycle) * self._speed
         self._last_cycle, self._first_cycle = monotonic, min(self._first_cycle, monotonic)
-        self.state.estimator.look(
+        self.state.estimator.observe(
             links, CycleTime(monotonic, elapsed, self._speed), not self._dry_run
         )
         self._expire_overrides(now, elapsed)
         self._report_troubles(now)
-        self.recorder.enter(now, elapsed, self.planned_kw(now - elapsed / 2), self.decision)
+        self.recorder.record(now, elapsed, self.planned_kw(now - elapsed / 2), self.decision)
         target = self.target(now)
         self._planless_since = inf if target else min(self._planless_since, monotonic)
-        snapshot = self._snapshot(now, elapsed, hold_seconds)
+        snapshot = self._snapshot(now, elapsed, validity_seconds)
         decision = control_step(self.config, self.equipment, snapshot, target, self._solver)
         self._carry_out(decision, links)
         return decision
@@ -86,7 +87,7 @@ class Controller:
         """Leave these devices on their fallbacks, with no later cycle to follow."""
         if not self.state.estimator.assets:
             last = self._last_cycle if self._last_cycle < inf else 0.0
-            self.state.estimator.look(links, CycleTime(last, 0.0, self._speed), in_charge=False)
+            self.state.estimator.observe(links, CycleTime(last, 0.0, self._speed), in_control=False)
         items = [self.equipment[key] for key in keys]
         decision = fallback_setpoints(items, self._snapshot(now, 0.0, None), self.target(now))
         self._carry_out(decision, links)
@@ -95,25 +96,29 @@ class Controller:
     @property
     def has_seen_the_plant(self) -> bool:
         """Whether all has answered since the start, or has had a few seconds to."""
-        modes = {monitor.mode for monitor in self.state.estimator.monitors.values()}
+        availabilities = {
+            monitor.availability for monitor in self.state.estimator.monitors.values()
+        }
         waited = self._last_cycle - self._first_cycle
-        return Availability.AWAITED not in modes or waited > _FIRST_ANSWER_SECONDS
+        return Availability.AWAITED not in availabilities or waited > _FIRST_ANSWER_SECONDS
 
     def asset_status(self, key: Key) -> AssetStatus:
         estimator = self.state.estimator
-        monitor, asset = estimator.monitors[key], estimator.assets.get(key)
-        values = estimator.values.get(key, {})
+        monitor, values = estimator.monitors[key], estimator.values.get(key, {})
+        estimate, soc = monitor.unit.soc, values.get("soc")
+        if estimate is not None:
+            soc = estimate.value if estimate.is_current else None
         return AssetStatus(
             item=self.equipment[key],
-            availability=monitor.mode,
+            availability=monitor.availability,
             trouble=monitor.trouble,
             is_stuck=monitor.tracking.is_stuck,
             values=values,
             power_kw=values.get("power", self.decision.virtual_kw.get(key)),
-            soc=asset.soc if asset else None,
-            assumed_soc=monitor.assumed_soc,
-            read_at={point: reading.at for point, reading in monitor.points.latest.items()},
-            rejected_readings=monitor.points.rejected,
+            soc=None if soc is None else min(max(soc, 0.0), 1.0),
+            assumed_soc=None if estimate is None else estimate.value,
+            read_at={point: reading.at for point, reading in monitor.readings.latest.items()},
+            rejected_readings=monitor.readings.rejected,
             setpoint=self.decision.setpoints.get(key),
             override=self.state.overrides.get(key),
         )
@@ -149,7 +154,7 @@ class Controller:
         return {} if self.schedule is None else self.schedule.at(now)
 
     def planned_kw(self, now: float) -> dict[Key, float]:
-        """What the plan wants or expects of each thing now."""
+        """What the plan wants or expects of each asset now."""
         target, planned = self.target(now), {}
         for name, site in target.items():
             planned[grid_key(name)] = site.grid_kw
@@ -159,31 +164,31 @@ class Controller:
             planned |= {tie_key(tie): planned_flow(target, tie) for tie in self.config.ties}
         return {key: kw for key, kw in planned.items() if key in self.equipment}
 
-    def override(self, now: float, key: Key, hold: PowerLimit | None, by: str) -> None:
+    def override(self, now: float, key: Key, limit: PowerLimit | None, by: str) -> None:
         """Set an override or a grid operator's limit, or with None end it."""
-        if hold is not None:
-            self.state.overrides = {**self.state.overrides, key: hold}
+        if limit is not None:
+            self.state.overrides = {**self.state.overrides, key: limit}
             if self._dry_run:
                 self._dry_run_overrides.add(key)
-            text = f"{overrides.describe(key, hold)} for {hold.seconds:g} s, by {by}"
+            text = f"{overrides.describe(key, limit)} for {limit.seconds:g} s, by {by}"
             self.record(now, "override", text)
         elif (ended := self.state.overrides.get(key)) is not None:
-            self.state.overrides = {k: h for k, h in self.state.overrides.items() if k != key}
+            self.state.overrides = {k: v for k, v in self.state.overrides.items() if k != key}
             self.record(now, "override", f"{overrides.describe(key, ended)} was ended by {by}")
 
     def record(self, now: float, kind: str, text: str, level: int = logging.INFO) -> None:
-        """Log an event, and keep it in the store."""
+        """Log an event, and keep it in the state database."""
         log.log(level, "%s: %s", kind, text)
         self._events.append(Event(now, kind, text))
         self.save_soon = True
 
     def make_plan_request(self, now: float) -> PlanRequest:
         """What to plan from."""
-        self.recorder.close_tally()
+        self.recorder.update_history()
         estimator, config = self.state.estimator, self.config
         measured, curtailed = self.recorder.history.before(now)
         curtailed_keys = self.recorder.curtailed_keys()
-        known = LiveData(
+        live_data = LiveData(
             states={
                 name: planning_state.site_state(config, name, self.state, self.schedule, now)
                 for name in config.sites
@@ -197,15 +202,15 @@ class Controller:
                 and (power := estimator.values.get(key, {}).get("power")) is not None
             },
         )
-        self._briefed = (self._last_cycle, self._constraints())
-        return PlanRequest(now, known, planning_state.shut_ties(config, self.state))
+        self._last_request = (self._last_cycle, self._constraints())
+        return PlanRequest(now, live_data, planning_state.shut_ties(config, self.state))
 
     def reason_to_plan(self, now: float) -> str | None:
-        """Why the last briefing is out of date."""
-        briefed_at, constraints = self._briefed
+        """Why the last plan request is out of date."""
+        requested_at, constraints = self._last_request
         if constraints != self._constraints():
             return "a device, a meter or an override has changed"
-        if (self._last_cycle - briefed_at) * self._speed < _SECONDS_BETWEEN_DRIFT_PLANS:
+        if (self._last_cycle - requested_at) * self._speed < _SECONDS_BETWEEN_DRIFT_PLANS:
             return None
         if self.schedule is None or not self.target(now):
             return "there is no plan for now"
@@ -224,8 +229,8 @@ class Controller:
 
     def restore(self, memory: SavedState, now: float) -> None:
         restore(self.state, memory, self.equipment, now)
-        for key, hold in self.state.overrides.items():
-            log.warning("%s holds for %.0f s more", overrides.describe(key, hold), hold.seconds)
+        for key, limit in self.state.overrides.items():
+            log.warning("%s holds for %.0f s more", overrides.describe(key, limit), limit.seconds)
 
     def take_over_from(self, earlier: "Controller", now: float) -> None:
         """Carry on from a controller with an earlier site file."""
@@ -238,18 +243,18 @@ class Controller:
         self.schedule, self._troubles = earlier.schedule, earlier._troubles
         self._last_cycle, self._first_cycle = earlier._last_cycle, earlier._first_cycle
 
-    def _snapshot(self, now: float, elapsed: float, hold_seconds: float | None) -> Snapshot:
+    def _snapshot(self, now: float, elapsed: float, validity_seconds: float | None) -> Snapshot:
         config, state = self.config, self.state
         period = config.control.period.total_seconds() * self._speed
         planless = self._last_cycle - self._planless_since
         return Snapshot(
             state.estimator.assets,
             # After a late cycle a ramp goes on, and does not leap to catch up.
-            min(elapsed, max(period, hold_seconds or 0.0)),
-            _HOLD_CYCLES * period if hold_seconds is None else hold_seconds,
+            min(elapsed, max(period, validity_seconds or 0.0)),
+            _VALIDITY_CYCLES * period if validity_seconds is None else validity_seconds,
             state.overrides,
             self.peaks_kw(now),
-            keep_engines=planless < config.solver.time_limit.total_seconds(),
+            plan_expected=planless < config.solver.time_limit.total_seconds(),
         )
 
     def _constraints(self) -> object:
@@ -257,19 +262,18 @@ class Controller:
         monitors = self.state.estimator.monitors
         return (
             {
-                key: monitors[key].mode is Availability.LOST
+                key: monitors[key].availability is Availability.LOST
                 for key in planning_state.power_limits(self.config, self.state)
             },
-            {key: (hold.low_kw, hold.high_kw) for key, hold in self.state.overrides.items()},
+            {key: (limit.low_kw, limit.high_kw) for key, limit in self.state.overrides.items()},
             planning_state.shut_ties(self.config, self.state),
         )
 
     def _carry_out(self, decision: Decision, links: Mapping[Key, Link]) -> None:
         estimator = self.state.estimator
         for key, setpoint in decision.setpoints.items():
-            engine = estimator.assets[key].engine
-            switches = engine is not None and engine.running != (setpoint.power_kw > 0)
-            self.save_soon |= switches
+            if (commitment := estimator.assets[key].unit.commitment) is not None:
+                self.save_soon |= commitment.is_switched_by(setpoint.power_kw)
             if self._dry_run or (link := links.get(key)) is None:
                 continue
             unlimited = setpoint.power_kw == self.equipment[key].fallback_kw
@@ -281,19 +285,16 @@ class Controller:
         self.decision = decision
 
     def _expire_overrides(self, now: float, elapsed: float) -> None:
-        before, self.state.overrides = (
-            self.state.overrides,
-            overrides.aged(self.state.overrides, elapsed),
-        )
+        before = self.state.overrides
+        self.state.overrides = overrides.aged(before, elapsed)
         for key in before.keys() - self.state.overrides.keys():
             self.record(now, "override", f"{overrides.describe(key, before[key])} has expired")
 
     def _report_troubles(self, now: float) -> None:
         for key, monitor in self.state.estimator.monitors.items():
-            troubled = monitor.mode is Availability.LOST or monitor.tracking.is_stuck
-            if monitor.mode is not Availability.AWAITED and troubled != self._troubles.get(
-                key, False
-            ):
+            troubled = monitor.availability is Availability.LOST or monitor.tracking.is_stuck
+            has_changed = troubled != self._troubles.get(key, False)
+            if has_changed and monitor.availability is not Availability.AWAITED:
                 self._troubles[key] = troubled
                 if troubled:
                     self.record(now, "device", f"{key}: {monitor.trouble}", logging.WARNING)

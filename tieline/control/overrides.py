@@ -55,14 +55,14 @@ def _seconds(duration: timedelta) -> float:
 def aged(overrides: Mapping[Key, PowerLimit], seconds: float) -> dict[Key, PowerLimit]:
     """What is left after some time. Counting down makes them immune to a clock that is set."""
     return {
-        key: replace(hold, seconds=hold.seconds - seconds)
-        for key, hold in overrides.items()
-        if hold.seconds > seconds
+        key: replace(limit, seconds=limit.seconds - seconds)
+        for key, limit in overrides.items()
+        if limit.seconds > seconds
     }
 
 
-def describe(key: Key, hold: PowerLimit) -> str:
+def describe(key: Key, limit: PowerLimit) -> str:
     if key != grid_key(key.site):
-        return f"{key} at {hold.high_kw:g} kW"
-    ends = (("import", hold.high_kw), ("export", abs(hold.low_kw)))
+        return f"{key} at {limit.high_kw:g} kW"
+    ends = (("import", limit.high_kw), ("export", abs(limit.low_kw)))
     return f"{key} " + " and ".join(f"{way} at most {kw:g} kW" for way, kw in ends if kw < inf)

@@ -1,11 +1,9 @@
-"""What the controller counts: energy, shifted load and the month's peak."""
+"""Metering in the control loop: energy by quarter-hour, and the month's peak demand."""
 
 from collections.abc import Mapping
 
-from tieline.config.devices import Renewable, ShiftableLoad, Storage
-from tieline.config.equipment import Key, grid_key, inflow_kw, tie_key
+from tieline.config.equipment import Equipment, Key, grid_key, inflow_kw, tie_key
 from tieline.config.site import Config
-from tieline.control.curtailment import is_curtailed
 from tieline.control.snapshot import Decision
 from tieline.control.state import ControlState
 from tieline.metering.history import History
@@ -16,40 +14,33 @@ _DAYS_BEYOND_SAMPLES = 14
 
 
 class MeteringRecorder:
-    """In a dry run no setpoint is taken to have had any effect."""
+    """Records each cycle's readings. In a dry run no setpoint is taken to have had any effect."""
 
     def __init__(self, config: Config, state: ControlState, dry_run: bool) -> None:
         self._config, self._state, self._dry_run = config, state, dry_run
         monitors = state.estimator.monitors.items()
         self.history = History(
-            (k for k, w in monitors if w.item.kind == "load" or isinstance(w.item.spec, Renewable)),
+            (key for key, each in monitors if _is_forecast(each.item)),
             config.uncertainty.renewables.samples + _DAYS_BEYOND_SAMPLES,
         )
         self._unstored: Intervals = {}
-        # Makers disagree on which way a store's counters count.
-        self._most_counted_kw = {
-            key: max(map(abs, monitor.points.power_range))
+        # Makers disagree on which way the counters of storage count.
+        self._max_counted_kw = {
+            key: max(map(abs, monitor.readings.power_range))
             for key, monitor in monitors
-            if not isinstance(monitor.item.spec, Storage)
+            if not monitor.item.has_soc
         }
 
-    def enter(
+    def record(
         self, now: float, elapsed: float, planned_kw: Mapping[Key, float], decision: Decision
     ) -> None:
-        """Book the time since the previous cycle, at the powers that were just read."""
-        state, monitors, values = (
-            self._state,
-            self._state.estimator.monitors,
-            self._state.estimator.values,
-        )
+        """Record the time since the previous cycle, at the powers that were just read."""
+        state = self._state
+        monitors, values = state.estimator.monitors, state.estimator.values
         state.accumulator.integrate(now, elapsed, values, planned_kw, self.curtailed_keys())
         fresh = {key: monitor.new_values for key, monitor in monitors.items() if monitor.new_values}
         powers = {key: points["power"] for key, points in values.items() if "power" in points}
-        state.accumulator.read_counters(now, elapsed, fresh, powers, self._most_counted_kw)
-        for key, monitor in monitors.items():
-            if isinstance(monitor.item.spec, ShiftableLoad):
-                power = powers.get(key, 0.0 if self._dry_run else monitor.setpoint_kw or 0.0)
-                state.shifted_kwh[key] = state.shifted_kwh.get(key, 0.0) + power * elapsed / 3600
+        state.accumulator.read_counters(now, elapsed, fresh, powers, self._max_counted_kw)
         for site, power in self.grid_exchange_kw(decision).items():
             peak = state.peaks.get(grid_key(site), Peak())
             state.peaks[grid_key(site)] = peak.after(
@@ -58,11 +49,9 @@ class MeteringRecorder:
 
     def grid_exchange_kw(self, decision: Decision) -> dict[str, float]:
         """Each meter's power, less what its virtual ties are taken to bring."""
-        exchange = {}
+        exchange, values = {}, self._state.estimator.values
         for site in self._config.sites:
-            if (
-                power := self._state.estimator.values.get(grid_key(site), {}).get("power")
-            ) is not None:
+            if (power := values.get(grid_key(site), {}).get("power")) is not None:
                 exchange[site] = power
         for tie in self._config.ties:
             for site in exchange.keys() & tie.between:
@@ -71,22 +60,22 @@ class MeteringRecorder:
 
     def curtailed_keys(self) -> set[Key]:
         """The generators whose power is less than the weather would give."""
-        estimator = self._state.estimator
-        return {
-            key
-            for key, present in estimator.assets.items()
-            if isinstance(device := estimator.monitors[key].item.spec, Renewable)
-            and not self._dry_run
-            and is_curtailed(device, present)
-        }
+        if self._dry_run:
+            return set()
+        assets = self._state.estimator.assets
+        return {key for key, asset in assets.items() if asset.unit.rule.is_curtailed(asset)}
 
-    def close_tally(self) -> None:
+    def update_history(self) -> None:
         """Bring the history up to the last cycle."""
-        parts = self._state.accumulator.take()
-        self.history.add(parts)
-        merge(self._unstored, parts)
+        intervals = self._state.accumulator.take()
+        self.history.add(intervals)
+        merge(self._unstored, intervals)
 
     def take_unstored(self) -> Intervals:
-        self.close_tally()
-        parts, self._unstored = self._unstored, {}
-        return parts
+        self.update_history()
+        intervals, self._unstored = self._unstored, {}
+        return intervals
+
+
+def _is_forecast(item: Equipment) -> bool:
+    return item.kind == "load" or item.setpoint_is_curtailment_limit

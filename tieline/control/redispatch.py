@@ -1,4 +1,4 @@
-"""Each site's balances and limits, as levers and bounds.
+"""The redispatch problem: each site's balances and limits, and the flexibility to meet them.
 
 Moves away from the plan are priced at the plan's marginal prices, scaled to at most 1 a kW. All
 that matters more than money has a price far above that, in the order of the constants below.
@@ -6,33 +6,26 @@ that matters more than money has a price far above that, in the order of the con
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import singledispatch
 from math import inf
 from typing import NamedTuple
 
-from tieline.config.devices import Device, Renewable, Storage
+from tieline.config.devices import Device
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
-from tieline.control.curtailment import available_kw
 from tieline.control.feeder import feeder_rows
+from tieline.control.move_cost import CostInputs
 from tieline.control.redispatch_lp import Flexibility, SoftLimit
 from tieline.control.references import Reference, References, load_kw
-from tieline.control.snapshot import AssetSnapshot, Availability, Cause, Snapshot
+from tieline.control.snapshot import AssetSnapshot, Cause, Snapshot
 from tieline.planning.schedule import SiteTarget, Target
 
-_VIRTUAL_TIE = 0.0005
-_GENERATOR = 0.001
-_DEVICE = 0.002
-_SHIFTED_LOAD = 0.5
 _MARGIN = 10.0
 FIRM = 30.0
 UNSERVED = 1e3
 _OVERRIDE = 3e4
 _LIMIT = 1e6
 _SURPLUS_HEAT = 1e7
-
-_RELUCTANCES = {"pv": _GENERATOR, "wind": _GENERATOR, "shiftable_load": _SHIFTED_LOAD}
 
 _MARGIN_SHARE = 0.005
 """Where it can, control stays this far inside a limit, for noise and rounding."""
@@ -74,10 +67,10 @@ def _on_the_meter(site: str) -> tuple[ConstraintId, ...]:
 
 @dataclass(frozen=True)
 class RedispatchProblem:
-    """The levers are keyed by equipment. A tie has one for each way, keyed `(key, sign)`."""
+    """Flexibilities by asset, and soft limits. A tie has one each way, by `(key, sign)`."""
 
     flexibilities: Mapping[Hashable, Flexibility]
-    bounds: Mapping[Hashable, SoftLimit]
+    limits: Mapping[Hashable, SoftLimit]
 
 
 def redispatch_problem(
@@ -92,26 +85,24 @@ def redispatch_problem(
 
 
 class _RedispatchBuilder:
+    """Collects the redispatch problem, site by site and tie by tie."""
+
     def __init__(
         self, config: Config, snapshot: Snapshot, target: Target, references: References
     ) -> None:
-        self.config, self.snapshot, self.target, self.references = (
-            config,
-            snapshot,
-            target,
-            references,
-        )
+        self.config, self.snapshot = config, snapshot
+        self.target, self.references = target, references
         self.flexibilities: dict[Hashable, Flexibility] = {}
-        self.bounds: dict[Hashable, SoftLimit] = {}
+        self.limits: dict[Hashable, SoftLimit] = {}
         self.demands: dict[ConstraintId, float] = {}
-        """What the levers must add up to."""
+        """What the flexibilities must add up to."""
         self.gas = config.gas.price_per_kwh if config.gas else 0.0
         prices = [abs(price) for site in target.values() for price in (site.buy, site.sell)]
         self.money = 2 * max(*prices, 3 * self.gas, 0.01)
 
     def add_site(self, name: str) -> None:
         meter = self.snapshot.assets[grid_key(name)]
-        if meter.mode in (Availability.LOST, Availability.AWAITED):
+        if not meter.availability.is_up:
             return
         if meter.power_kw is not None:
             self.demands[_balance(name, Carrier.ELECTRIC)] = meter.power_kw
@@ -126,38 +117,45 @@ class _RedispatchBuilder:
 
     def add_tie(self, tie: Tie) -> None:
         key = tie_key(tie)
-        wish, present = self.references.get(key), self.snapshot.assets[key]
-        if wish is None:
+        reference, asset = self.references.get(key), self.snapshot.assets[key]
+        if reference is None:
             return
         metered = all(_balance(site, Carrier.ELECTRIC) in self.demands for site in tie.between)
-        movable = metered and (wish.adjustable or not tie.is_linked)
-        if tie.is_linked and not wish.adjustable:
+        movable = metered and (reference.adjustable or not tie.is_linked)
+        if tie.is_linked and not reference.adjustable:
             return
-        flow, counted = wish.setpoint.power_kw, present.power_kw or 0.0
+        cost = asset.unit.move_cost(CostInputs(self.gas, 0.0))
+        flow, counted = reference.setpoint.power_kw, asset.power_kw or 0.0
         for sign, (sender, receiver) in ((1, tie.between), (-1, tie.between[::-1])):
             shares = {sender: -1.0, receiver: 1.0 - tie.loss_fraction}
             effects = {_balance(site, Carrier.ELECTRIC): kw for site, kw in shares.items()}
             if tie.is_linked:
                 self._count(effects, max(sign * counted, 0.0))
             else:
-                effects |= {sum_: kw for site, kw in shares.items() for sum_ in _on_the_meter(site)}
-            worth = sum(kw * self._price(site, Carrier.ELECTRIC) for site, kw in shares.items())
+                effects |= {
+                    constraint: kw
+                    for site, kw in shares.items()
+                    for constraint in _on_the_meter(site)
+                }
+            marginal_price = sum(
+                kw * self._price(site, Carrier.ELECTRIC) for site, kw in shares.items()
+            )
             start = max(sign * flow, 0.0)
             low, high = (0.0, tie.limit_kw) if movable else (start, start)
             # Charging for the loss keeps power from being burnt by sending it both ways.
-            move_cost = self._tie_reluctance(tie, wish) + tie.loss_fraction
-            loss = self._scaled(tie.fee_per_kwh - worth)
+            move_cost = self._tie_penalty(tie, reference, cost.penalty) + tie.loss_fraction
+            loss = self._scaled(cost.while_positive - marginal_price)
             self.flexibilities[key, sign] = Flexibility(
                 start, low, high, effects, move_cost, 0.0, loss
             )
 
     def finish(self) -> RedispatchProblem:
-        for sum_, demand in self.demands.items():
+        for constraint, demand in self.demands.items():
             # The grid can always close the electric balance, so its price is never paid.
-            short = 10 * _SURPLUS_HEAT if sum_.below is Cause.BALANCE else UNSERVED
-            surplus = 10 * _SURPLUS_HEAT if sum_.below is Cause.BALANCE else _SURPLUS_HEAT
-            self.bounds[sum_] = SoftLimit(demand, demand, short, surplus)
-        return RedispatchProblem(self.flexibilities, self.bounds)
+            short = 10 * _SURPLUS_HEAT if constraint.below is Cause.BALANCE else UNSERVED
+            surplus = 10 * _SURPLUS_HEAT if constraint.below is Cause.BALANCE else _SURPLUS_HEAT
+            self.limits[constraint] = SoftLimit(demand, demand, short, surplus)
+        return RedispatchProblem(self.flexibilities, self.limits)
 
     def _add_grid(self, name: str) -> None:
         grid, site = self.config.sites[name].grid, self.target.get(name, SiteTarget())
@@ -165,14 +163,14 @@ class _RedispatchBuilder:
         if grid.connection_kw is not None:
             self._add_limit(name, "connection", -grid.connection_kw, grid.connection_kw)
         if (limit := self.snapshot.overrides.get(grid_key(name))) is not None:
-            self.bounds[_operator(name)] = SoftLimit(limit.low_kw, limit.high_kw, _LIMIT, _LIMIT)
+            self.limits[_operator(name)] = SoftLimit(limit.low_kw, limit.high_kw, _LIMIT, _LIMIT)
         if name in self.target and grid.exchange == "firm":
             imbalance = grid.imbalance_per_kwh
             price = FIRM if imbalance is None else min(FIRM, imbalance / self.money)
-            self.bounds[_firm(name)] = SoftLimit(site.grid_kw, site.grid_kw, price, price)
+            self.limits[_firm(name)] = SoftLimit(site.grid_kw, site.grid_kw, price, price)
         if name in self.target and self.config.tariff.demand_charge_per_kw:
             peak = max(self.snapshot.peak_kw.get(name, 0.0), site.grid_kw)
-            self.bounds[_peak(name)] = SoftLimit(-inf, peak, _MARGIN, _MARGIN)
+            self.limits[_peak(name)] = SoftLimit(-inf, peak, _MARGIN, _MARGIN)
 
         own = (
             _grid_limit(name, "grid"),
@@ -180,46 +178,50 @@ class _RedispatchBuilder:
             _firm(name),
             _peak(name),
         )
-        sums = (_balance(name, Carrier.ELECTRIC), *own, *_on_the_meter(name))
-        worth = self._price(name, Carrier.ELECTRIC)
-        losses = self._scaled(site.sell - worth), self._scaled(site.buy - worth)
+        constraints = (_balance(name, Carrier.ELECTRIC), *own, *_on_the_meter(name))
+        marginal_price = self._price(name, Carrier.ELECTRIC)
+        losses = self._scaled(site.sell - marginal_price), self._scaled(site.buy - marginal_price)
         self.flexibilities[grid_key(name)] = Flexibility(
-            site.grid_kw, -inf, inf, dict.fromkeys(sums, 1.0), 0.0, *losses
+            site.grid_kw, -inf, inf, dict.fromkeys(constraints, 1.0), 0.0, *losses
         )
 
     def _add_limit(self, site: str, which: str, low: float, high: float) -> None:
         inside = 1 - _MARGIN_SHARE
-        self.bounds[_grid_limit(site, which)] = SoftLimit(low, high, _LIMIT, _LIMIT)
+        self.limits[_grid_limit(site, which)] = SoftLimit(low, high, _LIMIT, _LIMIT)
         margin = SoftLimit(low * inside, high * inside, _MARGIN, _MARGIN)
-        self.bounds[_grid_limit(site, f"{which} margin")] = margin
+        self.limits[_grid_limit(site, f"{which} margin")] = margin
 
     def _add_device(self, key: Key, device: Device) -> None:
-        wish, present = self.references.get(key), self.snapshot.assets[key]
+        reference, asset = self.references.get(key), self.snapshot.assets[key]
         effects = {_balance(key.site, carrier): kw for carrier, kw in device.yields.items() if kw}
         electric = _balance(key.site, Carrier.ELECTRIC)
-        if wish is None or not wish.adjustable:
+        if reference is None or not reference.adjustable:
             # The grid meter already shows its electricity.
             effects.pop(electric, None)
-            self._count(effects, -_assumed_kw(present, wish))
+            self._count(effects, -_assumed_kw(asset, reference))
             return
-        self._count({electric: effects.get(electric, 0.0)}, present.power_kw or 0.0)
+        self._count({electric: effects.get(electric, 0.0)}, asset.power_kw or 0.0)
 
         site = self.target.get(key.site, SiteTarget())
-        worth = sum(kw * self._price(key.site, carrier) for carrier, kw in device.yields.items())
-        below, above = _costs(device, site.stored_value.get(key.name, worth), self.gas)
-        low, start, high = _travel(device, present, wish)
-        flexibility = Flexibility(
+        marginal_price = sum(
+            kw * self._price(key.site, carrier) for carrier, kw in device.yields.items()
+        )
+        cost = asset.unit.move_cost(
+            CostInputs(self.gas, site.stored_value.get(key.name, marginal_price))
+        )
+        powers = [
+            end.power_kw
+            for end in (reference.allowed.low, reference.setpoint, reference.allowed.high)
+        ]
+        low, start, high = asset.unit.rule.deliverable_kw(asset, powers)
+        self.flexibilities[key] = Flexibility(
             start,
             low,
             high,
             effects,
-            _RELUCTANCES.get(device.type, _DEVICE),
-            self._scaled(below - worth),
-            self._scaled(above - worth),
-        )
-        manual = wish.wanted.cause is Cause.OVERRIDE
-        self.flexibilities[key] = (
-            replace(flexibility, move_cost=_OVERRIDE) if manual else flexibility
+            _OVERRIDE if reference.wanted.cause is Cause.OVERRIDE else cost.penalty,
+            self._scaled(cost.while_negative - marginal_price),
+            self._scaled(cost.while_positive - marginal_price),
         )
 
     def _add_feeder(self, name: str) -> None:
@@ -231,23 +233,23 @@ class _RedispatchBuilder:
         movable = [label for label, key in keys.items() if key in self.flexibilities]
         load = load_kw(name, Carrier.ELECTRIC, self.snapshot, self.target) or 0.0
         for number, row in enumerate(feeder_rows(site, load, powers, movable)):
-            sum_ = ConstraintId(name, Cause.FEEDER_LIMIT, Cause.FEEDER_LIMIT, number)
-            self.bounds[sum_] = SoftLimit(row.low, row.high, _LIMIT, _LIMIT)
+            constraint = ConstraintId(name, Cause.FEEDER_LIMIT, Cause.FEEDER_LIMIT, number)
+            self.limits[constraint] = SoftLimit(row.low, row.high, _LIMIT, _LIMIT)
             for label in movable:
                 flexibility = self.flexibilities[keys[label]]
-                effects = {**flexibility.effects, sum_: row.weights[label]}
+                effects = {**flexibility.effects, constraint: row.weights[label]}
                 self.flexibilities[keys[label]] = replace(flexibility, effects=effects)
 
-    def _tie_reluctance(self, tie: Tie, wish: Reference) -> float:
-        if wish.wanted.cause is Cause.OVERRIDE:
+    def _tie_penalty(self, tie: Tie, reference: Reference, usual: float) -> float:
+        if reference.wanted.cause is Cause.OVERRIDE:
             return _OVERRIDE
-        if any(_firm(site) in self.bounds for site in tie.between):
+        if any(_firm(site) in self.limits for site in tie.between):
             return 2 * FIRM
-        return _DEVICE if tie.is_linked else _VIRTUAL_TIE
+        return usual
 
     def _count(self, effects: Mapping[ConstraintId, float], power_kw: float) -> None:
-        for sum_ in effects.keys() & self.demands.keys():
-            self.demands[sum_] += effects[sum_] * power_kw
+        for constraint in effects.keys() & self.demands.keys():
+            self.demands[constraint] += effects[constraint] * power_kw
 
     def _price(self, site: str, carrier: Carrier) -> float:
         return self.target[site].marginal_prices.get(carrier, 0.0) if site in self.target else 0.0
@@ -256,30 +258,11 @@ class _RedispatchBuilder:
         return min(max(money / self.money, -1.0), 1.0)
 
 
-def _travel(device: Device, present: AssetSnapshot, wish: Reference) -> list[float]:
-    """The lowest, the wanted and the highest power that a device can be counted on for."""
-    powers = [end.power_kw for end in (wish.allowed.low, wish.setpoint, wish.allowed.high)]
-    if isinstance(device, Renewable):
-        available = available_kw(device, present)
-        return [available if present.reach else min(power, available) for power in powers]
-    return [present.reach.clip(power) for power in powers] if present.reach else powers
-
-
-def _assumed_kw(present: AssetSnapshot, wish: Reference | None) -> float:
-    if present.power_kw is not None:
-        return present.power_kw
-    return 0.0 if wish is None or wish.setpoint.power_kw == inf else wish.setpoint.power_kw
-
-
-@singledispatch
-def _costs(device: Device, stored_value: float, gas: float) -> tuple[float, float]:
-    """What one more kWh of a device's power costs, while that is negative and while positive."""
-    return -device.upkeep_per_kwh, device.upkeep_per_kwh + gas * device.gas_per_kwh
-
-
-@_costs.register
-def _(device: Storage, stored_value: float, gas: float) -> tuple[float, float]:
+def _assumed_kw(asset: AssetSnapshot, reference: Reference | None) -> float:
+    if asset.power_kw is not None:
+        return asset.power_kw
     return (
-        stored_value * device.charge_efficiency - device.upkeep_per_kwh,
-        stored_value / device.discharge_efficiency + device.upkeep_per_kwh,
+        0.0
+        if reference is None or reference.setpoint.power_kw == inf
+        else reference.setpoint.power_kw
     )

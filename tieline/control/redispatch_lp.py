@@ -1,4 +1,4 @@
-"""The cheapest way to move a few powers so that a few sums stay in their bounds."""
+"""The redispatch LP: least-cost deviation from the references under soft limits."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ _TIME_LIMIT_SECONDS = 0.25
 
 @dataclass(frozen=True)
 class Flexibility:
-    """A power that stays at `start` unless a bound needs it.
+    """A power that stays at `start` unless a limit needs it.
 
-    A move costs `reluctance` a kW, and on top of it what the move loses: going up by one kW loses
+    A move costs `move_cost` a kW, and on top of it what the move loses: going up by one kW loses
     `loss_below` while the power is negative and `loss_above` while it is positive, and going down
     loses the opposite. A move that would gain is only free, so gains alone move nothing.
     """
@@ -26,7 +26,7 @@ class Flexibility:
     low: float
     high: float
     effects: Mapping[Any, float]
-    """What one kW adds to each sum. Sums that have no bound are ignored."""
+    """What one kW adds to each sum. Sums that have no limit are ignored."""
     move_cost: float = 0.0
     loss_below: float = 0.0
     loss_above: float = 0.0
@@ -44,19 +44,19 @@ class SoftLimit:
 
 @dataclass(frozen=True)
 class RedispatchResult:
-    """Where the levers end."""
+    """The solution of the redispatch LP."""
 
     powers: Mapping[Hashable, float]
     shadow_prices: Mapping[Hashable, float]
-    """What each bound costs at the margin: positive where it pushes its sum up."""
+    """What each limit costs at the margin: positive where it pushes its sum up."""
     excesses: Mapping[Hashable, float]
-    """How far each sum is outside its bound: positive above it."""
+    """How far each sum is outside its limit: positive above it."""
     penalty: float
     """The price of all excesses."""
 
 
 class RedispatchSolver:
-    """Solves the small linear program. Its answers depend on its arguments alone."""
+    """Solves the redispatch LP with HiGHS. Its answers depend on its arguments alone."""
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -64,10 +64,10 @@ class RedispatchSolver:
         self._highs.setOptionValue("presolve", "off")
 
     def solve(
-        self, flexibilities: Mapping[Hashable, Flexibility], bounds: Mapping[Hashable, SoftLimit]
+        self, flexibilities: Mapping[Hashable, Flexibility], limits: Mapping[Hashable, SoftLimit]
     ) -> RedispatchResult | None:
         """None if the solver fails."""
-        rows = {name: row for row, name in enumerate(bounds)}
+        rows = {name: row for row, name in enumerate(limits)}
         sums = np.zeros(len(rows))
         columns, owners, signs = _Columns(), [], []
         for owner, flexibility in enumerate(flexibilities.values()):
@@ -78,13 +78,13 @@ class RedispatchSolver:
                 columns.add(cost, width, [(row, sign * effect) for row, effect in effects])
                 owners.append(owner)
                 signs.append(sign)
-        for row, bound in enumerate(bounds.values()):
-            columns.add(bound.price_below, inf, [(row, 1.0)])
-            columns.add(bound.price_above, inf, [(row, -1.0)])
+        for row, limit in enumerate(limits.values()):
+            columns.add(limit.price_below, inf, [(row, 1.0)])
+            columns.add(limit.price_above, inf, [(row, -1.0)])
 
         program = columns.program(
-            [bound.low for bound in bounds.values()] - sums,
-            [bound.high for bound in bounds.values()] - sums,
+            [limit.low for limit in limits.values()] - sums,
+            [limit.high for limit in limits.values()] - sums,
         )
         # The limit applies to the solver's clock, which adds up over all runs.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + _TIME_LIMIT_SECONDS)
@@ -101,16 +101,16 @@ class RedispatchSolver:
                 name: flexibilities[name].start + kw
                 for name, kw in zip(flexibilities, moved, strict=True)
             },
-            dict(zip(bounds, solution.row_dual, strict=True)),
-            dict(zip(bounds, (slacks[1::2] - slacks[::2]).tolist(), strict=True)),
+            dict(zip(limits, solution.row_dual, strict=True)),
+            dict(zip(limits, (slacks[1::2] - slacks[::2]).tolist(), strict=True)),
             float(slacks @ columns.costs[len(owners) :]),
         )
 
 
 def _moves(flexibility: Flexibility) -> list[tuple[float, float, float]]:
-    """The direction, length and cost of each stretch of a lever's travel."""
+    """The direction, width and cost of each linear segment of a flexibility."""
     start, low, high = flexibility.start, flexibility.low, flexibility.high
-    stretches = (
+    segments = (
         (1.0, min(high, 0.0) - start, flexibility.loss_below),
         (1.0, high - max(start, 0.0), flexibility.loss_above),
         (-1.0, start - max(low, 0.0), flexibility.loss_above),
@@ -118,7 +118,7 @@ def _moves(flexibility: Flexibility) -> list[tuple[float, float, float]]:
     )
     return [
         (sign, width, flexibility.move_cost + max(0.0, sign * loss))
-        for sign, width, loss in stretches
+        for sign, width, loss in segments
         if width > 0
     ]
 

@@ -1,72 +1,69 @@
-"""What is wanted of each device and tie before the measured loads have their say."""
+"""Reference setpoints from the plan, overrides and fallbacks, before redispatch."""
 
 from dataclasses import dataclass
 from math import inf
 
-from tieline.config.devices import Chp, Device, Renewable
 from tieline.config.equipment import Equipment, Key, grid_key, load_key
 from tieline.config.fields import Carrier
-from tieline.config.site import Config, Tie
-from tieline.control.limits import LimitInputs, PowerRange, allowed
-from tieline.control.snapshot import (
-    CHP_START_SECONDS,
-    Availability,
-    Cause,
-    ChpStatus,
-    Setpoint,
-    Snapshot,
-)
-from tieline.planning.schedule import Target, planned_flow
-
-UNCURTAILED_SHARE = 0.995
-"""A generator planned at this share of what is available is not meant to be held down."""
+from tieline.config.site import Config
+from tieline.control.limits import LimitInputs, PowerRange
+from tieline.control.snapshot import AssetSnapshot, Availability, Cause, Setpoint, Snapshot
+from tieline.planning.schedule import Target
 
 
 @dataclass(frozen=True)
 class Reference:
-    """A setpoint, not yet limited, and the limits."""
+    """A reference setpoint, not yet limited, and the asset's power range."""
 
     wanted: Setpoint
     allowed: PowerRange
     adjustable: bool
-    """Whether it may be moved to keep the site in balance."""
+    """Whether it may be redispatched."""
 
     @property
     def setpoint(self) -> Setpoint:
         return self.allowed.clamp(self.wanted)
 
 
-def wish(config: Config, item: Equipment, snapshot: Snapshot, target: Target) -> Reference | None:
-    """None while it, or a meter that it depends on, has not been heard yet."""
-    sites = item.spec.between if isinstance(item.spec, Tie) else (item.key.site,)
-    meters = [snapshot.assets[grid_key(site)].mode for site in sites if site in config.sites]
-    mode = snapshot.assets[item.key].mode
+References = dict[Key, Reference]
+
+
+def reference_for(
+    config: Config, item: Equipment, snapshot: Snapshot, target: Target
+) -> Reference | None:
+    """None while the asset, or a grid meter that it depends on, is still awaited."""
+    asset = snapshot.assets[item.key]
+    sites = [site for site in asset.unit.sites if site in config.sites]
+    meters = [snapshot.assets[grid_key(site)].availability for site in sites]
     if Availability.LOST in meters:
-        wanted = Setpoint(_blind_fallback(config, item, snapshot), Cause.METER_LOST)
-    elif mode is Availability.LOST:
+        wanted = Setpoint(_fallback_without_meter(config, item, snapshot), Cause.METER_LOST)
+    elif asset.availability is Availability.LOST:
         wanted = Setpoint(item.fallback_kw or 0.0, Cause.DEVICE_LOST)
-    elif Availability.AWAITED in (mode, *meters):
+    elif Availability.AWAITED in (asset.availability, *meters):
         return None
     else:
-        wanted = _wanted(item, snapshot, target)
-    movable = mode is Availability.FOLLOWING or (
-        mode is Availability.STUCK and isinstance(item.spec, Device)
+        wanted = _wanted(asset, snapshot, target)
+    movable = asset.availability is Availability.FOLLOWING or (
+        asset.availability is Availability.STUCK and item.kind != "tie"
     )
     adjustable = movable and Availability.LOST not in meters
-    return Reference(wanted, limits(item, wanted.power_kw, snapshot, target), adjustable)
+    return Reference(wanted, power_range(item.key, wanted.power_kw, snapshot, target), adjustable)
 
 
-def limits(item: Equipment, wanted_kw: float, snapshot: Snapshot, target: Target) -> PowerRange:
-    if not isinstance(item.spec, Device):
-        return PowerRange.between(*item.range_kw)
-    situation = LimitInputs(
-        snapshot.assets[item.key],
+def power_range(
+    key: Key, wanted_kw: float, snapshot: Snapshot, target: Target, is_final: bool = False
+) -> PowerRange:
+    """What an asset may be asked for now. Every setpoint is clamped to this."""
+    asset = snapshot.assets[key]
+    inputs = LimitInputs(
         wanted_kw,
+        asset.setpoint_kw,
         snapshot.elapsed_seconds,
-        snapshot.hold_seconds,
-        load_kw(item.key.site, Carrier.ELECTRIC, snapshot, target) or 0.0,
+        snapshot.validity_seconds,
+        load_kw(key.site, Carrier.ELECTRIC, snapshot, target) or 0.0,
+        is_final,
     )
-    return allowed(item.spec, situation)
+    return asset.unit.limits(inputs)
 
 
 def load_kw(site: str, carrier: Carrier, snapshot: Snapshot, target: Target) -> float | None:
@@ -79,51 +76,26 @@ def load_kw(site: str, carrier: Carrier, snapshot: Snapshot, target: Target) -> 
     return target[site].loads_kw.get(carrier) if site in target else None
 
 
-def _wanted(item: Equipment, snapshot: Snapshot, target: Target) -> Setpoint:
-    present = snapshot.assets[item.key]
+def _wanted(asset: AssetSnapshot, snapshot: Snapshot, target: Target) -> Setpoint:
+    item, commitment = asset.unit.item, asset.unit.commitment
     if (override := snapshot.overrides.get(item.key)) is not None:
         return Setpoint(override.high_kw, Cause.OVERRIDE)
-    if present.mode is Availability.SILENT and present.setpoint_kw is not None:
-        return Setpoint(present.setpoint_kw, Cause.SILENT)
-    engine = present.engine if present.engine and present.engine.running else None
-    if (planned := _planned(item, target)) is not None:
-        if engine and isinstance(item.spec, Chp) and _is_just_started(item.spec, engine):
-            least = item.spec.min_load_kw
-            return Setpoint(max(planned, least), Cause.MIN_RUN if planned < least else Cause.PLAN)
-        return Setpoint(planned, Cause.PLAN)
-    if engine and snapshot.keep_engines:
-        return Setpoint(engine.power_kw, Cause.MIN_RUN)
-    return Setpoint(item.fallback_kw or 0.0, Cause.NO_PLAN)
+    if asset.availability is Availability.SILENT and asset.setpoint_kw is not None:
+        return Setpoint(asset.setpoint_kw, Cause.SILENT)
+    planned_kw = asset.unit.planned_kw(target)
+    if commitment and (kept_running := commitment.reference(planned_kw, snapshot.plan_expected)):
+        return kept_running
+    if planned_kw is None:
+        return Setpoint(item.fallback_kw or 0.0, Cause.NO_PLAN)
+    return Setpoint(planned_kw, Cause.PLAN)
 
 
-def _is_just_started(device: Chp, engine: ChpStatus) -> bool:
-    """Also after a start against the plan, it gets the time to come up and do some good."""
-    unprotected = engine.starting or not device.min_run
-    return unprotected and engine.since_seconds < CHP_START_SECONDS
-
-
-def _planned(item: Equipment, target: Target) -> float | None:
-    site = target.get(item.key.site)
-    if site is None:
-        return None
-    if isinstance(item.spec, Tie):
-        return planned_flow(target, item.spec)
-    planned = site.power_kw.get(item.key.name)
-    available = site.available_kw.get(item.key.name)
-    if planned is not None and available is not None and planned >= UNCURTAILED_SHARE * available:
-        return item.range_kw[1]
-    return planned
-
-
-def _blind_fallback(config: Config, item: Equipment, snapshot: Snapshot) -> float:
+def _fallback_without_meter(config: Config, item: Equipment, snapshot: Snapshot) -> float:
     """Without a meter, a grid operator's export limit is kept as if there were no load."""
     fallback = item.fallback_kw or 0.0
     limit = snapshot.overrides.get(grid_key(item.key.site))
-    if limit is None or limit.low_kw == -inf or not isinstance(item.spec, Renewable):
+    if limit is None or limit.low_kw == -inf or not item.setpoint_is_curtailment_limit:
         return fallback
     devices = config.sites[item.key.site].devices.values()
-    generators = sum(isinstance(device, Renewable) for device in devices)
+    generators = sum(device.setpoint_is_curtailment_limit for device in devices)
     return min(fallback, abs(limit.low_kw) / generators)
-
-
-References = dict[Key, Reference]

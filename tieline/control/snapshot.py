@@ -1,15 +1,18 @@
-"""What one control cycle knows, and what it decides."""
+"""The input and the output of one control cycle: a snapshot of the plant, and setpoints."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from math import inf
+from typing import TYPE_CHECKING, Any
 
 from tieline.config.equipment import Key
 from tieline.optimizer.problem import PowerLimit
 
-CHP_START_SECONDS = 300.0
-"""How long an engine may take to start or stop, and the least that it runs by default."""
+if TYPE_CHECKING:
+    from tieline.control.assets.unit import ControlUnit
+
+RETRY_SECONDS = 900.0
+"""On the plant's clock: an achievable range that has not been tested for this long is dropped."""
 
 
 class Availability(StrEnum):
@@ -20,13 +23,13 @@ class Availability(StrEnum):
     ON_ITS_OWN = "on_its_own"
     """It gets its planned setpoint but is not counted on: it has no link, or is starting."""
     STUCK = "stuck"
-    """It does not follow its setpoint, and is counted on only within its reach."""
+    """It does not follow its setpoint, and is counted on only within its achievable range."""
     SILENT = "silent"
     """It has just stopped answering, and keeps its setpoint."""
     LOST = "lost"
     """Its readings are stale or it reports a fault, and it gets its fallback."""
     AWAITED = "awaited"
-    """It has not been heard since the start, and is left alone."""
+    """It has not been read since the start, and is left alone."""
 
     @property
     def is_up(self) -> bool:
@@ -35,28 +38,13 @@ class Availability(StrEnum):
 
 
 @dataclass(frozen=True)
-class ChpStatus:
-    """A CHP unit as it was last commanded or seen to switch."""
-
-    power_kw: float
-    since_seconds: float = inf
-    """The time since it started or stopped."""
-    starting: bool = False
-    """It was told to run, and has not been seen to yet."""
-
-    @property
-    def running(self) -> bool:
-        return self.power_kw > 0
-
-
-@dataclass(frozen=True)
 class AchievableRange:
-    """The powers that a stuck device has not refused."""
+    """The range of power that a stuck device has not failed to reach."""
 
     low_kw: float
     high_kw: float
     probe_kw: float
-    """Just out of reach. It is asked for this at the end of its reach, so its return shows."""
+    """Just outside the range. It is asked for this at the range's end, so that a recovery shows."""
 
     def clip(self, power_kw: float) -> float:
         return min(max(power_kw, self.low_kw), self.high_kw)
@@ -64,17 +52,15 @@ class AchievableRange:
 
 @dataclass(frozen=True)
 class AssetSnapshot:
-    """One meter, load, device or tie."""
+    """One meter, load, device or tie in one cycle."""
 
-    mode: Availability
+    unit: "ControlUnit[Any]"
+    availability: Availability
     power_kw: float | None = None
     """For a grid meter: what it will read once the devices' powers have shown in it."""
-    soc: float | None = None
-    soc_age_seconds: float = 0.0
     setpoint_kw: float | None = None
     """The previous cycle's."""
-    engine: ChpStatus | None = None
-    reach: AchievableRange | None = None
+    achievable: AchievableRange | None = None
 
 
 @dataclass(frozen=True)
@@ -84,13 +70,13 @@ class Snapshot:
     assets: Mapping[Key, AssetSnapshot]
     elapsed_seconds: float
     """Since the previous cycle: ramps move this far."""
-    hold_seconds: float
+    validity_seconds: float
     """For how long the new setpoints must be safe if nothing replaces them."""
     overrides: Mapping[Key, PowerLimit] = field(default_factory=dict)
     """A device's or converter's manual setpoint, and a grid operator's limit on a meter."""
     peak_kw: Mapping[str, float] = field(default_factory=dict)
-    keep_engines: bool = False
-    """A plan is still to be expected, so a running engine is not stopped for the lack of one."""
+    plan_expected: bool = False
+    """A plan is still to be expected, so a running device is not stopped for the lack of one."""
 
 
 class Cause(StrEnum):
@@ -127,7 +113,7 @@ _FALLBACKS = (Cause.NO_PLAN, Cause.DEVICE_LOST, Cause.METER_LOST, Cause.SHUTDOWN
 
 @dataclass(frozen=True)
 class Setpoint:
-    """A power to ask for. For PV and wind it is a ceiling, and may be infinite."""
+    """A power to ask for. For PV and wind it is a curtailment limit, and may be infinite."""
 
     power_kw: float
     cause: Cause

@@ -1,1 +1,1 @@
-"""Readings turned into energy per quarter-hour."""
+"""Interval metering: energy per quarter-hour from power readings and energy counters."""

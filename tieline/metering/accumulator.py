@@ -1,4 +1,4 @@
-"""Adds each cycle's readings to the quarter-hours that they belong to."""
+"""Accumulation of each cycle's readings into quarter-hour intervals."""
 
 from collections.abc import Collection, Mapping
 
@@ -31,7 +31,7 @@ class IntervalAccumulator:
         planned_kw: Mapping[Key, float],
         curtailed: Collection[Key],
     ) -> None:
-        """Add the powers that held for `seconds` up to `end`."""
+        """Add the powers that lasted for `seconds` up to `end`."""
         for quarter, share in quarters(end - seconds, end):
             for key, points in values.items():
                 part = self._part(quarter, key)
@@ -52,7 +52,7 @@ class IntervalAccumulator:
         seconds: float,
         values: Mapping[Key, Mapping[str, float]],
         powers_kw: Mapping[Key, float],
-        most_kw: Mapping[Key, float],
+        max_kw: Mapping[Key, float],
     ) -> None:
         """Add what the counters in `values` gained, `seconds` after the previous call."""
         for (key, point), old in self.counters.items():
@@ -60,13 +60,13 @@ class IntervalAccumulator:
             self.counters[key, point] = old.aged(
                 seconds, -power if point == "export_energy" else power
             )
-        for key in values.keys() & most_kw.keys():
+        for key in values.keys() & max_kw.keys():
             imports = "import_energy" in values[key] or (key, "import_energy") in self.counters
             positive = "import_energy" if imports else "energy"
             for point in values[key].keys() & (positive, "export_energy"):
                 kwh = values[key][point]
                 old = self.counters.get((key, point), Counter(kwh))
-                self.counters[key, point], gain = count(old, kwh, most_kw[key])
+                self.counters[key, point], gain = count(old, kwh, max_kw[key])
                 if gain is not None:
                     self._spread(now, key, gain, point == positive)
 

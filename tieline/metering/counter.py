@@ -1,4 +1,4 @@
-"""Energy counters, which dip, wrap and reset."""
+"""Validation of energy counters, which can dip, wrap and reset."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,10 @@ _RESOLUTION_KWH = 1.0
 
 @dataclass(frozen=True)
 class Counter:
-    """A counter's last believed value, and a later one that did not fit it."""
+    """A counter's last accepted value, and a later one that did not fit it.
+
+    The names of its fields are part of the state database's format.
+    """
 
     kwh: float
     age_seconds: float = 0.0
@@ -33,16 +36,16 @@ class Gain:
     seconds: float
 
 
-def count(counter: Counter, kwh: float, most_kw: float) -> tuple[Counter, Gain | None]:
+def count(counter: Counter, kwh: float, max_kw: float) -> tuple[Counter, Gain | None]:
     """Take in a reading.
 
-    A value that falls, or rises faster than `most_kw`, is doubted. It is forgotten if the counter
+    A value that falls, or rises faster than `max_kw`, is suspect. It is dropped if the counter
     comes back, and becomes the new baseline if the counter goes on rising from it. One that stands
     still while power flows accounts for nothing until it moves.
     """
 
     def fits(gain: float, seconds: float) -> bool:
-        return 0 <= gain <= most_kw * seconds / 3600 + _RESOLUTION_KWH
+        return 0 <= gain <= max_kw * seconds / 3600 + _RESOLUTION_KWH
 
     if kwh == counter.kwh:
         frozen = counter.due_kwh > 2 * _RESOLUTION_KWH
@@ -50,7 +53,7 @@ def count(counter: Counter, kwh: float, most_kw: float) -> tuple[Counter, Gain |
         return (counter, None) if frozen else still
     if fits(kwh - counter.kwh, counter.age_seconds):
         return Counter(kwh), Gain(kwh - counter.kwh, counter.age_seconds)
-    doubted = counter.doubted_kwh
-    if doubted is not None and kwh > doubted and fits(kwh - doubted, counter.doubted_age_seconds):
-        return Counter(kwh), Gain(kwh - doubted, counter.doubted_age_seconds)
+    suspect = counter.doubted_kwh
+    if suspect is not None and kwh > suspect and fits(kwh - suspect, counter.doubted_age_seconds):
+        return Counter(kwh), Gain(kwh - suspect, counter.doubted_age_seconds)
     return replace(counter, doubted_kwh=kwh, doubted_age_seconds=0.0), None

@@ -1,4 +1,4 @@
-"""What was measured of one thing in one quarter-hour."""
+"""The metering interval: what was measured of one asset in one quarter-hour."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
@@ -31,7 +31,7 @@ class Interval:
     planned_seconds: float = 0.0
     """What the plans in force wanted of it. For a grid meter this leaves out the ties."""
     soc: float | None = None
-    """The last level seen."""
+    """The last state of charge read."""
 
     def add(self, later: "Interval") -> None:
         for name in SUMS:

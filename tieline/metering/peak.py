@@ -12,6 +12,8 @@ _KEPT_MONTHS = 3
 
 @dataclass(frozen=True)
 class Peak:
+    """The peak demand of recent months, and the import so far in the present quarter-hour."""
+
     kw_by_month: dict[str, float] = field(default_factory=dict)
     quarter: int = 0
     quarter_kwh: float = 0.0

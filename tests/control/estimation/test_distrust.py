@@ -101,7 +101,7 @@ def test_nonsense_moves_nothing_and_in_time_counts_as_lost(false):
     rig = firm(unlinked=[LOAD]).run(3)
     rig.wires[BATTERY].false = false
     assert rig.trace(BATTERY, 5) == approx([200] * 5)
-    assert rig.controller.state.estimator.values[LOAD]["power"] == approx(300)
+    assert rig.controller.asset_status(LOAD).values["power"] == approx(300)
     assert rig.run(6).setpoint(BATTERY).cause is Cause.DEVICE_LOST
 
 
@@ -117,7 +117,7 @@ def test_sleeping_inverter_counts_as_zero_and_control_goes_on():
     rig = firm(roof=pv())
     rig.wires[ROOF].false, rig.wires[ROOF].state = {"power": None}, LinkHealth(asleep=True)
     assert rig.run(20).kw(GRID) == approx(100)
-    assert rig.controller.state.estimator.assets[ROOF].mode is Availability.FOLLOWING
+    assert rig.controller.asset_status(ROOF).availability is Availability.FOLLOWING
 
 
 def test_device_that_ignores_its_setpoint_is_reported_worked_around_and_taken_back():
@@ -157,7 +157,7 @@ def test_error_on_a_point_that_control_does_without_is_only_a_warning():
     rig = firm(steps((0, 300), (5, 450)))
     rig.wires[BATTERY].state = LinkHealth(read_error="the energy register is refused")
     assert rig.run(6).kw(BATTERY) == approx(350)
-    assert "refused" in rig.controller.state.estimator.monitors[BATTERY].trouble
+    assert "refused" in rig.controller.asset_status(BATTERY).trouble
 
 
 def test_write_error_keeps_the_setpoint_and_if_it_lasts_the_device_is_lost():

@@ -1,1 +1,1 @@
-"""From raw readings to a snapshot that control can trust."""
+"""State estimation: from raw readings to a validated snapshot of the plant."""

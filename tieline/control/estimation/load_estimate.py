@@ -1,8 +1,8 @@
-"""A site's electric demand: what the grid meter and the devices supply together.
+"""The estimate of a site's electric load: what the grid and the devices supply together.
 
 The meter and the devices may not show a new setpoint at the same moment. Taking the difference for
 a change of load would make control chase its own moves, so for a few cycles after a move, a change
-that the move can explain is not believed. A site whose readings keep up is spared that wait.
+that the move can explain is ignored. A site whose readings keep up is spared that wait.
 """
 
 from collections.abc import Mapping
@@ -12,13 +12,15 @@ from tieline.config.equipment import Key
 
 _ARRIVED_SHARE = 0.1
 _SMALLEST_MOVE_KW = 1e-3
-_MOST_TRUST = 4
-_ENOUGH_TRUST = 2
-_DOUBT = 2
+_MOST_CONFIDENCE = 4
+_ENOUGH_CONFIDENCE = 2
+_CONFIDENCE_DROP = 2
 
 
 @dataclass(frozen=True)
 class _Move:
+    """A commanded change of one supply, which the readings may not show yet."""
+
     key: Key
     from_kw: float
     to_kw: float | None
@@ -30,7 +32,7 @@ class _Move:
 
 
 class LoadEstimator:
-    """All powers here are electric, and positive into the site."""
+    """One site's electric load. All powers here are electric, and positive into the site."""
 
     def __init__(self, lag_cycles: int) -> None:
         self.kw = 0.0
@@ -38,7 +40,7 @@ class LoadEstimator:
         self._cycle = 0
         self._moves: list[_Move] = []
         self._supplies: Mapping[Key, float] | None = None
-        self._trust = 0
+        self._confidence = 0
         """Rises with each move that all readings show at once, and falls with one they may not."""
 
     def update(self, meter_kw: float, is_new: bool, supplies: Mapping[Key, float]) -> None:
@@ -52,26 +54,26 @@ class LoadEstimator:
         self._cycle += 1
         self._moves = [m for m in self._moves if self._cycle - m.cycle <= self._lag_cycles]
         below, above = self._unseen_kw(supplies)
-        believed = min(max(self.kw, apparent + below), apparent + above)
+        estimate = min(max(self.kw, apparent + below), apparent + above)
         if above - below <= _SMALLEST_MOVE_KW:
-            believed = apparent
+            estimate = apparent
         elif abs(apparent - self.kw) <= _ARRIVED_SHARE * (above - below):
             if self._arrived(supplies):
                 at_once = all(move.cycle == self._cycle - 1 for move in self._moves)
-                self._trust = min(self._trust + at_once, _MOST_TRUST)
-                believed, self._moves = apparent, []
-        elif believed != apparent:
-            if self._trust >= _ENOUGH_TRUST:
-                believed, self._moves = apparent, []
-            self._trust = max(self._trust - _DOUBT, 0)
-        self.kw = believed
+                self._confidence = min(self._confidence + at_once, _MOST_CONFIDENCE)
+                estimate, self._moves = apparent, []
+        elif estimate != apparent:
+            if self._confidence >= _ENOUGH_CONFIDENCE:
+                estimate, self._moves = apparent, []
+            self._confidence = max(self._confidence - _CONFIDENCE_DROP, 0)
+        self.kw = estimate
 
     def expect(self, key: Key, to_kw: float | None) -> None:
         """A setpoint will take this supply to a new value, or with None to an unknown one."""
         if self._supplies is not None and key in self._supplies:
             self._moves.append(_Move(key, self._supplies[key], to_kw, self._cycle))
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._supplies = None
 
     def _unseen_kw(self, supplies: Mapping[Key, float]) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The latest plausible value of each point, for as long as it is fresh."""
+"""Plausibility and freshness checks on readings."""
 
 from collections.abc import Mapping
 from math import isfinite
@@ -14,10 +14,10 @@ _TINY = 1e-20
 
 
 def plausible_ranges(equipment: Mapping[Key, Equipment]) -> dict[Key, tuple[float, float]]:
-    """The power that each thing could really show.
+    """The power that each asset could really show.
 
     What has no rating of its own, and any meter, is judged by the size of its whole site, so that
-    a real overload is believed.
+    a real overload is accepted.
     """
     sizes = dict.fromkeys((key.site for key in equipment), 1.0)
     for item in equipment.values():
@@ -49,7 +49,7 @@ def objection(point: str, value: float, power_range: tuple[float, float]) -> str
     return None
 
 
-class Points:
+class ValidatedReadings:
     """One link's readings. An implausible one is dropped, and the one before it goes on ageing."""
 
     def __init__(self, power_range: tuple[float, float]) -> None:
@@ -57,16 +57,16 @@ class Points:
         self.latest: dict[str, Reading] = {}
         self.objection: str | None = None
         self.rejected = 0
-        self._judged: dict[str, Reading] = {}
+        self._checked: dict[str, Reading] = {}
         self._objections: dict[str, str | None] = {}
 
     def take(self, readings: Mapping[str, Reading]) -> dict[str, float]:
         """Returns the values that are new and plausible."""
         accepted = {}
         for point, reading in readings.items():
-            if self._judged.get(point) == reading:
+            if self._checked.get(point) == reading:
                 continue
-            self._judged[point] = reading
+            self._checked[point] = reading
             self._objections[point] = objection(point, reading.value, self.power_range)
             if self._objections[point] is None:
                 self.latest[point], accepted[point] = reading, reading.value
