@@ -1,6 +1,6 @@
 """What readers cost the control cycle: `python -m benchmarks.page`.
 
-The site is that of `benchmarks.control`, with a day in its store. First each route's processor time
+The site is that of `benchmarks.control`, with a stored day. First each route's processor time
 is taken. Then cycles are timed without readers, and while many ask as fast as they are answered.
 """
 

@@ -55,7 +55,7 @@ class Log:
 
 
 def make_demanding(document):
-    """The demo's plant, with an engine that is slow to switch and fallbacks inside the limits."""
+    """The demo's plant, with a CHP unit that is slow to switch and fallbacks within limits."""
     farm, factory = (document["sites"][name]["devices"] for name in ("farm", "factory"))
     factory["engine"].update(min_load_kw=200, min_run="2h", min_rest="1h", ramp_kw_per_min=25)
     factory["cooler"] = {"type": "dump_cooler", "heat_kw": 600}
@@ -77,7 +77,7 @@ def write_site(arguments, folder, broker_port):
     site_file = wire(source, folder, broker_port=broker_port, settings={"control": control})
 
     def add_watchdogs(document):
-        """An engine has none: stopping by itself would break its minimum run time."""
+        """A CHP unit has none: stopping by itself would break its minimum run time."""
         for site in document["sites"].values():
             for device in site["devices"].values():
                 if "modbus" in device and device["type"] != "chp":
@@ -139,7 +139,7 @@ def stalls(plant, start):
 
 
 def ramp_cycles(plant, violation):
-    """An engine's heat trails its setpoint for as long as it ramps."""
+    """A CHP unit's heat trails its setpoint for as long as it ramps."""
     if violation.key != load_key(violation.key.site, Carrier.HEAT):
         return 0
     minutes = [

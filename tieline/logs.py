@@ -5,7 +5,7 @@ import os
 import sys
 
 _PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
-_TALKATIVE = {
+_LIBRARY_LEVELS = {
     "apscheduler": logging.ERROR,
     "pymodbus": logging.CRITICAL,
     "aiohttp": logging.WARNING,
@@ -13,7 +13,7 @@ _TALKATIVE = {
 
 
 class JournalFormatter(logging.Formatter):
-    """The journal adds the time itself, and reads a priority from the start of each line."""
+    """Log lines for journald, which adds the time and reads a priority from each line's start."""
 
     def format(self, record: logging.LogRecord) -> str:
         priority = _PRIORITIES.get(record.levelno, 2)
@@ -27,7 +27,7 @@ def start(level: int = logging.INFO) -> None:
     logging.basicConfig(level=level, handlers=[handler], force=True)
     # A log on a full disk must not fill the terminal with complaints about itself.
     logging.raiseExceptions = False
-    for name, threshold in _TALKATIVE.items():
+    for name, threshold in _LIBRARY_LEVELS.items():
         logging.getLogger(name).setLevel(threshold)
 
 

@@ -11,7 +11,7 @@ from pytest import approx
 from tests.support.broker import mosquitto
 from tests.support.needs import tool
 from tests.support.running import daemon, eventually
-from tests.support.yard import ENGINE, GRID, MAIN, SPARE, STALE_CYCLES, write_yard, yard
+from tests.support.yard import CHP, GRID, MAIN, SPARE, STALE_CYCLES, write_yard, yard
 
 
 @pytest.mark.parametrize("fault", ["drop", "hang", "nonsense", "garbage", "ignore_writes"])
@@ -115,27 +115,27 @@ async def test_control_and_planning_go_on_when_the_clock_is_set(tmp_path):
         assert plant.late_reactions() == []
 
 
-async def test_restart_after_a_kill_resumes_with_the_plan_and_the_running_engine(tmp_path):
-    site_file = write_yard(tmp_path, engine={"min_load_kw": 50, "min_run": "1h"})
+async def test_restart_after_a_kill_resumes_with_the_plan_and_the_running_chp_unit(tmp_path):
+    site_file = write_yard(tmp_path, chp={"min_load_kw": 50, "min_run": "1h"})
     async with yard(site_file) as plant, daemon(site_file) as tieline:
         await tieline.until_healthy()
-        await eventually(lambda: plant.kw(ENGINE) == 100)
+        await eventually(lambda: plant.kw(CHP) == 100)
         await plant.cycles(5)
         worker = tieline.worker
         tieline.process.send_signal(signal.SIGKILL)
         await tieline.ended()
         await eventually(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
 
-        # Without its meter the site falls back, and only the remembered start holds the engine.
+        # Without its meter the site falls back, and only the saved start keeps the CHP unit on.
         await plant.set_fault(GRID, "nonsense")
         tieline.start()
         await tieline.until_says("/healthz", "yard/grid")
         assert (await tieline.get("/api/plan"))[0] == 200
-        await eventually(lambda: plant.kw(ENGINE) == 50)
+        await eventually(lambda: plant.kw(CHP) == 50)
         await plant.set_fault(GRID, None)
-        await eventually(lambda: plant.kw(ENGINE) == 100)
+        await eventually(lambda: plant.kw(CHP) == 100)
         assert plant.plant.record.violations() == []
-        assert plant.plant.record.totals().starts[ENGINE] == 1
+        assert plant.plant.record.totals().starts[CHP] == 1
 
 
 async def test_full_disk_stops_neither_control_nor_planning(tmp_path):

@@ -30,11 +30,11 @@ PLAIN = "plain"
 
 
 def write_odd_sites(folder, broker_port=None, **settings):
-    """Two tied sites with nothing to gain from their stores, which the plan leaves idle."""
-    store = {"capacity_kwh": 1000, "charge_kw": 100, "discharge_kw": 100, "upkeep_per_kwh": 0.5}
+    """Two tied sites with nothing to gain from their storage, which the plan leaves idle."""
+    storage = {"capacity_kwh": 1000, "charge_kw": 100, "discharge_kw": 100, "upkeep_per_kwh": 0.5}
     devices = {
-        "a b": {"type": "battery", "initial_soc": 0.25, **store},
-        "a_b": {"type": "heat_store", "initial_soc": 0.75, **store},
+        "a b": {"type": "battery", "initial_soc": 0.25, **storage},
+        "a_b": {"type": "heat_store", "initial_soc": 0.75, **storage},
         "pump": {"type": "heat_pump", "heat_kw": 100, "cop": 3},
     }
     grid = {"import_kw": 400, "export_kw": 300}

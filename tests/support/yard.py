@@ -12,20 +12,18 @@ from tieline.config.equipment import Key
 from tieline.config.load import load_config
 from tieline.sim.wiring import wire
 
-GRID, MAIN, SPARE, ENGINE, HOG = (
-    Key("yard", n) for n in ("grid", "main", "spare", "engine", "hog")
-)
+GRID, MAIN, SPARE, CHP, HOG = (Key("yard", n) for n in ("grid", "main", "spare", "chp", "hog"))
 STALE_CYCLES = 10
 _BATTERY = {"type": "battery", "capacity_kwh": 1000, "charge_kw": 300, "discharge_kw": 300}
-_ENGINE = {"type": "chp", "electric_kw": 100, "electric_efficiency": 0.4, "heat_efficiency": 0}
+_CHP = {"type": "chp", "electric_kw": 100, "electric_efficiency": 0.4, "heat_efficiency": 0}
 
 
-def write_yard(folder, broker_port=None, engine=None, **settings):
+def write_yard(folder, broker_port=None, chp=None, **settings):
     """The plan leaves both batteries idle, `main` is the cheaper to use, and 100 kW are spare."""
     devices = {
         "main": {**_BATTERY, "fallback_kw": -20, "upkeep_per_kwh": 0.5},
         "spare": {**_BATTERY, "upkeep_per_kwh": 0.55},
-        **({"engine": {**_ENGINE, **engine}} if engine else {}),
+        **({"chp": {**_CHP, **chp}} if chp else {}),
     }
     grid = {"import_kw": 400, "export_kw": 400}
     document = {

@@ -97,6 +97,8 @@ def _federation_status(neighbours: Neighbours) -> FederationStatus:
 
 
 class _Commands:
+    """The API's `Commands`, on the controller and the planning loop."""
+
     def __init__(
         self, controller: Controller, planning: PlanningLoop, clock: Clock, dry_run: bool
     ) -> None:
@@ -124,6 +126,8 @@ class _Commands:
 
 
 class _StoredHistory:
+    """The API's `StoredHistory`, from the state database."""
+
     def __init__(self, database: StateDatabase) -> None:
         self._database = database
 

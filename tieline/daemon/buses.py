@@ -1,4 +1,4 @@
-"""All links of one site file."""
+"""The field buses of one site file, read and written together."""
 
 import asyncio
 from collections.abc import Mapping, MutableMapping
@@ -15,7 +15,7 @@ from tieline.drivers.mqtt import BrokerConnection, MqttBus
 
 
 class Buses:
-    """With `read_only`, nothing is written to a device or to a setpoint topic."""
+    """Modbus and MQTT. With `read_only`, nothing is written to a device or to a setpoint topic."""
 
     def __init__(
         self,

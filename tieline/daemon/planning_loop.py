@@ -64,9 +64,9 @@ class PlanningLoop:
     plans: PlanningStatus
     feeds: Callable[[], Mapping[Source, Series]]
     on_plan: Callable[[PlanRequest, PlanResult], Awaitable[None]] | None = None
-    """Takes each new plan in control's stead, and decides what control is to follow."""
+    """Takes each new plan in place of `follow`, and decides what control is to follow."""
     plan_request: PlanRequest | None = None
-    """The latest."""
+    """The latest request to the worker."""
     _reason: str | None = "the site file has been read"
     _is_requested: bool = False
     _retry_seconds: float = _FIRST_RETRY_SECONDS
@@ -129,14 +129,14 @@ class PlanningLoop:
         self.plans.forecast_errors_kw = self.plans.forecast_errors.errors(
             known.measured, known.curtailed
         )
-        self._keep(planned, reason)
+        self._record_plan(planned, reason)
         if self.on_plan is None:
             self.follow(planned)
         else:
             await self.on_plan(plan_request, planned)
         return True
 
-    def _keep(self, planned: PlanResult, reason: str) -> None:
+    def _record_plan(self, planned: PlanResult, reason: str) -> None:
         plans, document = self.plans, planned.parsed
         plans.error = None
         plans.made += 1

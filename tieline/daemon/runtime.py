@@ -1,4 +1,4 @@
-"""The running daemon, as its page, its metrics and its services see it."""
+"""The daemon's components for one reading of the site file, and how they are connected."""
 
 import logging
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ def _cycle_histogram() -> Histogram:
 
 @dataclass
 class RuntimeStats:
-    """What outlasts a reload."""
+    """The counters and records that outlast a reload."""
 
     plans: PlanningStatus = field(default_factory=PlanningStatus)
     cycle_seconds: Histogram = field(default_factory=_cycle_histogram)
@@ -49,7 +49,7 @@ class RuntimeStats:
 
 @dataclass(frozen=True)
 class Runtime:
-    """All that runs for one reading of the site file."""
+    """The components that a reload replaces. Only the daemon's own modules use it."""
 
     config: Config
     clock: Clock

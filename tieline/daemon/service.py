@@ -1,4 +1,4 @@
-"""The daemon from start to stop."""
+"""The daemon's life cycle: start, control loop, reload and shutdown."""
 
 import asyncio
 import logging
@@ -47,7 +47,10 @@ async def serve(path: Path, clock: Clock | None = None, dry_run: bool = False) -
 
 
 class Daemon:
-    """However `run` ends once control has begun, the devices are left on their fallbacks."""
+    """The long-running service.
+
+    However `run` ends once control has begun, the devices are left on their fallbacks.
+    """
 
     parts: Runtime
 
@@ -55,7 +58,7 @@ class Daemon:
         self.ready = asyncio.Event()
         self._path, self._clock, self._dry_run = path, clock, dry_run
         self._stopping, self._reloading = asyncio.Event(), asyncio.Event()
-        self._turn = asyncio.Lock()
+        self._cycle_lock = asyncio.Lock()
         """Held for a cycle, and for the change to a new site file."""
         self._notifier = Notifier()
         self._background: background.Background | None = None
@@ -102,7 +105,7 @@ class Daemon:
             stats.plans.resume(plan, controller)
         has_run = bool(memory) or store.set_aside_as is not None
         connection = self._connection(config)
-        worker = await startup.start_worker(config, self._clock, forgiving=has_run)
+        worker = await startup.start_worker(config, self._clock, allow_gaps=has_run)
         controller.restore(memory, self._clock.now().timestamp())
         stats.driver_memory.update(memory.get(_DRIVERS, {}))
         self.parts = assemble(
@@ -118,7 +121,7 @@ class Daemon:
     async def _control(self) -> None:
         due = self._clock.monotonic()
         while not self._stopping.is_set():
-            async with self._turn:
+            async with self._cycle_lock:
                 await self._cycle(self.parts)
             self._notifier.feed_watchdog()
             # A late cycle is not made up for.
@@ -186,10 +189,10 @@ class Daemon:
             raise InputError(f"{self._path}: state_dir and http.listen change only with a restart")
         same_broker = config.mqtt == old.config.mqtt
         connection = old.connection if same_broker else self._connection(config)
-        worker = await startup.start_worker(config, self._clock, forgiving=False)
+        worker = await startup.start_worker(config, self._clock, allow_gaps=False)
         controller = self._controller(config)
         await self._stop_background()
-        async with self._turn:
+        async with self._cycle_lock:
             leaving = [
                 key
                 for key, item in old.controller.equipment.items()

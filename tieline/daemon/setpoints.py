@@ -1,4 +1,4 @@
-"""Setpoints on MQTT."""
+"""The publishing of setpoints on MQTT."""
 
 import json
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""How `simulate` hands its fast clock to `run`."""
+"""The file in which `tieline simulate` hands its fast clock to `tieline run`."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""A site file is proved usable before anything runs on it."""
+"""The checks of a site file and its series, before a start or a reload."""
 
 import asyncio
 import logging
@@ -25,16 +25,16 @@ async def read_site_file(path: Path) -> Config:
     return config
 
 
-async def start_worker(config: Config, clock: Clock, *, forgiving: bool) -> Worker:
+async def start_worker(config: Config, clock: Clock, *, allow_gaps: bool) -> Worker:
     """A worker that has read the series.
 
     A plant that is already running is better off with estimates than without a controller, so with
-    `forgiving` a series that ends too soon is only a warning.
+    `allow_gaps` a series that ends too soon is only a warning.
     """
     worker = Worker(config)
     try:
         gaps = await worker.call(find_gaps, clock.now())
-        if gaps and not forgiving:
+        if gaps and not allow_gaps:
             raise InputError(*gaps)
     except BaseException:
         await worker.close()

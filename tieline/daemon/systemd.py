@@ -1,4 +1,4 @@
-"""Telling systemd how the service is."""
+"""Notifications to systemd: readiness, reloads and the watchdog."""
 
 import os
 import socket
@@ -7,7 +7,7 @@ from contextlib import suppress
 
 
 class Notifier:
-    """Does nothing outside systemd, and never blocks."""
+    """An `sd_notify` client. It does nothing outside systemd, and never blocks."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
@@ -28,5 +28,5 @@ class Notifier:
     def _send(self, message: str) -> None:
         if not self._address:
             return
-        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
-            line.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)

@@ -197,7 +197,7 @@ async def test_replan_makes_a_plan(site):
 async def test_mqtt_commands_are_off_until_enabled_and_then_obeyed_once(site, broker):
     topic = "tieline/command/override"
 
-    def order(age=timedelta(0), **change):
+    def command(age=timedelta(0), **change):
         issued_at = (datetime.now(UTC) - age).isoformat()
         return json.dumps(CHARGE | {"token": MQTT_TOKEN, "issued_at": issued_at} | change)
 
@@ -209,7 +209,7 @@ async def test_mqtt_commands_are_off_until_enabled_and_then_obeyed_once(site, br
             operator.publish(topic, payload)
             return json.loads((await until(lambda: results))[0].payload)
 
-        early = order()
+        early = command()
         operator.publish(topic, early, retain=True)
         await settle(operator)
         await site.daemon.until_more("cycle_duration_seconds_count", by=6)
@@ -222,17 +222,17 @@ async def test_mqtt_commands_are_off_until_enabled_and_then_obeyed_once(site, br
         assert b"retained" in (await until(lambda: results, 60))[0].payload
         for payload, words in [
             (early, "before the daemon's start"),
-            (order(age=timedelta(minutes=5)), "over 60 s from now"),
-            (order(age=timedelta(minutes=-5)), "over 60 s from now"),
-            (order(issued_at=None), "issued_at"),
-            (order(token="wrong"), "token"),
-            (order(power_kw=900), "cannot do 900 kW"),
+            (command(age=timedelta(minutes=5)), "over 60 s from now"),
+            (command(age=timedelta(minutes=-5)), "over 60 s from now"),
+            (command(issued_at=None), "issued_at"),
+            (command(token="wrong"), "token"),
+            (command(power_kw=900), "cannot do 900 kW"),
             ("[" * 4000, "JSON object"),
         ]:
             assert words in (await result_of(payload))["error"]
         assert (await site.item(BATTERY))["override"] is None
 
-        good = order()
+        good = command()
         assert (await result_of(good))["done"] == "mill/battery at -50 kW for 10min"
         await site.until_runs_at(BATTERY, -50)
         await site.release_all()

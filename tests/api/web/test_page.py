@@ -73,7 +73,7 @@ async def test_page_shows_sites_ties_plan_reasons_and_money(page):
     await expect(row(page, "pump")).to_contain_text("Runs as needed: its heat costs 0.100 EUR/kWh")
     await expect(page.locator("#money tfoot td").last).to_have_text("0")
     await series(page, "balance", load=300, pump=-20, neighbours=80, grid=240)
-    await series(page, "prices", buy=0.3, sell=0.1, **{"worth of electricity here": 0.3})
+    await series(page, "prices", buy=0.3, sell=0.1, **{"marginal price of electricity": 0.3})
     await page.get_by_role("button", name="Heat").click()
     await series(page, "balance", load=60, pump=60)
     await page.get_by_label("What to compare").select_option("heat_load")

@@ -20,34 +20,34 @@ def part(start=0, kwh=1.0):
     return Batch(intervals={(start, METER): Interval(seconds=1, positive_kwh=kwh)})
 
 
-async def stored_kwh(store):
-    intervals = await store.read(lambda database: tables.read_intervals(database, 0, 1e12))
+async def stored_kwh(state_db):
+    intervals = await state_db.read(lambda database: tables.read_intervals(database, 0, 1e12))
     return sum(interval.positive_kwh for interval in intervals.values())
 
 
 async def test_all_that_was_submitted_is_there_after_reopening(tmp_path):
-    store = StateDatabase(tmp_path)
-    store.submit(Batch({("peak", METER): {"kw": 3}}, events=[Event(1, "override", "x")]))
+    state_db = StateDatabase(tmp_path)
+    state_db.submit(Batch({("peak", METER): {"kw": 3}}, events=[Event(1, "override", "x")]))
     for batch in (part(), part(), Batch(plans=[StoredPlan("s", "d")])):
-        store.submit(batch)
-    await store.close()
-    store = StateDatabase(tmp_path)
-    assert await store.read(tables.read_memory) == {("peak", METER): {"kw": 3}}
-    assert await store.read(tables.read_plan) == StoredPlan("s", "d")
-    assert await store.read(lambda db: tables.read_events(db, 5)) == [Event(1, "override", "x")]
-    assert await stored_kwh(store) == 2
-    await store.close()
+        state_db.submit(batch)
+    await state_db.close()
+    state_db = StateDatabase(tmp_path)
+    assert await state_db.read(tables.read_memory) == {("peak", METER): {"kw": 3}}
+    assert await state_db.read(tables.read_plan) == StoredPlan("s", "d")
+    assert await state_db.read(lambda db: tables.read_events(db, 5)) == [Event(1, "override", "x")]
+    assert await stored_kwh(state_db) == 2
+    await state_db.close()
 
 
-async def test_second_store_on_the_same_state_is_refused(tmp_path):
-    store = StateDatabase(tmp_path)
+async def test_second_database_on_the_same_state_is_refused(tmp_path):
+    state_db = StateDatabase(tmp_path)
     with pytest.raises(TielineError, match="another daemon is already running"):
         StateDatabase(tmp_path)
-    await store.close()
+    await state_db.close()
 
 
 @pytest.mark.parametrize("offset", [0, 4096])
-async def test_damaged_store_is_set_aside_and_never_overwritten(tmp_path, offset):
+async def test_damaged_database_is_set_aside_and_never_overwritten(tmp_path, offset):
     kept = []
     for _ in range(2):
         open_database(tmp_path / tables.FILE, tables.MIGRATIONS).close()
@@ -55,26 +55,28 @@ async def test_damaged_store_is_set_aside_and_never_overwritten(tmp_path, offset
             file.seek(offset)
             file.write(b"damage" * 3000)
         kept.append((tmp_path / tables.FILE).read_bytes())
-        store = StateDatabase(tmp_path)
-        assert await store.read(tables.read_memory) is None
-        store.submit(part())
-        assert await stored_kwh(store) == 1
-        await store.close()
+        state_db = StateDatabase(tmp_path)
+        assert await state_db.read(tables.read_memory) is None
+        state_db.submit(part())
+        assert await stored_kwh(state_db) == 1
+        await state_db.close()
     assert [(tmp_path / f"state.db.damaged-{n}").read_bytes() for n in (1, 2)] == kept
 
 
 async def test_what_a_full_disk_refused_is_written_later(tmp_path):
-    store = StateDatabase(tmp_path)
-    await store.read(lambda database: database.execute("PRAGMA max_page_count = 1").fetchall())
+    state_db = StateDatabase(tmp_path)
+    await state_db.read(lambda database: database.execute("PRAGMA max_page_count = 1").fetchall())
     for start in range(500):
-        store.submit(part(start))
-    await store.read(tables.read_plan)
-    assert "full" in store.error
-    await store.read(lambda database: database.execute("PRAGMA max_page_count = 9999").fetchall())
-    store.submit(Batch())
-    assert await stored_kwh(store) == 500
-    assert store.error is None
-    await store.close()
+        state_db.submit(part(start))
+    await state_db.read(tables.read_plan)
+    assert "full" in state_db.error
+    await state_db.read(
+        lambda database: database.execute("PRAGMA max_page_count = 9999").fetchall()
+    )
+    state_db.submit(Batch())
+    assert await stored_kwh(state_db) == 500
+    assert state_db.error is None
+    await state_db.close()
 
 
 def test_growth_is_bounded_and_a_leap_of_the_clock_deletes_nothing_else(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""The messages that describe each entity.
+"""Home Assistant's MQTT discovery messages, which describe each entity.
 
 Users' names reach only a device's name and a state topic, never a template.
 """

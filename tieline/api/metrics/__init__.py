@@ -27,6 +27,8 @@ def registry(get_status: Callable[[], Status]) -> CollectorRegistry:
 
 
 class _StatusCollector(Collector):
+    """The collector of all defined metrics, which takes one status for each scrape."""
+
     def __init__(self, get_status: Callable[[], Status]) -> None:
         self._get_status = get_status
 

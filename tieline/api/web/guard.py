@@ -22,7 +22,7 @@ _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
 
 
 class Refusal(Exception):
-    """An answer other than 200, with words that say what to do."""
+    """An HTTP error response, with a text that says what to do."""
 
     def __init__(self, status: int, text: str) -> None:
         super().__init__(text)

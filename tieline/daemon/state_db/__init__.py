@@ -1,1 +1,1 @@
-"""What the daemon keeps across restarts."""
+"""The state database: saved state, plans, events and metering intervals."""

@@ -1,4 +1,4 @@
-"""The state database, kept away from the control loop."""
+"""Access to the state database, on a thread apart from the control loop."""
 
 import asyncio
 import fcntl
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 
 class StateDatabase:
-    """Does all database work on a thread of its own, so a slow or full disk stalls nothing.
+    """`state.db`, used on a thread of its own so that a slow or full disk stalls nothing.
 
     What cannot be written waits in memory for the next commit.
     """
@@ -32,7 +32,7 @@ class StateDatabase:
         """Why the last commit failed."""
         self.set_aside_as: Path | None = None
         self._lock = _lock(state_dir)
-        self._thread = ThreadPoolExecutor(1, "store")
+        self._thread = ThreadPoolExecutor(1, "state_db")
         self._database: sqlite3.Connection | None = None
         self._inbox: Batch | None = None
         self._inbox_lock = Lock()
@@ -110,7 +110,7 @@ class StateDatabase:
 
 
 def _lock(state_dir: Path) -> int:
-    """Hold the state directory for this process. The kernel frees it however the process ends.
+    """Lock the state directory for this process. The kernel frees it however the process ends.
 
     The directory itself is locked, which needs no space on the disk.
     """

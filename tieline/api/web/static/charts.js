@@ -110,11 +110,12 @@ function flows(items, plan, name, carrier, mean) {
 
 function prices(site, carrier, during) {
   const below = { ...STEPPED, borderWidth: 2.5, order: 1 };
-  const worth = `worth of ${plant.CARRIERS[carrier].toLowerCase()} here`;
+  const marginal = `marginal price of ${plant.CARRIERS[carrier].toLowerCase()}`;
+  const marginalPrices = site.marginal_per_kwh[carrier] ?? [];
   return [
     line("buy", during(site.buy_per_kwh), "coral", below),
     line("sell", during(site.sell_per_kwh), "green", below),
-    line(worth, during(site.marginal_per_kwh[carrier] ?? []), "text", { ...STEPPED, ...DASHED }),
+    line(marginal, during(marginalPrices), "text", { ...STEPPED, ...DASHED }),
   ];
 }
 
