@@ -72,7 +72,7 @@ def write_ring(folder, count):
 
 
 async def over_the_broker(folder, count):
-    """Whole daemons in a ring. They meet only when the gate is open and all are there."""
+    """Whole daemons in a ring. They negotiate only when the gate is open and all are there."""
     gate, clock = asyncio.Event(), Clock.simulated(START)
 
     def whole_group(name, online, topic):
@@ -94,7 +94,7 @@ async def negotiate(label, daemons, now, gate, heard):
     def spent():
         solving = sum(daemon.parts.worker.cpu_seconds for daemon in daemons)
         sizes = sum(len(message.payload) for message in heard)
-        return Counter(notices=len(heard), bytes=sizes, solving=solving, all=time.process_time())
+        return Counter(messages=len(heard), bytes=sizes, solving=solving, all=time.process_time())
 
     def has_planned(daemon):
         schedule = daemon.parts.controller.schedule
@@ -111,7 +111,7 @@ async def negotiate(label, daemons, now, gate, heard):
     each = {key: amount / len(daemons) for key, amount in (spent() - before).items()}
     assert all(daemon.neighbours.active_agreement.is_in_force for daemon in daemons)
     print(
-        f"{label:16}{next(iter(daemons)).neighbours.summary().rounds:8}{each['notices']:9.0f}"
+        f"{label:16}{next(iter(daemons)).neighbours.summary().rounds:8}{each['messages']:9.0f}"
         f"{each['bytes'] / 1000:9.0f}{each['solving']:11.2f}{each['all'] - each['solving']:9.2f}",
         flush=True,
     )
@@ -129,7 +129,7 @@ def main():
     for path, at in arguments.case:
         in_one_process(Path(path), datetime.fromisoformat(at))
     print("\nOver Mosquitto, for each site")
-    print(f"{'sites':16}{'rounds':>8}{'notices':>9}{'kB sent':>9}{'solving s':>11}{'other s':>9}")
+    print(f"{'sites':16}{'rounds':>8}{'messages':>9}{'kB sent':>9}{'solving s':>11}{'other s':>9}")
     for count in arguments.sites:
         with TemporaryDirectory() as folder:
             asyncio.run(over_the_broker(Path(folder), count))

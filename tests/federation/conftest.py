@@ -10,6 +10,6 @@ def timeout():
 
 @pytest.fixture
 async def federation(tmp_path, timeout):
-    """The broker, and the triangle's owners, not yet started."""
+    """The broker, and the triangle's daemons, not yet started."""
     async with federated_sites(tmp_path, timeout=timeout) as (broker, daemons):
         yield broker, daemons

@@ -3,13 +3,15 @@
 import asyncio
 import json
 import random
+import threading
 from dataclasses import replace
 
 import pytest
 
-from tests.support.broker import client, listen, settle, until
+from tests.support.broker import client, listen, settle
 from tests.support.neighbours import federated_sites, start, time_out, with_timeout
 from tests.support.running import edit
+from tests.support.stall_free import until
 from tieline.api import health
 from tieline.config.equipment import Key
 from tieline.federation import agreement
@@ -117,7 +119,7 @@ async def test_a_lost_last_message_is_made_good_by_its_repetition(tmp_path):
 
 
 @with_timeout("1s")
-async def test_a_site_that_never_hears_the_last_message_leaves_its_tie_idle(federation):
+async def test_a_site_that_never_receives_the_last_message_leaves_its_tie_idle(federation):
     farm, mill, shop = federation[1].values()
     await start(farm, mill, shop)
     await shop.reaches("plans", Signature)
@@ -130,7 +132,10 @@ async def test_a_slow_site_is_left_out_and_rejoins(daemons, monkeypatch):
     farm, _, shop = daemons.values()
     shop.parts.worker.is_free.clear()
     farm.neighbours._plans.request_session()
-    await until(lambda: "it was too slow" in warnings(shop))
+    # The mill may suspend the shop first, and the shop may learn of that before the farm does.
+    await until(
+        lambda: "it was too slow" in warnings(shop) and "shop: it was slow" in warnings(farm)
+    )
     assert farm.neighbours.summary().neighbours["shop"].state is NeighbourState.LEFT_OUT
     await flows(daemons, WITHOUT_SHOP | {"shop": {}})
     shop.parts.worker.is_free.set()
@@ -161,26 +166,65 @@ async def test_sites_in_a_row_pass_power_on_and_part_where_one_dies(tmp_path):
         await flows(daemons, {"farm": {}, "shop": {"inn": -30}, "inn": {"shop": 30}})
 
 
-async def test_an_agreement_survives_a_crash(tmp_path):
-    async with federated_sites(tmp_path, timeout="15s") as (_, daemons):
-        farm, _, shop = daemons.values()
-        await start(*daemons.values())
-        await flows(daemons, ALL)
-        # With the farm's solver stalled there can be no new agreement.
-        farm.parts.worker.is_free.clear()
-        path = shop.config.state_dir / agreement.FILE
-        await until(lambda: agreement.load(path, shop.config) == farm_view(shop, farm))
-        withdrawals = farm.neighbours.summary().withdrawals
-        await shop.kill()
+async def crash_under_a_last_agreement(daemons):
+    """Kill the shop when no new agreement can follow. Returns the farm's withdrawals so far."""
+    farm, _, shop = daemons.values()
+    # With its solver stalled, the farm signs nothing that it has not signed already.
+    farm.parts.worker.is_free.clear()
+
+    def is_last_agreement_saved():
+        saved = saved_agreement(shop)
+        return saved and all(
+            each.neighbours.transport.own.stands_by == (saved.name,) for each in daemons.values()
+        )
+
+    await until(is_last_agreement_saved)
+    withdrawals = farm.neighbours.summary().withdrawals
+    await shop.kill()
+    return withdrawals
+
+
+def saved_agreement(site):
+    """The agreement in its file, if that is the one that it has now."""
+    saved = agreement.load(site.config.state_dir / agreement.FILE, site.config)
+    return saved if saved == site.neighbours.active_agreement.agreement else None
+
+
+@with_timeout("15s")
+async def test_an_agreement_survives_a_crash(daemons):
+    withdrawals = await crash_under_a_last_agreement(daemons)
+    await daemons["shop"].start()
+    await flows(daemons, ALL)
+    assert daemons["farm"].neighbours.summary().withdrawals == withdrawals
+
+
+@with_timeout("15s")
+async def test_an_agreement_is_resumed_when_the_first_plan_is_ready_before_its_file_is_read(
+    daemons, monkeypatch
+):
+    farm, _, shop = daemons.values()
+    withdrawals, has_planned = await crash_under_a_last_agreement(daemons), threading.Event()
+
+    def slow_load(path, config):
+        has_planned.wait()
+        return agreement.load(path, config)
+
+    monkeypatch.setattr("tieline.federation.active_agreement.load", slow_load)
+    try:
         await shop.start()
-        await flows(daemons, ALL)
-        assert farm.neighbours.summary().withdrawals == withdrawals
+        await until(lambda: shop.parts.stats.plans.made)
+        assert shop.neighbours.active_agreement.agreement is None
+    finally:
+        has_planned.set()
+    await flows(daemons, ALL)
+    assert farm.neighbours.summary().withdrawals == withdrawals
 
 
 @with_timeout("30s")
 async def test_an_agreement_is_not_resumed_twice_without_being_followed(daemons):
     shop = daemons["shop"]
-    await until((path := shop.config.state_dir / agreement.FILE).exists)
+    path = shop.config.state_dir / agreement.FILE
+    await until(lambda: saved_agreement(shop))
     for daemon in daemons.values():
         daemon.drop_outgoing()
     for daemon in daemons.values():
@@ -193,15 +237,6 @@ async def test_an_agreement_is_not_resumed_twice_without_being_followed(daemons)
     assert shop.neighbours.transport.own.stands_by == ()
 
 
-def farm_view(shop, farm):
-    """The shop's agreement, once it is the one that the farm has too."""
-    own, other = (
-        shop.neighbours.active_agreement.agreement,
-        farm.neighbours.active_agreement.agreement,
-    )
-    return own if own.name == other.name else "not yet"
-
-
 async def test_a_damaged_agreement_is_not_resumed(federation):
     farm = federation[1]["farm"]
     farm.config.state_dir.mkdir()
@@ -211,7 +246,7 @@ async def test_a_damaged_agreement_is_not_resumed(federation):
 
 
 @with_timeout("30s")
-async def test_a_local_plan_keeps_the_agreed_flows(daemons):
+async def test_a_standalone_plan_keeps_the_agreed_flows(daemons):
     farm = daemons["farm"]
     daemons["mill"].parts.worker.is_free.clear()
     farm.parts.controller.override(
@@ -227,10 +262,14 @@ async def test_a_site_that_can_no_longer_deliver_withdraws_and_agrees_on_less(fe
     edit(farm.path, lambda document: document["sites"]["farm"]["grid"].update(import_kw=0))
     await start(*federation[1].values())
     await flows(federation[1], ALL)
+    # A negotiation that came before the farm's own plan would agree on less with no withdrawal.
+    mill_is_free = federation[1]["mill"].parts.worker.is_free
+    mill_is_free.clear()
     farm.parts.controller.override(
         farm.parts.now, Key("farm", "pv"), PowerLimit(30, 30, 90000), "test"
     )
     await until(lambda: "can no longer carry the agreed flows" in caplog.text)
+    mill_is_free.set()
     await until(lambda: 28 <= sum(farm.sent_kw.values()) <= 31)
 
 
@@ -242,7 +281,7 @@ async def test_a_reload_withdraws_and_rejoins(daemons):
     await until(lambda: shop.sent_kw == {"farm": -20, "mill": 20})
 
 
-async def test_a_dry_run_says_nothing(federation):
+async def test_a_dry_run_sends_nothing(federation):
     broker, daemons = federation
     async with client(broker.port) as spy:
         heard = await listen(spy, "#")
@@ -271,7 +310,7 @@ async def test_files_that_do_not_match_are_named(change, words, federation):
     assert "shop" not in daemons["farm"].sent_kw
 
 
-async def test_bad_notices_are_refused_and_the_rest_carry_on(daemons, federation):
+async def test_bad_messages_are_refused_and_the_rest_carry_on(daemons, federation):
     farm, _, shop = daemons.values()
     good = json.loads(shop.neighbours.transport.own.model_dump_json())
     await shop.kill()
@@ -300,7 +339,7 @@ async def test_bad_notices_are_refused_and_the_rest_carry_on(daemons, federation
 
 
 @with_timeout("30s")
-async def test_an_old_notice_that_is_repeated_changes_nothing(daemons, federation):
+async def test_an_old_message_that_is_repeated_changes_nothing(daemons, federation):
     farm, _, shop = daemons.values()
     old = shop.neighbours.transport.own.model_copy(update={"stands_by": (), "number": 1})
     before = farm.neighbours.summary()
@@ -330,7 +369,7 @@ async def test_a_site_whose_offer_makes_no_sense_is_left_out(flows_kw, daemons):
 
 
 @with_timeout("1s")
-async def test_they_agree_although_notices_are_lost(federation):
+async def test_they_agree_although_messages_are_lost(federation):
     chance = random.Random(1)
     for daemon in federation[1].values():
         await daemon.start()

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.broker import until
-from tests.support.neighbours import YESTERDAY, start, time_out, with_timeout
+from tests.support.neighbours import YESTERDAY, booked, meter, start, time_out, with_timeout
+from tests.support.stall_free import until
 from tieline.api import health
 from tieline.billing import service
 from tieline.errors import TielineError
@@ -22,32 +22,6 @@ from tieline.federation.messages import (
 )
 
 STAGES = [LedgerIndex, DayStatuses, Offer, PositionReport, Signature]
-
-
-async def meter(daemons, sun_kw=200, shop_kw=40, **when):
-    """A day on which 60 kW were agreed to the mill, and some to the shop."""
-    farm, mill, shop = daemons.values()
-    await farm.has_metered(
-        **when,
-        grid=(-sun_kw, shop_kw - 140),
-        pv=(sun_kw, 200),
-        tie_mill=(None, 60),
-        tie_shop=(None, shop_kw),
-    )
-    await mill.has_metered(**when, grid=(90, 30), tie_farm=(None, -60), tie_shop=(None, 0))
-    await shop.has_metered(
-        **when, grid=(70, 70 - shop_kw), tie_farm=(None, -shop_kw), tie_mill=(None, 0)
-    )
-
-
-async def booked(*daemons, day=YESTERDAY):
-    """The payments, once they stand alike in these ledgers."""
-    first, *others = daemons
-    await until(
-        lambda: first.payments(day) and all(o.payments(day) == first.payments(day) for o in others)
-    )
-    assert sum(first.payments(day).values()) == 0
-    return first.payments(day)
 
 
 def position(daemon):

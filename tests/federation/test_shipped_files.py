@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.support.broker import client, until
+from tests.support.broker import client
 from tests.support.needs import ROOT, free_port, tool
 from tests.support.neighbours import site_daemons, start
-from tieline.clock import Clock
+from tests.support.stall_free import StallFreeClock, until
 from tieline.config.load import load_config
 from tieline.sim.broker import LocalBroker
 from tieline.sim.loopback import free_ports
@@ -53,7 +53,7 @@ async def test_the_three_owners_agree_over_tls(folder, broker):
     for path in paths.values():
         text = re.sub(r"\b(504\d|947\d)\b", lambda _: str(next(ports)), path.read_text())
         path.write_text(text.replace("    tls:", f"    port: {broker.port}\n    tls:"))
-    clock = Clock.simulated(datetime(2026, 6, 1, 10, 5, tzinfo=UTC))
+    clock = StallFreeClock.simulated(datetime(2026, 6, 1, 10, 5, tzinfo=UTC))
     farm, mill, shop = (Simulation(load_config(path), clock) for path in paths.values())
     async with farm, mill, shop, site_daemons(paths, clock) as daemons:
         await start(*daemons.values())

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from contextlib import AsyncExitStack
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import yaml
@@ -19,7 +19,6 @@ from tieline.sim.owners import split
 from tieline.sim.simulation import Simulation
 from tieline.sim.wiring import wire
 
-DAYS = [date(2025, 3, 10), date(2025, 3, 11)]
 MIDNIGHT = datetime(2025, 3, 10, tzinfo=UTC)
 SPEED = 4000
 MEANS_KW = {"farm": (30, 220), "mill": (150, 20), "shop": (70, 10)}
@@ -97,7 +96,6 @@ async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
         broker = stack.enter_context(mosquitto(tmp_path))
         heard = await listen(await stack.enter_async_context(client(broker.port)), "#")
         paths = split(site_file, "3s", broker.port)
-        # The daemons take some simulated hours to start.
         clock = Clock.simulated(MIDNIGHT - timedelta(hours=8), SPEED)
         plant = await stack.enter_async_context(Simulation(load_config(site_file), clock))
         ledgers, daemons = [], {}
@@ -108,24 +106,29 @@ async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
             ledgers.append(Ledger(config.state_dir / FILE))
             daemons[name] = await stack.enter_async_context(running_daemon(path))
 
-        await until(lambda: clock.now() > MIDNIGHT + timedelta(hours=28), 120)
+        # The daemons take many simulated hours to start, and more on a busy machine. So the
+        # first day is one on which they share from 04:00 at the latest.
+        await until(lambda: all(has_agreed(heard, name) for name in paths), 120)
+        first = (clock.now() + timedelta(hours=20)).replace(hour=0, minute=0, second=0)
+        days = [first.date(), first.date() + timedelta(1)]
+        await until(lambda: clock.now() > first + timedelta(hours=28), 120)
         daemons["shop"].process.kill()
         await asyncio.to_thread(daemons["shop"].process.wait)
         await stack.enter_async_context(running_daemon(paths["shop"]))
-        await until(lambda: clock.now() > MIDNIGHT + timedelta(hours=48), 120)
+        await until(lambda: clock.now() > first + timedelta(hours=48), 120)
         async with asyncio.timeout(90):
-            while not agree(recorder := [booked(ledger) for ledger in ledgers]):
+            while not agree(books := [booked(ledger, days) for ledger in ledgers], days):
                 await asyncio.sleep(0.2)
 
-    for payments in recorder[0].values():
+    for payments in books[0].values():
         assert sum(payments.values()) == 0
         assert payments["farm"] < -1000 < 1000 < payments["mill"]
-    revisions = {each.account.day: each for each in ledgers[0].revisions(DAYS[0], DAYS[-1])}
+    revisions = {each.account.day: each for each in ledgers[0].revisions(days[0], days[-1])}
     sold_kwh = sum(each.account.positions["farm"].sold_kwh for each in revisions.values())
     assert 1000 < sold_kwh < plant.bill.sent_kwh["farm"]
 
-    notices = [json.loads(m.payload) for m in heard if not m.topic.startswith("echo/")]
-    said = {leaf for peer_state in notices for leaf in leaves(peer_state)}
+    messages = [json.loads(m.payload) for m in heard if not m.topic.startswith("echo/")]
+    said = {leaf for peer_state in messages for leaf in leaves(peer_state)}
     texts = {leaf for leaf in said if isinstance(leaf, str)}
     assert {text for text in texts if not is_name_or_day(text)} == set(PUBLIC_TERMS.split())
     sent = set().union(*map(runs, said - texts))
@@ -135,20 +138,25 @@ async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
         assert not runs(series) & sent, name
 
 
-def booked(ledger):
+def has_agreed(heard, name):
+    last = next((m for m in reversed(heard) if m.topic.endswith(f"/{name}")), None)
+    return last and json.loads(last.payload)["stands_by"]
+
+
+def booked(ledger, days):
     """In cents, by day and site."""
-    days = {day: {} for day in DAYS}
-    for revision in ledger.revisions(DAYS[0], DAYS[-1]):
-        total = days[revision.account.day]
+    payments = {day: {} for day in days}
+    for revision in ledger.revisions(days[0], days[-1]):
+        total = payments[revision.account.day]
         total |= {name: total.get(name, 0) + cents for name, cents in revision.amounts.items()}
-    return days
+    return payments
 
 
-def agree(recorder):
+def agree(books, days):
     """A site that shared nothing on a day, as it may on a busy machine, is no party to it."""
     return all(
         book[day]
-        and all(recorder[list(MEANS_KW).index(party)][day] == book[day] for party in book[day])
-        for book in recorder
-        for day in DAYS
+        and all(books[list(MEANS_KW).index(party)][day] == book[day] for party in book[day])
+        for book in books
+        for day in days
     )

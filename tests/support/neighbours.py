@@ -1,17 +1,18 @@
-"""Whole daemons in one process that meet at a real broker, with solvers that can be stalled."""
+"""Whole daemons in one process that share a real broker, with solvers that can be stalled."""
 
 import asyncio
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import UTC, date, datetime
+from math import inf
 from unittest.mock import patch
 
 import pytest
 import yaml
 
-from tests.support.broker import mosquitto, until
+from tests.support.broker import mosquitto
+from tests.support.stall_free import StallFreeClock, stalls_left_out, until
 from tieline.billing.ledger import FILE, Ledger
-from tieline.clock import Clock
 from tieline.config.equipment import Key
 from tieline.config.load import load_config
 from tieline.daemon.service import Daemon
@@ -51,14 +52,17 @@ ties:
 """The farm fills its two ties, and nothing flows between the others."""
 
 TIMEOUT = "4s"
-"""Longer than a busy machine stalls. `time_out` spares a test the wait."""
+"""On the stall-free clock. `time_out` spares a test the wait."""
+
+_CATCH_UP_DAYS = 10
+"""No test has older readings, and each day costs a query at each start."""
 
 _MODELS = ModelCache()
 """Compiled once for all daemons."""
 
 
 class InlineWorker:
-    """It shares the daemons' thread, and so starts at once."""
+    """A worker in the daemons' thread, which starts at once. Clear `is_free` to stall it."""
 
     restarts, pid = 0, None
 
@@ -92,9 +96,12 @@ class SiteDaemon:
     async def start(self, dry_run=False):
         self.daemon = Daemon(self.path, self.clock, dry_run)
         self._task = asyncio.create_task(self.daemon.run())
-        await until(
-            lambda: self.daemon.ready.is_set() or (self._task.done() and self._task.result())
-        )
+        # Not polled, so that the caller can step in before the daemon's first message.
+        ready = asyncio.create_task(self.daemon.ready.wait())
+        await asyncio.wait([ready, self._task], return_when=asyncio.FIRST_COMPLETED)
+        ready.cancel()
+        if self._task.done():
+            self._task.result()
 
     async def stop(self):
         if (task := self._task) is not None:
@@ -103,7 +110,7 @@ class SiteDaemon:
             await task
 
     async def kill(self):
-        """It ends without another word to its neighbours."""
+        """It ends without another message to its neighbours."""
         self.drop_outgoing()
         await self.stop()
 
@@ -121,24 +128,24 @@ class SiteDaemon:
         vars(self.neighbours.transport).pop("_admit", None)
 
     async def reaches(self, topic, kind):
-        """Returns once it has said a word of this kind. From just before then, it hears nothing."""
-        coordinator = getattr(self.neighbours, f"_{topic}")
-        exchange, is_sent = coordinator.exchange, asyncio.Event()
+        """Returns once it has sent a message of this kind. From just before, it receives none."""
+        coordinator, transport = getattr(self.neighbours, f"_{topic}"), self.neighbours.transport
+        exchange, sent_before = coordinator.exchange, inf
 
         async def last_exchange(session, body, *rest):
-            if not isinstance(body, kind):
-                return await exchange(session, body, *rest)
-            del coordinator.exchange
-            self.drop_incoming()
-            transport = self.neighbours.transport
-            transport._received = {
-                name: (_without_rounds(n), at) for name, (n, at) in transport._received.items()
-            }
-            asyncio.get_running_loop().call_later(0.05, is_sent.set)
+            nonlocal sent_before
+            if isinstance(body, kind):
+                del coordinator.exchange
+                self.drop_incoming()
+                transport._received = {
+                    name: (_without_rounds(peer), at)
+                    for name, (peer, at) in transport._received.items()
+                }
+                sent_before = transport.own.number
             return await exchange(session, body, *rest)
 
         coordinator.exchange = last_exchange
-        await until(is_sent.is_set)
+        await until(lambda: transport.own.number > sent_before)
 
     @property
     def parts(self):
@@ -162,7 +169,7 @@ class SiteDaemon:
         return total
 
     async def has_metered(self, day=YESTERDAY, quarters=range(96), **assets):
-        """Store a day. Each thing has a power and a planned power, and None is not known."""
+        """Store a day. Each asset has a power and a planned power, and None is not known."""
         (site,) = self.config.sites
         midnight = int(datetime.combine(day, datetime.min.time(), UTC).timestamp())
         intervals = {
@@ -196,11 +203,13 @@ def _interval(power_kw, planned_kw):
 
 @asynccontextmanager
 async def site_daemons(paths, clock):
-    """The owners of these site files by name, not yet started."""
+    """The daemons of these site files by name, not yet started."""
     daemons = {name: SiteDaemon(path, clock) for name, path in paths.items()}
     async with AsyncExitStack() as stack:
         stack.enter_context(patch("tieline.daemon.startup.Worker", InlineWorker))
         stack.enter_context(patch("tieline.optimizer.job.ModelCache", lambda: _MODELS))
+        stack.enter_context(patch("tieline.billing.service.CATCH_UP_DAYS", _CATCH_UP_DAYS))
+        await stack.enter_async_context(stalls_left_out())
         for daemon in daemons.values():
             stack.push_async_callback(daemon.stop)
         yield daemons
@@ -208,13 +217,13 @@ async def site_daemons(paths, clock):
 
 @asynccontextmanager
 async def federated_sites(folder, change=lambda document: None, timeout=TIMEOUT):
-    """The broker, and the owners of the triangle's sites. A minute passes in six seconds."""
+    """The broker, and the daemons of the triangle's sites. A minute passes in six seconds."""
     document = yaml.safe_load(TRIANGLE) | {"http": {"listen": f"127.0.0.1:{free_ports(1)[0]}"}}
     change(document)
     (path := folder / "all.yaml").write_text(yaml.safe_dump(document))
     with mosquitto(folder) as broker:
         async with site_daemons(
-            split(path, timeout, broker.port), Clock.simulated(NOW, 10)
+            split(path, timeout, broker.port), StallFreeClock.simulated(NOW, 10)
         ) as daemons:
             yield broker, daemons
 
@@ -225,7 +234,10 @@ def with_timeout(timeout):
 
 
 async def time_out(daemons, *names):
-    """As if the last notices of these sites, once they have arrived, were a timeout old."""
+    """Age the last messages of these sites by a timeout.
+
+    This only saves time: one that arrives after the pause times out by itself.
+    """
     await asyncio.sleep(0.05)
     for daemon in daemons.values():
         transport = daemon.neighbours.transport
@@ -237,3 +249,31 @@ async def time_out(daemons, *names):
 async def start(*daemons):
     for daemon in daemons:
         await daemon.start()
+
+
+async def meter(daemons, sun_kw=200, shop_kw=40, **when):
+    """A day on which 60 kW were agreed to the mill, and some to the shop."""
+    farm, mill, shop = daemons.values()
+    await farm.has_metered(
+        **when,
+        grid=(-sun_kw, shop_kw - 140),
+        pv=(sun_kw, 200),
+        tie_mill=(None, 60),
+        tie_shop=(None, shop_kw),
+    )
+    await mill.has_metered(**when, grid=(90, 30), tie_farm=(None, -60), tie_shop=(None, 0))
+    await shop.has_metered(
+        **when, grid=(70, 70 - shop_kw), tie_farm=(None, -shop_kw), tie_mill=(None, 0)
+    )
+
+
+async def booked(*daemons, day=YESTERDAY):
+    """The payments, once they are the same in these ledgers."""
+    first, *others = daemons
+    # The summaries are in memory, and cheaper to poll than the files.
+    await until(lambda: all(each.parts.accounts.summary.last_day for each in daemons))
+    await until(
+        lambda: first.payments(day) and all(o.payments(day) == first.payments(day) for o in others)
+    )
+    assert sum(first.payments(day).values()) == 0
+    return first.payments(day)

@@ -69,13 +69,10 @@ class Neighbours:
     def __init__(self, host: SiteHost, accounts: Accounts) -> None:
         config = host.config
         self.transport = PeerTransport(config, host.clock)
-        self._plans, self._accounts = (
-            SessionCoordinator(self.transport, "plans"),
-            SessionCoordinator(self.transport, "accounts"),
-        )
-        self.peer_ledger = accounts.delegate = PeerLedger(
-            config, accounts, self._accounts.request_session
-        )
+        self._plans = SessionCoordinator(self.transport, "plans")
+        self._accounts = SessionCoordinator(self.transport, "accounts")
+        self.peer_ledger = PeerLedger(config, accounts, self._accounts.request_session)
+        accounts.delegate = self.peer_ledger
         self.active_agreement = ActiveAgreement(host, self._plans)
         self._negotiation = Negotiation(host, self._plans, self.active_agreement)
         self._daily_settlement = DailySettlement(config, self._accounts, self.peer_ledger)
@@ -125,11 +122,8 @@ class Neighbours:
             yield f"{oldest} is not settled: it waits for all neighbours that shared on that day"
 
     def _neighbour(self, name: str) -> Neighbour:
-        transport, online, sent_kw = (
-            self.transport,
-            self.transport.online,
-            self.active_agreement.sent_kw,
-        )
+        transport, online = self.transport, self.transport.online
+        sent_kw = self.active_agreement.sent_kw
         trouble: str | None
         if name not in online:
             state, trouble = NeighbourState.SILENT, transport.refusal_reason(name) or "it is silent"

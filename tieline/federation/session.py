@@ -106,8 +106,8 @@ class SessionCoordinator:
         while True:
             participants = self._participants()
             for name in session.members.keys() - received.keys():
-                if (replies := _reply_to(participants.get(name), message)) is not None:
-                    received[name] = self._validated(name, replies, type(body), is_valid)
+                if (reply := _reply_to(participants.get(name), message)) is not None:
+                    received[name] = self._validated(name, reply, type(body), is_valid)
                 elif name not in participants or participants[name].session != session.name:
                     raise SessionAborted(f"{name} has left it")
             if not (missing := session.members.keys() - received.keys()):
@@ -147,9 +147,7 @@ class SessionCoordinator:
         self, session: str, participants: Mapping[str, Participant], began: float
     ) -> bool:
         waited = self.transport.clock.monotonic() - began
-        missing = [
-            name for name, participant in participants.items() if participant.session != session
-        ]
+        missing = [name for name, each in participants.items() if each.session != session]
         is_busy = any(participants[name].is_busy for name in missing)
         timeouts = _BUSY_TIMEOUTS if is_busy else _REPLY_TIMEOUTS
         if missing and waited > timeouts * self.transport.timeout:
@@ -185,16 +183,10 @@ class SessionCoordinator:
         if now >= self._paused_until:
             self.error = None
         if self._participant is not None:
-            running = {
-                participant.session
-                for participant in self._participants().values()
-                if participant.is_busy
-            }
+            running = {each.session for each in self._participants().values() if each.is_busy}
             self._change(
                 excused={name: run for name, (run, _) in self._suspended.items()},
-                words=tuple(
-                    message for message in self._participant.words if message.session in running
-                ),
+                words=tuple(each for each in self._participant.words if each.session in running),
             )
 
     def _participants(self) -> dict[str, Participant]:
@@ -202,11 +194,8 @@ class SessionCoordinator:
         return {name: own[self._topic] for name, own in participants.items() if self._topic in own}
 
     def _change(self, **changes: Any) -> None:
-        participants = {
-            key: participant
-            for key, participant in self.transport.own.seats.items()
-            if key != self._topic
-        }
+        participants = dict(self.transport.own.seats)
+        participants.pop(self._topic, None)
         if self._participant is not None:
             self._participant = self._participant.model_copy(update=changes)
             if self.error is None:
@@ -216,4 +205,4 @@ class SessionCoordinator:
 
 def _reply_to(participant: Participant | None, own: RoundMessage) -> RoundMessage | None:
     messages = participant.words if participant else ()
-    return next((w for w in messages if (w.session, w.number) == (own.session, own.number)), None)
+    return next((m for m in messages if (m.session, m.number) == (own.session, own.number)), None)
