@@ -18,6 +18,6 @@ from tieline.metering.counter import Counter, count
 def test_only_real_energy_is_counted_when_a_counter(readings_wh, gained_wh):
     counter, total = Counter(readings_wh[0] / 1000), 0.0
     for wh in readings_wh[1:]:
-        counter, gain = count(counter.aged(10), wh / 1000, most_kw=100)
+        counter, gain = count(counter.aged(10), wh / 1000, max_kw=100)
         total += gain.kwh if gain else 0.0
     assert total * 1000 == approx(gained_wh)
