@@ -77,3 +77,15 @@ def test_gap_in_a_grid_meter_is_filled_with_the_plan_for_the_grid_and_the_virtua
     assert day_of(config, metered, "b").inflow_kw == approx([120, 110])
     [tie] = tie_days(config.sites, config.ties, metered, np.full(2, 0.3), np.full(2, 0.1))
     assert (tie.flow_kw, tie.estimated.tolist()) == (approx([90, 80]), [False, True])
+
+
+def test_loads_own_meter_stands_in_for_a_gap_in_a_device():
+    metered = readings({"a/grid": [10, 10], "a/roof": [5, None], "a/electric_load": [14, 40]})
+    assert day_of(configure(site(roof=pv())), metered).loads_kw[Carrier.ELECTRIC] == approx(
+        [15, 40]
+    )
+
+
+def test_day_that_lacks_its_first_quarter_hour_is_not_complete():
+    assert readings({"a/grid": [1, None, 1]}).is_complete
+    assert not readings({"a/grid": [None, 1, 1]}).is_complete

@@ -89,7 +89,8 @@ def test_gain_over_a_gap_is_spread_evenly_and_marked():
 def test_energy_is_not_counted_twice_by_a_meter_with_a_total_and_an_import_counter():
     parts = counted(
         (0, {"import_energy": 100, "energy": 500}),
-        (450, {"energy": 505}),
+        (300, {"energy": 503}),
+        (600, {"energy": 507}),
         (900, {"import_energy": 110, "energy": 510}),
     )
     assert parts[0].energy_kwh() == approx((10, 0))
