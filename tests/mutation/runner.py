@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -87,9 +88,11 @@ class MutationRunner:
             return trace
 
         start = time.process_time()
+        threading.settrace(trace)
         sys.settrace(trace)
         reports = runtestprotocol(item, log=False)
         sys.settrace(None)
+        threading.settrace(None)
         if any(report.failed for report in reports):
             pytest.exit(f"{item.nodeid} fails without a mutation")
         return TracedTest(item, time.process_time() - start, lines)
