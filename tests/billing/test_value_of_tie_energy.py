@@ -79,3 +79,21 @@ def test_state_of_charge_outside_its_limits_is_taken_at_the_limit():
     day = site_day("a", a, [], readings({"a/grid": [0]}, soc={"a/battery": [0.1, 0.9]}))
     ends = boundary_conditions(a.devices["battery"], "battery", day)
     assert ends == {"initial_soc": 0.2, "final_soc": 0.8}
+
+
+def test_gas_that_the_tie_energy_replaces_is_saved():
+    # The gas for a kWh costs 0.25, which is less than buying it.
+    assert position(site(engine=engine()), {"grid": 100, "engine": 200}, -100) == approx(
+        (75, 50, 100, 0)
+    )
+
+
+def test_charge_that_a_battery_would_lack_alone_counts_as_a_shortage():
+    a, soc = site({"import_kw": 100}, battery=battery()), {"a/battery": [0.5, *[None] * 3, 0.7]}
+    found = position(a, {"grid": 200, "battery": -200}, -100, soc)
+    assert found == approx((30 + 100 * 0.6, 30, 100, 0), abs=0.01)
+
+
+def test_connection_is_not_narrowed_to_what_was_metered():
+    found = position(site({"connection_kw": 500}, roof=pv()), {"grid": -50, "roof": 50}, -100)
+    assert found == approx((-5, -15, 100, 0))
