@@ -1,6 +1,6 @@
 """Forecast errors on a site file with histories, beside those of the usual simple rules.
 
-python -m benchmarks.forecast ../shared/campus-year/site.yaml --from 2023-01-08 --to 2023-12-31
+python -m benchmarks.forecast site.yaml --from 2023-01-08 --to 2023-12-31
 """
 
 import argparse

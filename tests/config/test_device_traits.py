@@ -8,7 +8,7 @@ from tieline.config.equipment import list_equipment
 
 
 def test_a_kind_of_device_that_leaves_out_a_trait_cannot_be_defined():
-    with pytest.raises(TypeError, match="Genset does not declare carrier, has_soc, optional_p"):
+    with pytest.raises(TypeError, match="Genset does not declare carrier, has_soc, is_part_of"):
 
         class Genset(Device):
             label = "Genset"
