@@ -21,8 +21,8 @@ from tieline.config.load import load_config
 from tieline.sim import demo
 from tieline.sim.demo.data import write_data
 from tieline.sim.demo.runner import running_demo
+from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.simulation import Simulation
-from tieline.sim.wiring import wire
 
 COPIES = 10
 """Of the demo's three sites, which have 21 meters and devices between them."""
@@ -42,7 +42,7 @@ def write_large_site(folder):
         folder / "data.csv", Clock().now().replace(hour=0, minute=0, second=0, microsecond=0)
     )
     (folder / "bare.yaml").write_text(json.dumps(document))
-    return wire(folder / "bare.yaml", folder, settings={"control": {"replan": "1s"}})
+    return add_loopback_links(folder / "bare.yaml", folder, settings={"control": {"replan": "1s"}})
 
 
 async def cycles_within(tieline):

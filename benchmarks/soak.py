@@ -30,8 +30,8 @@ from tieline.config.load import load_config
 from tieline.daemon import simulated_clock
 from tieline.sim import demo
 from tieline.sim.demo.data import write_data
+from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.plant import Kind
-from tieline.sim.wiring import wire
 
 PERIOD, STALE_CYCLES, FOLLOW_CYCLES, WATCHDOG_CYCLES = 0.1, 5, 5, 10
 USUAL_REACTION = 2
@@ -74,7 +74,9 @@ def write_site(arguments, folder, broker_port):
         "stale_after": f"{STALE_CYCLES * PERIOD}s",
         "follow_within": f"{FOLLOW_CYCLES * PERIOD}s",
     }
-    site_file = wire(source, folder, broker_port=broker_port, settings={"control": control})
+    site_file = add_loopback_links(
+        source, folder, broker_port=broker_port, settings={"control": control}
+    )
 
     def add_watchdogs(document):
         """A CHP unit has none: stopping by itself would break its minimum run time."""

@@ -9,9 +9,9 @@ from tests.support.stall_free import StallFreeClock, until
 from tieline.config.equipment import Key
 from tieline.config.load import load_config
 from tieline.sim.loopback import free_ports
+from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.owners import split
 from tieline.sim.simulation import Simulation
-from tieline.sim.wiring import wire
 
 CONVERTER = Key("farm", "tie_mill")
 
@@ -28,7 +28,10 @@ async def federation(tmp_path):
     link = {"host": "127.0.0.1", "port": free_ports(1)[0], "points": points}
     document["ties"] = [{"between": ["farm", "mill"], "limit_kw": 60, "modbus": link}]
     (tmp_path / "bare.yaml").write_text(yaml.safe_dump(document))
-    site_file, clock = wire(tmp_path / "bare.yaml", tmp_path), StallFreeClock.simulated(NOW, 10)
+    site_file, clock = (
+        add_loopback_links(tmp_path / "bare.yaml", tmp_path),
+        StallFreeClock.simulated(NOW, 10),
+    )
     with mosquitto(tmp_path) as broker:
         async with (
             Simulation(load_config(site_file), clock) as plant,

@@ -15,9 +15,9 @@ from tieline.clock import Clock
 from tieline.config.load import load_config
 from tieline.daemon import simulated_clock
 from tieline.sim.demo.daemon import running_daemon
+from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.owners import split
 from tieline.sim.simulation import Simulation
-from tieline.sim.wiring import wire
 
 MIDNIGHT = datetime(2025, 3, 10, tzinfo=UTC)
 SPEED = 4000
@@ -61,7 +61,7 @@ def write_plant(folder):
         ],
     }
     (folder / "bare.yaml").write_text(yaml.safe_dump(document))
-    return wire(folder / "bare.yaml", folder), series
+    return add_loopback_links(folder / "bare.yaml", folder), series
 
 
 def leaves(node):

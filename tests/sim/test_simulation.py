@@ -18,8 +18,8 @@ from tieline.drivers.modbus import ModbusBus
 from tieline.drivers.mqtt import MqttBus
 from tieline.errors import InputError
 from tieline.sim.loopback import is_free
+from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.simulation import Simulation
-from tieline.sim.wiring import wire
 
 BATTERY, ROOF = Key("a", "battery"), Key("a", "roof")
 QUICK = {"control": {"period": "20ms"}}
@@ -54,7 +54,9 @@ class SteppedClock(Clock):
 async def on_mqtt(bare, change=lambda document: None):
     with mosquitto(bare.parent) as broker:
         keys = {"broker_port": broker.port, "over_mqtt": lambda item: True, "settings": QUICK}
-        document = yaml.safe_load((path := wire(bare, bare.parent, **keys)).read_text())
+        document = yaml.safe_load(
+            (path := add_loopback_links(bare, bare.parent, **keys)).read_text()
+        )
         change(document)
         path.write_text(yaml.safe_dump(document))
         clock = SteppedClock(START)
@@ -75,7 +77,7 @@ def shows(bus, key, power_kw):
 
 
 async def test_modbus_devices_obey_and_the_meter_shows_it(bare):
-    config, clock = load_config(wire(bare, bare.parent)), SteppedClock(START)
+    config, clock = load_config(add_loopback_links(bare, bare.parent)), SteppedClock(START)
     async with Simulation(config, clock) as simulation:
         bus = ModbusBus(list_equipment(config), clock, config.control, {})
 
@@ -155,13 +157,13 @@ async def test_mqtt_devices_fail_on_request_and_recover(bare):
 
 def test_made_up_readings_never_go_to_a_broker_elsewhere(bare):
     elsewhere = {"mqtt": {"host": "broker.invalid"}}
-    config = load_config(wire(bare, bare.parent, broker_port=1, settings=elsewhere))
+    config = load_config(add_loopback_links(bare, bare.parent, broker_port=1, settings=elsewhere))
     with pytest.raises(InputError, match=r"site.yaml:\d+: mqtt.host: made-up readings"):
         Simulation(config, Clock())
 
 
 def test_simulate_plays_a_day_and_shares_its_clock(bare, cli):
-    path = wire(bare, bare.parent)
+    path = add_loopback_links(bare, bare.parent)
     outcome = cli(
         "simulate", path, "--start", "2025-01-01", "--speed", 1e5, "--duration", "10h", "--json"
     )
@@ -177,7 +179,7 @@ def test_simulate_plays_a_day_and_shares_its_clock(bare, cli):
 
 def test_simulate_on_the_real_clock_saves_none_and_names_broken_limits(bare, cli):
     bare.write_text(bare.read_text().replace("import_kw: 1000", "import_kw: 60"))
-    outcome = cli("simulate", wire(bare, bare.parent), "--duration", "100ms")
+    outcome = cli("simulate", add_loopback_links(bare, bare.parent), "--duration", "100ms")
     assert outcome.status == 0
     assert outcome.out.splitlines()[-1].split() == ["import", "a/grid", "1", "0.10", "9.00", "kW"]
     assert not (bare.parent / "state").exists()
@@ -185,14 +187,16 @@ def test_simulate_on_the_real_clock_saves_none_and_names_broken_limits(bare, cli
 
 def test_simulate_can_bring_its_own_broker_and_takes_it_away_again(bare, cli):
     tool("mosquitto")
-    path = wire(bare, bare.parent, broker_port=(port := free_port()))
+    path = add_loopback_links(bare, bare.parent, broker_port=(port := free_port()))
     outcome = cli("simulate", path, "--broker", "--duration", "1s")
     assert (outcome.status, "no broker" in outcome.err, is_free(port)) == (0, False, True)
 
 
 def test_simulate_leaves_a_broker_that_is_already_there_alone(bare, cli):
     with mosquitto(bare.parent) as broker:
-        outcome = cli("simulate", wire(bare, bare.parent, broker_port=broker.port), "--broker")
+        outcome = cli(
+            "simulate", add_loopback_links(bare, bare.parent, broker_port=broker.port), "--broker"
+        )
     assert (outcome.status, f"port {broker.port} is taken" in outcome.err) == (1, True)
 
 

@@ -17,8 +17,8 @@ from tieline.api import health
 from tieline.clock import Clock
 from tieline.config.load import load_config
 from tieline.daemon.service import Daemon
+from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.simulation import Simulation
-from tieline.sim.wiring import wire
 
 MONITORING = ROOT / "monitoring"
 DASHBOARDS = {
@@ -49,7 +49,9 @@ def write_odd_sites(folder, broker_port=None, **settings):
     }
     (folder / "bare.yaml").write_text(yaml.safe_dump(document, sort_keys=False))
     settings["control"] = {"period": "200ms", "stale_after": "2s"}
-    return wire(folder / "bare.yaml", folder, broker_port=broker_port, settings=settings)
+    return add_loopback_links(
+        folder / "bare.yaml", folder, broker_port=broker_port, settings=settings
+    )
 
 
 @asynccontextmanager

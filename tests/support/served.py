@@ -11,7 +11,7 @@ from tests.support.running import Process, WatchedPlant, daemon, eventually
 from tieline.clock import Clock
 from tieline.config.equipment import Key
 from tieline.config.load import load_config
-from tieline.sim.wiring import wire
+from tieline.sim.loopback_links import add_loopback_links
 
 MARKUP = '<img src=x onerror="alert(1)">[b]'
 BATTERY, METER, MARKED = Key("mill", "battery"), Key("mill", "grid"), Key("<b>farm</b>", MARKUP)
@@ -79,7 +79,7 @@ async def served(folder, broker_port=None, **control):
         "ties": [{"between": [MARKED.site, "mill"], "limit_kw": 80}],
     }
     (folder / "bare.yaml").write_text(yaml.safe_dump(document, sort_keys=False))
-    site_file = wire(
+    site_file = add_loopback_links(
         folder / "bare.yaml",
         folder,
         broker_port=broker_port,

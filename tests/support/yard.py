@@ -10,7 +10,7 @@ from tieline.clock import Clock
 from tieline.config.devices import Battery
 from tieline.config.equipment import Key
 from tieline.config.load import load_config
-from tieline.sim.wiring import wire
+from tieline.sim.loopback_links import add_loopback_links
 
 GRID, MAIN, SPARE, CHP, HOG = (Key("yard", n) for n in ("grid", "main", "spare", "chp", "hog"))
 STALE_CYCLES = 10
@@ -34,7 +34,7 @@ def write_yard(folder, broker_port=None, chp=None, **settings):
     }
     (folder / "bare.yaml").write_text(yaml.safe_dump(document))
     control = {"period": "200ms", "stale_after": "2s", "follow_within": "1500ms"}
-    site_file = wire(
+    site_file = add_loopback_links(
         folder / "bare.yaml",
         folder,
         broker_port=broker_port,

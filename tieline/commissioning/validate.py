@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tieline.commissioning.access import access_problems
-from tieline.commissioning.warnings import cautions
+from tieline.commissioning.warnings import site_warnings
 from tieline.config.load import examine
 from tieline.config.places import KeyPath
 from tieline.config.sources import Layout, ScenarioFile, Source
@@ -55,7 +55,7 @@ class SiteFileValidation:
             self.problems += error.problems
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
-        self.notes += [*self._price_unit_warnings(), *cautions(config)]
+        self.notes += [*self._price_unit_warnings(), *site_warnings(config)]
 
     def _read(self, place: KeyPath, spec: Layout) -> None:
         if isinstance(spec, ScenarioFile):

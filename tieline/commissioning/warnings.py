@@ -11,7 +11,7 @@ from tieline.drivers.modbus.maps import resolve
 NO_METER = "it has no link, so the plan is followed blindly and no grid limit is enforced"
 
 
-def cautions(config: Config) -> Iterator[str]:
+def site_warnings(config: Config) -> Iterator[str]:
     """None for a file without links, which only plans."""
     items = list(list_equipment(config).values())
     if not any(item.spec.is_linked for item in items):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tieline.clock import Clock
 from tieline.commissioning.access import access_problems
-from tieline.commissioning.warnings import cautions
+from tieline.commissioning.warnings import site_warnings
 from tieline.config.load import load_config
 from tieline.config.site import Config
 from tieline.errors import InputError
@@ -20,8 +20,8 @@ async def read_site_file(path: Path) -> Config:
     config = await asyncio.to_thread(load_config, path)
     if problems := access_problems(config):
         raise InputError(*problems)
-    for caution in cautions(config):
-        log.warning("%s", caution)
+    for warning in site_warnings(config):
+        log.warning("%s", warning)
     return config
 
 

@@ -11,7 +11,7 @@ SHARED_PREFIX = "shared"
 
 
 def split(site_file: Path, timeout: str, broker_port: int | None = None) -> dict[str, Path]:
-    """Write `NAME.yaml` for each site beside a file that `wire` made, with only what it owns.
+    """Write `NAME.yaml` for each site beside a file with loopback links, with what it owns.
 
     The daemons meet at the broker on this port, by default that of the devices. The first site of
     a converter commands it.

@@ -95,11 +95,11 @@ def _sites(comparison: Comparison) -> Document:
             "bought_kwh": _kwh(sum(day.received_kwh for day in days)),
             "sold_kwh": _kwh(sum(day.sent_kwh for day in days)),
         }
-    conditions = None
+    terms = None
     if settlement and comparison.config.ties:
         band = {"price_min": settlement.price_min, "price_max": settlement.price_max}
-        conditions = {"rule": settlement.rule.value, **band}
-    return {"settlement": conditions, "sites": sites}
+        terms = {"rule": settlement.rule.value, **band}
+    return {"settlement": terms, "sites": sites}
 
 
 def _less(one: float | None, other: float | None) -> float | None:

@@ -18,9 +18,9 @@ from tieline.sim.broker import HOW_TO_GET_ONE, LocalBroker, any_broker
 from tieline.sim.demo.daemon import DaemonProcess, running_daemon
 from tieline.sim.demo.data import write_data
 from tieline.sim.loopback import free_ports, is_free
+from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.owners import split
 from tieline.sim.simulation import Simulation
-from tieline.sim.wiring import wire
 
 SPEED = 360
 """An hour takes ten seconds."""
@@ -75,4 +75,6 @@ def write_site(folder: Path, midnight: datetime, broker_port: int | None) -> Pat
     bare = folder / "site.yaml"
     bare.write_bytes((files(__package__) / "site.yaml").read_bytes())
     usual = {"http": {"listen": Http().listen}} if is_free(Http().address[1]) else {}
-    return wire(bare, folder, broker_port=broker_port, settings={"control": _CONTROL, **usual})
+    return add_loopback_links(
+        bare, folder, broker_port=broker_port, settings={"control": _CONTROL, **usual}
+    )

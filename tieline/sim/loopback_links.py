@@ -24,19 +24,19 @@ _REGISTERS: dict[str, dict[str, Any]] = {
 }
 
 
-def loads_and_heat(item: Equipment) -> bool:
+def is_building_automation(item: Equipment) -> bool:
     """A usual split: the building's automation speaks MQTT, and the power plant Modbus."""
     if isinstance(item.spec, Device):
         return item.carrier is not Carrier.ELECTRIC or item.spec.is_part_of_load
     return item.kind != "grid"
 
 
-def wire(
+def add_loopback_links(
     site_file: Path,
     folder: Path,
     *,
     broker_port: int | None = None,
-    over_mqtt: Callable[[Equipment], bool] = loads_and_heat,
+    over_mqtt: Callable[[Equipment], bool] = is_building_automation,
     settings: Mapping[str, Any] | None = None,
 ) -> Path:
     """Write `site.yaml` into a folder, with loopback links for all meters, loads and devices.
