@@ -27,3 +27,7 @@ class IdleTimeLoop(asyncio.SelectorEventLoop):
 
     def time(self):
         return self._idle_time.idle_seconds
+
+    def skip(self, seconds):
+        """Move time on at once, as a stall does on a real loop."""
+        self._idle_time.idle_seconds += seconds

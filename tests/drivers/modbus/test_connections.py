@@ -207,6 +207,19 @@ async def test_a_missing_serial_port_is_an_error_of_that_link(tmp_path):
         assert "could not open port" in site.link.health().read_error
 
 
+@pytest.mark.parametrize("overdue", [False, True])
+async def test_a_response_that_came_in_time_counts_after_a_stall_past_its_timeout(overdue):
+    async def respond_then_stall(asked):
+        if (asked.unit, asked.address) == (1, 10):
+            await asyncio.sleep(0.5 if overdue else 0)
+            asyncio.get_running_loop().skip(2)
+
+    async with Scripted(REGISTERS, respond_then_stall) as device:
+        units = [chp({"port": device.port}, unit) for unit in ((1, 2) if overdue else (1,))]
+        async with open_bus(*units) as site:
+            assert await site.read() == {"power": 5000, "soc": 50}
+
+
 async def test_a_stall_of_the_process_is_no_timeout_on_the_loop_of_these_tests():
     async def stall(_):
         time.sleep(0.05)

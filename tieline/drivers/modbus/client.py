@@ -101,7 +101,7 @@ class ModbusClient:
         message = _message(unit, request)
         try:
             response = await self._response_to(message, timeout, overlap)
-        except (ModbusException, TimeoutError):
+        except TimeoutError:
             raise ResponseTimeoutError(timeout) from None
         except _MalformedError:
             raise NoAnswerError(f"the answer to {request} is malformed") from None
@@ -133,6 +133,11 @@ class ModbusClient:
             return response
         except _DetachedError as detached:
             overdue = detached.response
+        except ModbusException:
+            # After a stall of this process, the response and the timeout come together.
+            overdue = self._manager.response_future
+            if overdue.cancelled():
+                raise TimeoutError from None
         finally:
             self._is_waiting = False
             if timer:
@@ -140,10 +145,12 @@ class ModbusClient:
         if overlap and not overdue.done():
             overlap.release_line()
         try:
-            async with asyncio.timeout_at(deadline):
-                return await overdue
+            await asyncio.wait([overdue], timeout=deadline - self._loop.time())
         finally:
             self._detached.pop(message.transaction_id, None)
+        if not overdue.done():
+            raise TimeoutError
+        return overdue.result()
 
     def _interrupt(self, error: Exception) -> bool:
         """End pymodbus's wait for a response. False if it is not waiting."""
