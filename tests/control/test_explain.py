@@ -37,7 +37,7 @@ def test_every_cause_has_one_sentence_of_its_own_even_without_a_plan():
     assert all(text.endswith(".") and ". " not in text for text in sentences)
 
 
-# Heat is worth 0.05 and what is stored 0.20. The engine's electricity costs 0.1 / 0.4 - 0.05.
+# Marginal prices: heat 0.05, stored energy 0.20. The CHP unit's electricity costs 0.1 / 0.4 - 0.05.
 @pytest.mark.parametrize(
     ("name", "planned_kw", "price", "words"),
     [

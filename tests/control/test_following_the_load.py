@@ -79,7 +79,7 @@ def test_surplus_charges_the_battery_before_it_is_sold_cheaply():
     assert (rig.kw(GRID), rig.kw(BATTERY), rig.kw(ROOF)) == approx((0, -300, 400))
 
 
-def test_export_limit_curtails_and_the_ceiling_lifts_when_the_load_returns():
+def test_export_limit_curtails_and_the_curtailment_limit_lifts_when_the_load_returns():
     config = configure(site({"export_kw": 200}, roof=pv()))
     plan = target(-100, 0.1, power_kw={"roof": 200}, available_kw={"roof": 200})
     rig = Rig(config, {"electric_load": steps((0, 100), (10, 900)), "roof": 800}, plan)
@@ -118,14 +118,14 @@ def test_import_limit_outranks_heat_and_the_shortfall_is_reported():
     assert rig.controller.decision.shortfalls == {"a": Cause.HEAT}
 
 
-def test_engine_backs_off_when_its_heat_has_nowhere_to_go():
+def test_chp_unit_backs_off_when_its_heat_has_nowhere_to_go():
     config = configure(site(loads=("electric", "heat"), engine=engine(heat_efficiency=0.4)))
     rig = Rig(config, {"electric_load": 500, "heat_load": 150}, target(power_kw={"engine": 400}))
     assert rig.run(2).kw(ENGINE) == approx(150)
     assert rig.setpoint(ENGINE).cause is Cause.HEAT
 
 
-def test_engine_is_started_against_the_plan_to_keep_the_import_limit():
+def test_chp_unit_is_started_against_the_plan_to_keep_the_import_limit():
     config = configure(site({"import_kw": 400}, engine=engine(min_load_kw=200)))
     rig = Rig(
         config, {"electric_load": steps((0, 300), (3, 500))}, target(300, power_kw={"engine": 0})
@@ -189,7 +189,7 @@ def test_feeder_limit_holds_when_the_sun_beats_the_forecast():
     assert rig.setpoint(ROOF).cause is Cause.FEEDER_LIMIT
 
 
-def test_failed_balance_leaves_the_plan_within_device_limits(monkeypatch):
+def test_failed_redispatch_leaves_the_plan_within_device_limits(monkeypatch):
     monkeypatch.setattr(RedispatchSolver, "solve", lambda *_: None)
     assert one_battery(300, planned_kw=900).run(2).kw(BATTERY) == 500
 

@@ -39,7 +39,7 @@ def test_override_holds_expires_and_is_recorded():
     ]
 
 
-def test_override_passes_through_the_level_and_the_import_limit():
+def test_override_passes_through_the_state_of_charge_limit_and_the_import_limit():
     rig = rig_with(grid={"import_kw": 400})
     override(rig, -500)
     assert rig.run().setpoint(BATTERY) == Setpoint(approx(-100), Cause.IMPORT_LIMIT)

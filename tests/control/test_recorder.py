@@ -77,7 +77,7 @@ def test_stored_value_of_the_wrong_form_counts_as_damage(kind, value):
         checked({(kind, GRID): value})
 
 
-def test_all_that_is_remembered_passes_the_check():
+def test_all_that_is_saved_passes_the_check():
     rig = Rig(configure(site(battery=battery(), engine=engine(), flex=FLEX)), {}).run(2)
     rig.controller.override(rig.now, GRID, PowerLimit(-inf, 5, 60), "a test")
     memory = rig.controller.take_batch(rig.now).memory
@@ -105,7 +105,7 @@ def test_counters_bridge_a_downtime_and_the_gap_is_marked():
     assert first.is_estimated
 
 
-def test_store_far_from_its_planned_level_asks_for_a_new_plan():
+def test_storage_far_from_its_planned_state_of_charge_asks_for_a_new_plan():
     config = configure(site(battery=battery()))
     rig = Rig(config, {}, target(power_kw={"battery": 0}, soc={"battery": 0.55})).run()
     state(rig)

@@ -88,10 +88,6 @@ class Equipment:
         return isinstance(self.spec, Device) and self.spec.setpoint_is_curtailment_limit
 
     @property
-    def is_renewable(self) -> bool:
-        return self.setpoint_is_curtailment_limit
-
-    @property
     def required_points(self) -> tuple[MeasuredPoint, ...]:
         """The readings that its link must give."""
         if isinstance(self.spec, Device):

@@ -16,10 +16,8 @@ def manual_setpoint(
     equipment: Mapping[Key, Equipment], key: Key, power_kw: float, duration: timedelta
 ) -> PowerLimit:
     item = equipment.get(key)
-    if item is None or item.fallback_kw is None:
-        choices = ", ".join(
-            str(k) for k, other in equipment.items() if other.fallback_kw is not None
-        )
+    if item is None or not item.takes_setpoint:
+        choices = ", ".join(str(k) for k, other in equipment.items() if other.takes_setpoint)
         raise InputError(f"{key} takes no setpoint: choose one of {choices}")
     low, high = item.range_kw
     if not (isfinite(power_kw) and low <= power_kw <= high):

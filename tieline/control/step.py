@@ -33,7 +33,7 @@ def control_step(
     items = [
         item
         for item in equipment.values()
-        if item.fallback_kw is not None or (item.kind == "tie" and not item.spec.is_linked)
+        if item.takes_setpoint or (item.kind == "tie" and not item.spec.is_linked)
     ]
     references = {
         item.key: reference
@@ -66,8 +66,8 @@ def control_step(
     # A device that echoes a solver's 1e-28 would be taken to have its words swapped.
     setpoints = {key: Setpoint(round(s.power_kw, 6) + 0.0, s.cause) for key, s in setpoints.items()}
     return Decision(
-        {key: s for key, s in setpoints.items() if equipment[key].fallback_kw is not None},
-        {key: s.power_kw for key, s in setpoints.items() if equipment[key].fallback_kw is None},
+        {key: s for key, s in setpoints.items() if equipment[key].takes_setpoint},
+        {key: s.power_kw for key, s in setpoints.items() if not equipment[key].takes_setpoint},
         {} if result is None else _shortfalls(problem, result),
     )
 

@@ -97,7 +97,7 @@ def test_nothing_is_written_before_a_device_has_answered():
 @pytest.mark.parametrize(
     "false", [{"power": 3276.8}, {"power": -2.5e-41}, {"power": float("nan")}, {"soc": 655.35}]
 )
-def test_nonsense_moves_nothing_and_in_time_counts_as_lost(false):
+def test_implausible_reading_moves_nothing_and_in_time_counts_as_lost(false):
     rig = firm(unlinked=[LOAD]).run(3)
     rig.wires[BATTERY].false = false
     assert rig.trace(BATTERY, 5) == approx([200] * 5)
@@ -105,7 +105,7 @@ def test_nonsense_moves_nothing_and_in_time_counts_as_lost(false):
     assert rig.run(6).setpoint(BATTERY).cause is Cause.DEVICE_LOST
 
 
-def test_meter_showing_a_real_overload_is_believed():
+def test_meter_showing_a_real_overload_is_accepted():
     rig = Rig(
         configure(site({"import_kw": 100, "export_kw": 0}, battery=battery())),
         {"electric_load": 550},
@@ -235,7 +235,7 @@ def test_dry_run_decides_but_commands_nothing_and_blames_nobody():
     assert rig.events() == []
 
 
-def test_store_without_a_link_is_reckoned_from_its_setpoints():
+def test_storage_without_a_link_is_estimated_from_its_setpoints():
     config = configure(site(battery=battery(capacity_kwh=10)))
     rig = Rig(config, {}, target(power_kw={"battery": 360}), unlinked=[BATTERY]).run(11)
     assert rig.controller.make_plan_request(rig.now).known.states["a"].assets == {
