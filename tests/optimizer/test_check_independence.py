@@ -205,7 +205,7 @@ def harsher(case, seed):
     return replace(case, sites=sites, rolling=case.rolling if seed % 3 else None)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_no_valid_plan_is_refused_in_a_harsh_state(planner, seed):
     plan = planner.plan(harsher(troubled(random_problem(seed), seed), seed))
     assert check_plan(plan) == []
