@@ -92,12 +92,12 @@ async def over_the_broker(folder, count):
 
 async def negotiate(label, daemons, now, gate, heard):
     def spent():
-        solving = sum(daemon.parts.worker.cpu_seconds for daemon in daemons)
+        solving = sum(daemon.runtime.worker.cpu_seconds for daemon in daemons)
         sizes = sum(len(message.payload) for message in heard)
         return Counter(messages=len(heard), bytes=sizes, solving=solving, all=time.process_time())
 
     def has_planned(daemon):
-        schedule = daemon.parts.controller.schedule
+        schedule = daemon.runtime.controller.schedule
         return schedule and schedule.start > (now - HOUR).timestamp()
 
     await until(lambda: all(map(has_planned, daemons)), LONGEST_SECONDS)

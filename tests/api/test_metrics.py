@@ -21,7 +21,7 @@ TIE = {"site": ODD, "device": f"tie_{PLAIN}", "kind": "tie", "carrier": "electri
 
 async def test_metrics_tell_what_the_plant_does_and_leave_out_what_is_unknown(tmp_path):
     async with controlled(write_odd_sites(tmp_path)) as (plant, daemon):
-        parts, registry = daemon.parts, metrics.registry(daemon.status)
+        runtime, registry = daemon.runtime, metrics.registry(daemon.status)
 
         def value(name, **labels):
             return registry.get_sample_value(f"tieline_{name}", labels)
@@ -43,23 +43,23 @@ async def test_metrics_tell_what_the_plant_does_and_leave_out_what_is_unknown(tm
         assert 50_000 <= shared <= value("tie_limit_watts", **TIE) == 80_000
         assert value("grid_exchange_watts", site=PLAIN) == approx(200_000 - shared)
         assert value("plan_payment", site=PLAIN) == -value("plan_payment", site=ODD) > 0
-        planned = parts.stats.plans.document["sites"][PLAIN]
+        planned = runtime.stats.plans.document["sites"][PLAIN]
         assert value("plan_cooperative_cost", site=PLAIN) == planned["cooperative_cost"]
         assert value("plan_standalone_cost", site=PLAIN) == planned["standalone_cost"]
 
         assert value("settled_saving", site=PLAIN, period="all") == 0
         periods = ({PLAIN: Total(-5 * n, 2 * n, 3 * n, 4 * n, n, 1)} for n in (1, 10, 100))
-        parts.accounts.summary = LedgerSummary(date(2026, 3, 10), *periods)
+        runtime.accounts.summary = LedgerSummary(date(2026, 3, 10), *periods)
         assert value("settled_payment", site=PLAIN, period="day") == -5
         assert value("settled_saving", site=PLAIN, period="month") == 20
         assert value("settled_sold_kwh", site=PLAIN, period="all") == 400
 
         battery = Key(ODD, "a b")
         assert value("override_remaining_seconds", **BATTERY) == 0
-        parts.controller.override(parts.now, battery, PowerLimit(10, 10, 600), "a test")
+        runtime.controller.override(runtime.now, battery, PowerLimit(10, 10, 600), "a test")
         assert value("override_remaining_seconds", **BATTERY) == 600
 
-        parts.stats.plans.forecast_errors_kw = {
+        runtime.stats.plans.forecast_errors_kw = {
             Key("removed", "roof"): 1,
             Key(ODD, "heat_load"): 2,
         }

@@ -173,9 +173,9 @@ async def test_the_daemon_runs_and_shows_its_jobs_across_a_reload(tmp_path, monk
         assert value("tieline_job_next_run_timestamp_seconds", labels) == plan.next_run
         assert value("tieline_job_failures_total", labels) == 0
 
-        old = daemon.parts
+        old = daemon.runtime
         daemon.reload()
-        await eventually(lambda: daemon.parts is not old)
+        await eventually(lambda: daemon.runtime is not old)
         assert old.scheduler.jobs() == []
         await eventually(lambda: daemon.status().plan.made > status.plan.made)
         assert (await eventually(idle_jobs))["settlement"]["last_run"] > jobs["settlement"][

@@ -53,7 +53,7 @@ async def test_stalled_loop_fails_the_health_check_and_starves_the_watchdog(tmp_
         tieline, free = Daemon(site_file, Clock()), asyncio.Event()
         running = asyncio.create_task(tieline.run())
         await eventually(lambda: fed)
-        monkeypatch.setattr(tieline.parts.buses, "read", lambda _: free.wait())
+        monkeypatch.setattr(tieline.runtime.buses, "read", lambda _: free.wait())
         feedings = len(fed)
         await eventually(lambda: "has stalled" in "".join(health.problems(tieline.status())))
         assert len(fed) <= feedings + 1
@@ -68,7 +68,7 @@ async def test_fault_in_the_control_loop_leaves_the_fallbacks_behind(tmp_path, m
         tieline = Daemon(site_file, Clock())
         running = asyncio.create_task(tieline.run())
         await eventually(lambda: plant.kw(MAIN) == 0)
-        monkeypatch.setattr(tieline.parts.controller, "cycle", lambda *_: 1 / 0)
+        monkeypatch.setattr(tieline.runtime.controller, "cycle", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             await running
         assert plant.kw(MAIN) == approx(-20)

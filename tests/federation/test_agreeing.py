@@ -48,7 +48,7 @@ async def test_both_ends_follow_the_same_flow_and_each_site_gains(daemons):
     await until(lambda: all(agreements()) and len({each.name for each in agreements()}) == 1)
     farm, mill, _ = agreements()
     assert farm.flows_kw["mill"] == [-kw for kw in mill.flows_kw["farm"]]
-    sites = [o.parts.stats.plans.document["sites"][name] for name, o in daemons.items()]
+    sites = [o.runtime.stats.plans.document["sites"][name] for name, o in daemons.items()]
     assert sum(site["payment"] for site in sites) == pytest.approx(0, abs=1e-9)
     assert all(site["saving"] > 10 for site in sites)
     states = daemons["mill"].neighbours.summary().neighbours
@@ -63,9 +63,9 @@ async def test_no_site_plans_from_a_time_that_its_own_clock_has_not_reached(tmp_
         farm, mill, _ = daemons.values()
         mill.clock = replace(mill.clock, start=mill.clock.start + 5)
         await start(farm)
-        make_plan_request, leads = farm.parts.planning.make_plan_request, []
-        farm.parts.planning.make_plan_request = lambda time: (
-            leads.append(time - farm.parts.now) or make_plan_request(time)
+        make_plan_request, leads = farm.runtime.planning.make_plan_request, []
+        farm.runtime.planning.make_plan_request = lambda time: (
+            leads.append(time - farm.runtime.now) or make_plan_request(time)
         )
         await start(mill)
         await flows(daemons, WITHOUT_SHOP)
@@ -130,7 +130,7 @@ async def test_a_site_that_never_receives_the_last_message_leaves_its_tie_idle(f
 async def test_a_slow_site_is_left_out_and_rejoins(daemons, monkeypatch):
     monkeypatch.setattr("tieline.federation.session._SUSPENSION_TIMEOUTS", 3)
     farm, _, shop = daemons.values()
-    shop.parts.worker.is_free.clear()
+    shop.runtime.worker.is_free.clear()
     farm.neighbours._plans.request_session()
     # The mill may suspend the shop first, and the shop may learn of that before the farm does.
     await until(
@@ -138,17 +138,18 @@ async def test_a_slow_site_is_left_out_and_rejoins(daemons, monkeypatch):
     )
     assert farm.neighbours.summary().neighbours["shop"].state is NeighbourState.LEFT_OUT
     await flows(daemons, WITHOUT_SHOP | {"shop": {}})
-    shop.parts.worker.is_free.set()
+    shop.runtime.worker.is_free.set()
     await flows(daemons, ALL)
 
 
 @with_timeout("30s")
 async def test_withdrawing_needs_no_solver(daemons):
-    daemons["farm"].parts.worker.is_free.clear()
+    daemons["farm"].runtime.worker.is_free.clear()
     await daemons["shop"].stop()
     await flows(daemons, {"farm": {}, "mill": {}})
     assert (
-        daemons["farm"].parts.controller.target(daemons["farm"].parts.now)["farm"].grid_kw == -200
+        daemons["farm"].runtime.controller.target(daemons["farm"].runtime.now)["farm"].grid_kw
+        == -200
     )
 
 
@@ -170,7 +171,7 @@ async def crash_under_a_last_agreement(daemons):
     """Kill the shop when no new agreement can follow. Returns the farm's withdrawals so far."""
     farm, _, shop = daemons.values()
     # With its solver stalled, the farm signs nothing that it has not signed already.
-    farm.parts.worker.is_free.clear()
+    farm.runtime.worker.is_free.clear()
 
     def is_last_agreement_saved():
         saved = saved_agreement(shop)
@@ -212,7 +213,7 @@ async def test_an_agreement_is_resumed_when_the_first_plan_is_ready_before_its_f
     monkeypatch.setattr("tieline.federation.active_agreement.load", slow_load)
     try:
         await shop.start()
-        await until(lambda: shop.parts.stats.plans.made)
+        await until(lambda: shop.runtime.stats.plans.made)
         assert shop.neighbours.active_agreement.agreement is None
     finally:
         has_planned.set()
@@ -248,12 +249,14 @@ async def test_a_damaged_agreement_is_not_resumed(federation):
 @with_timeout("30s")
 async def test_a_standalone_plan_keeps_the_agreed_flows(daemons):
     farm = daemons["farm"]
-    daemons["mill"].parts.worker.is_free.clear()
-    farm.parts.controller.override(
-        farm.parts.now, Key("farm", "pv"), PowerLimit(150, 150, 9000), "test"
+    daemons["mill"].runtime.worker.is_free.clear()
+    farm.runtime.controller.override(
+        farm.runtime.now, Key("farm", "pv"), PowerLimit(150, 150, 9000), "test"
     )
-    await until(lambda: farm.parts.controller.target(farm.parts.now)["farm"].grid_kw > -60)
-    assert farm.parts.controller.target(farm.parts.now)["farm"].power_kw["pv"] == pytest.approx(150)
+    await until(lambda: farm.runtime.controller.target(farm.runtime.now)["farm"].grid_kw > -60)
+    assert farm.runtime.controller.target(farm.runtime.now)["farm"].power_kw["pv"] == pytest.approx(
+        150
+    )
     assert farm.sent_kw == ALL["farm"]
 
 
@@ -263,10 +266,10 @@ async def test_a_site_that_can_no_longer_deliver_withdraws_and_agrees_on_less(fe
     await start(*federation[1].values())
     await flows(federation[1], ALL)
     # A negotiation that came before the farm's own plan would agree on less with no withdrawal.
-    mill_is_free = federation[1]["mill"].parts.worker.is_free
+    mill_is_free = federation[1]["mill"].runtime.worker.is_free
     mill_is_free.clear()
-    farm.parts.controller.override(
-        farm.parts.now, Key("farm", "pv"), PowerLimit(30, 30, 90000), "test"
+    farm.runtime.controller.override(
+        farm.runtime.now, Key("farm", "pv"), PowerLimit(30, 30, 90000), "test"
     )
     await until(lambda: "can no longer carry the agreed flows" in caplog.text)
     mill_is_free.set()
@@ -274,10 +277,10 @@ async def test_a_site_that_can_no_longer_deliver_withdraws_and_agrees_on_less(fe
 
 
 async def test_a_reload_withdraws_and_rejoins(daemons):
-    shop, before = daemons["shop"], daemons["shop"].parts
+    shop, before = daemons["shop"], daemons["shop"].runtime
     edit(shop.path, lambda document: document["sites"]["shop"]["loads"].update(electric=0))
     shop.daemon.reload()
-    await until(lambda: shop.parts is not before and shop.neighbours.summary().agreements)
+    await until(lambda: shop.runtime is not before and shop.neighbours.summary().agreements)
     await until(lambda: shop.sent_kw == {"farm": -20, "mill": 20})
 
 
@@ -288,7 +291,7 @@ async def test_a_dry_run_sends_nothing(federation):
         await start(daemons["farm"], daemons["mill"])
         await daemons["shop"].start(dry_run=True)
         await flows(daemons, WITHOUT_SHOP)
-        await until(lambda: daemons["shop"].parts.stats.plans.made)
+        await until(lambda: daemons["shop"].runtime.stats.plans.made)
         await settle(spy)
     assert "shared/neighbours/farm" in {message.topic for message in heard}
     assert not any(message.topic.endswith("shop") for message in heard)
@@ -318,13 +321,13 @@ async def test_bad_messages_are_refused_and_the_rest_carry_on(daemons, federatio
     await until(lambda: farm.neighbours.summary().neighbours["shop"].state is NeighbourState.SILENT)
 
     def peer_state(**changes):
-        return json.dumps(good | {"sent_at": farm.parts.now} | changes)
+        return json.dumps(good | {"sent_at": farm.runtime.now} | changes)
 
     cases = [
         (lambda: b"\xff\x00", "malformed"),
         (lambda: peer_state(version=2), "a later version of the protocol"),
         (lambda: "[" * 100_000, "malformed"),
-        (lambda: peer_state(sent_at=farm.parts.now - 3600), "stale"),
+        (lambda: peer_state(sent_at=farm.runtime.now - 3600), "stale"),
         (lambda: peer_state(sent_at=float("nan")), "malformed"),
         (lambda: peer_state(site="mill"), "names another site"),
         (lambda: peer_state(seats={"plans": {"ask": 5}}), "malformed"),

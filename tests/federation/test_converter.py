@@ -48,7 +48,7 @@ async def carries(plant, power_kw):
 
 async def test_it_stops_when_the_reading_site_dies(federation):
     plant, daemons = federation
-    watched = daemons["mill"].parts.controller
+    watched = daemons["mill"].runtime.controller
     await until(
         lambda: round(watched.state.estimator.values[Key("mill", "tie_farm")]["power"]) == -60
     )
@@ -59,17 +59,17 @@ async def test_it_stops_when_the_reading_site_dies(federation):
 
 async def test_it_stops_when_the_reading_site_loses_its_meter(federation):
     plant, daemons = federation
-    daemons["mill"].parts.worker.is_free.clear()
+    daemons["mill"].runtime.worker.is_free.clear()
     await plant.set_fault(Key("mill", "grid"), "drop")
     await carries(plant, 0)
-    daemons["mill"].parts.worker.is_free.set()
+    daemons["mill"].runtime.worker.is_free.set()
     await plant.set_fault(Key("mill", "grid"), None)
     await carries(plant, 60)
 
 
 async def test_it_stops_when_it_breaks_the_senders_import_limit(federation, caplog):
     plant, daemons = federation
-    daemons["farm"].parts.worker.is_free.clear()
+    daemons["farm"].runtime.worker.is_free.clear()
     plant.plant.trip(Key("farm", "pv"))
     await carries(plant, 0)
     assert "the flow over a converter broke a limit" in caplog.text

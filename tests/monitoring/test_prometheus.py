@@ -75,12 +75,12 @@ async def test_every_panel_shows_data_from_the_demo(tmp_path, monkeypatch, separ
 async def test_quotes_and_regex_characters_in_a_name_select_that_site_alone(tmp_path):
     async with (
         controlled(write_odd_sites(tmp_path)) as (_, daemon),
-        prometheus(tmp_path, [daemon.parts.config.http.listen]) as server,
+        prometheus(tmp_path, [daemon.runtime.config.http.listen]) as server,
     ):
         await until_answers(server, "tieline_plan_cooperative_cost and tieline_peak_import_watts")
         assert await empty_panels(server, DASHBOARDS["site"], site=ODD) == []
 
         (panel,) = (p for p in DASHBOARDS["site"]["panels"] if p["title"] == "Grid now")
-        choices = {"instance": [daemon.parts.config.http.listen], "site": [PLAIN]}
+        choices = {"instance": [daemon.runtime.config.http.listen], "site": [PLAIN]}
         (series,) = await server.draw(panel["targets"][0], choices)
         assert float(series["value"][1]) == approx(150_000, rel=0.02)

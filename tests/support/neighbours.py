@@ -148,17 +148,17 @@ class SiteDaemon:
         await until(lambda: transport.own.number > sent_before)
 
     @property
-    def parts(self):
-        return self.daemon.parts
+    def runtime(self):
+        return self.daemon.runtime
 
     @property
     def neighbours(self):
-        return self.parts.neighbours
+        return self.runtime.neighbours
 
     @property
     def sent_kw(self):
         """What control is following on each tie that carries anything, in whole kW."""
-        target = self.parts.controller.target(self.parts.now).values()
+        target = self.runtime.controller.target(self.runtime.now).values()
         return {n: round(kw) for site in target for n, kw in site.sent_kw.items() if round(kw)}
 
     def payments(self, day=YESTERDAY):
@@ -177,7 +177,7 @@ class SiteDaemon:
             for quarter in quarters
             for name, powers in assets.items()
         }
-        store = self.parts.store if self._task else StateDatabase(self.config.state_dir)
+        store = self.runtime.state_db if self._task else StateDatabase(self.config.state_dir)
         store.submit(Batch(intervals=intervals))
         if not self._task:
             await store.close()
@@ -271,7 +271,7 @@ async def booked(*daemons, day=YESTERDAY):
     """The payments, once they are the same in these ledgers."""
     first, *others = daemons
     # The summaries are in memory, and cheaper to poll than the files.
-    await until(lambda: all(each.parts.accounts.summary.last_day for each in daemons))
+    await until(lambda: all(each.runtime.accounts.summary.last_day for each in daemons))
     await until(
         lambda: first.payments(day) and all(o.payments(day) == first.payments(day) for o in others)
     )

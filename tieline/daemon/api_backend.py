@@ -31,12 +31,12 @@ class ApiBackend:
         self._runtime = runtime
         self.config, self.clock = runtime.config, runtime.clock
         self.commands = _Commands(runtime.controller, runtime.planning, self.clock, runtime.dry_run)
-        self.history = _StoredHistory(runtime.store)
+        self.history = _StoredHistory(runtime.state_db)
 
     def status(self) -> Status:
         runtime, now = self._runtime, self._runtime.now
         controller, stats, broker = runtime.controller, runtime.stats, runtime.connection
-        plans, schedule, database = stats.plans, controller.schedule, runtime.store
+        plans, schedule, database = stats.plans, controller.schedule, runtime.state_db
         return Status(
             config=self.config,
             dry_run=runtime.dry_run,

@@ -46,7 +46,7 @@ def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
     if config.ties and not runtime.dry_run:
         hourly = Every(_SETTLEMENT_PERIOD, clock, GRACE, config.timezone)
         yield Job("settlement", runtime.accounts.catch_up, hourly, catches_up=True)
-    yield Job("pruning", runtime.store.prune, Every(_PRUNING_PERIOD, clock))
+    yield Job("pruning", runtime.state_db.prune, Every(_PRUNING_PERIOD, clock))
 
 
 def persistent(service: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:

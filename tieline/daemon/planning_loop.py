@@ -58,7 +58,7 @@ class PlanningLoop:
 
     controller: Controller
     worker: Worker
-    store: StateDatabase
+    state_db: StateDatabase
     clock: Clock
     scheduler: Scheduler
     plans: PlanningStatus
@@ -147,4 +147,4 @@ class PlanningLoop:
             reason,
         )
         schedule = _SCHEDULE.dump_json(planned.schedule).decode()
-        self.store.submit(Batch(plans=[StoredPlan(schedule, planned.document)]))
+        self.state_db.submit(Batch(plans=[StoredPlan(schedule, planned.document)]))

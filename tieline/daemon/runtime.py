@@ -55,7 +55,7 @@ class Runtime:
     clock: Clock
     dry_run: bool
     stats: RuntimeStats
-    store: StateDatabase
+    state_db: StateDatabase
     controller: Controller
     worker: Worker
     connection: BrokerConnection | None
@@ -84,7 +84,7 @@ def assemble(
     controller: Controller,
     worker: Worker,
     connection: BrokerConnection | None,
-    store: StateDatabase,
+    state_db: StateDatabase,
     stats: RuntimeStats,
     clock: Clock,
     dry_run: bool,
@@ -92,12 +92,12 @@ def assemble(
     """Open the links and build the rest. It waits for no device, broker or provider."""
 
     async def metered(start: float, end: float) -> Intervals | None:
-        return await store.read(lambda database: read_intervals(database, start, end))
+        return await state_db.read(lambda database: read_intervals(database, start, end))
 
     config, scheduler = controller.config, Scheduler(clock, stats.jobs)
     feeds = Feeds(config, clock, connection, lambda: planning.request("new data has arrived"))
     planning: PlanningLoop = PlanningLoop(
-        controller, worker, store, clock, scheduler, stats.plans, feeds.latest
+        controller, worker, state_db, clock, scheduler, stats.plans, feeds.latest
     )
     accounts, neighbours = Accounts(config, clock, worker, metered, feeds.latest), None
     if config.federation is not None and not dry_run:
@@ -111,7 +111,7 @@ def assemble(
         clock=clock,
         dry_run=dry_run,
         stats=stats,
-        store=store,
+        state_db=state_db,
         controller=controller,
         worker=worker,
         connection=connection,

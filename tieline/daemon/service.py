@@ -52,7 +52,7 @@ class Daemon:
     However `run` ends once control has begun, the devices are left on their fallbacks.
     """
 
-    parts: Runtime
+    runtime: Runtime
 
     def __init__(self, path: Path, clock: Clock, dry_run: bool = False) -> None:
         self.ready = asyncio.Event()
@@ -71,20 +71,20 @@ class Daemon:
         self._reloading.set()
 
     def status(self) -> Status:
-        return ApiBackend(self.parts).status()
+        return ApiBackend(self.runtime).status()
 
     async def run(self) -> None:
         config = await startup.read_site_file(self._path)
         async with AsyncExitStack() as stack:
-            store = StateDatabase(config.state_dir)
-            stack.push_async_callback(store.close)
-            await self._start(config, store)
+            state_db = StateDatabase(config.state_dir)
+            stack.push_async_callback(state_db.close)
+            await self._start(config, state_db)
             stack.push_async_callback(self._close)
-            await stack.enter_async_context(serving(lambda: ApiBackend(self.parts)))
+            await stack.enter_async_context(serving(lambda: ApiBackend(self.runtime)))
             stack.push_async_callback(self._apply_fallbacks)
             reloads = background.persistent(self._reload_on_request)
             stack.push_async_callback(background.cancel, [reloads])
-            self._background = background.Background(self.parts)
+            self._background = background.Background(self.runtime)
             log.info(
                 "%s on http://%s as process %d",
                 "watching" if self._dry_run else "running",
@@ -95,21 +95,21 @@ class Daemon:
             self.ready.set()
             await self._control()
 
-    async def _start(self, config: Config, store: StateDatabase) -> None:
+    async def _start(self, config: Config, state_db: StateDatabase) -> None:
         now = self._clock.now().timestamp()
-        memory = await store.read(lambda database: checked(tables.read_memory(database))) or {}
-        plan = await store.read(tables.read_plan)
+        memory = await state_db.read(lambda database: checked(tables.read_memory(database))) or {}
+        plan = await state_db.read(tables.read_plan)
         controller, stats = self._controller(config), RuntimeStats()
-        await store.read(lambda database: _load_history(database, controller, now))
+        await state_db.read(lambda database: _load_history(database, controller, now))
         if plan is not None:
             stats.plans.resume(plan, controller)
-        has_run = bool(memory) or store.set_aside_as is not None
+        has_run = bool(memory) or state_db.set_aside_as is not None
         connection = self._connection(config)
         worker = await startup.start_worker(config, self._clock, allow_gaps=has_run)
         controller.restore(memory, self._clock.now().timestamp())
         stats.driver_memory.update(memory.get(_DRIVERS, {}))
-        self.parts = assemble(
-            controller, worker, connection, store, stats, self._clock, self._dry_run
+        self.runtime = assemble(
+            controller, worker, connection, state_db, stats, self._clock, self._dry_run
         )
 
     def _controller(self, config: Config) -> Controller:
@@ -122,40 +122,42 @@ class Daemon:
         due = self._clock.monotonic()
         while not self._stopping.is_set():
             async with self._cycle_lock:
-                await self._cycle(self.parts)
+                await self._cycle(self.runtime)
             self._notifier.feed_watchdog()
             # A late cycle is not made up for.
-            period = self.parts.config.control.period.total_seconds()
+            period = self.runtime.config.control.period.total_seconds()
             due = max(due + period, self._clock.monotonic())
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), due - self._clock.monotonic())
 
-    async def _cycle(self, parts: Runtime) -> None:
-        began, period = self._clock.monotonic(), parts.config.control.period.total_seconds()
-        await parts.buses.read(_READ_SHARE * period)
-        decision = parts.controller.cycle(parts.now, self._clock.monotonic(), parts.buses.links)
-        await parts.buses.write(decision.setpoints, _WRITE_SHARE * period)
-        parts.after_cycle()
+    async def _cycle(self, runtime: Runtime) -> None:
+        began, period = self._clock.monotonic(), runtime.config.control.period.total_seconds()
+        await runtime.buses.read(_READ_SHARE * period)
+        decision = runtime.controller.cycle(
+            runtime.now, self._clock.monotonic(), runtime.buses.links
+        )
+        await runtime.buses.write(decision.setpoints, _WRITE_SHARE * period)
+        runtime.after_cycle()
         saved_at, saved_drivers = self._saved
         due = began - saved_at >= min(_SAVE_SECONDS, _SAVE_PLANT_SECONDS / self._clock.speed)
-        if due or parts.controller.save_soon or parts.stats.driver_memory != saved_drivers:
+        if due or runtime.controller.save_soon or runtime.stats.driver_memory != saved_drivers:
             self._save()
-        parts.stats.last_cycle = self._clock.monotonic()
-        parts.stats.cycle_seconds.observe(parts.stats.last_cycle - began)
+        runtime.stats.last_cycle = self._clock.monotonic()
+        runtime.stats.cycle_seconds.observe(runtime.stats.last_cycle - began)
 
     def _save(self) -> None:
-        batch = self.parts.controller.take_batch(self.parts.now)
-        self._saved = self._clock.monotonic(), deepcopy(self.parts.stats.driver_memory)
+        batch = self.runtime.controller.take_batch(self.runtime.now)
+        self._saved = self._clock.monotonic(), deepcopy(self.runtime.stats.driver_memory)
         memory = {**batch.memory, _DRIVERS: self._saved[1]}
-        self.parts.store.submit(tables.Batch(memory, batch.intervals, batch.events))
+        self.runtime.state_db.submit(tables.Batch(memory, batch.intervals, batch.events))
 
     async def _apply_fallbacks(self) -> None:
         self._notifier.stopping()
-        parts = self.parts
-        decision = parts.controller.apply_fallbacks(
-            parts.now, parts.buses.links, parts.controller.equipment
+        runtime = self.runtime
+        decision = runtime.controller.apply_fallbacks(
+            runtime.now, runtime.buses.links, runtime.controller.equipment
         )
-        await parts.buses.write(decision.setpoints, _LAST_WRITE_SECONDS)
+        await runtime.buses.write(decision.setpoints, _LAST_WRITE_SECONDS)
         log.info("stopping%s", "" if self._dry_run else ", with all devices on their fallbacks")
 
     async def _stop_background(self) -> None:
@@ -164,11 +166,11 @@ class Daemon:
 
     async def _close(self) -> None:
         await self._stop_background()
-        await self.parts.buses.close()
+        await self.runtime.buses.close()
         self._save()
-        if self.parts.connection is not None:
-            await self.parts.connection.close()
-        await self.parts.worker.close()
+        if self.runtime.connection is not None:
+            await self.runtime.connection.close()
+        await self.runtime.worker.close()
 
     async def _reload_on_request(self) -> None:
         while await self._reloading.wait():
@@ -177,14 +179,14 @@ class Daemon:
             try:
                 await self._reload()
             except TielineError as error:
-                self.parts.stats.reload_error = str(error)
+                self.runtime.stats.reload_error = str(error)
                 text = f"the site file was refused, and the old one stays in use:\n{error}"
-                self.parts.controller.record(self.parts.now, "reload", text, logging.ERROR)
+                self.runtime.controller.record(self.runtime.now, "reload", text, logging.ERROR)
             finally:
                 self._notifier.ready()
 
     async def _reload(self) -> None:
-        old, config = self.parts, await startup.read_site_file(self._path)
+        old, config = self.runtime, await startup.read_site_file(self._path)
         if (config.state_dir, config.http.listen) != (old.config.state_dir, old.config.http.listen):
             raise InputError(f"{self._path}: state_dir and http.listen change only with a restart")
         same_broker = config.mqtt == old.config.mqtt
@@ -203,10 +205,10 @@ class Daemon:
             await old.buses.write(decision.setpoints, _LAST_WRITE_SECONDS)
             await old.buses.close()
             controller.take_over_from(old.controller, old.now)
-            self.parts = assemble(
-                controller, worker, connection, old.store, old.stats, old.clock, old.dry_run
+            self.runtime = assemble(
+                controller, worker, connection, old.state_db, old.stats, old.clock, old.dry_run
             )
-        self._background = background.Background(self.parts)
+        self._background = background.Background(self.runtime)
         old.stats.reload_error = None
         controller.record(old.now, "reload", "the site file was read again")
         if old.connection is not None and not same_broker:

@@ -70,7 +70,7 @@ async def test_entities_follow_the_plant_and_are_unavailable_without_it(broker, 
             await hub.shows(PUMP, "Setpoint", approx(60, rel=0.01))
             await hub.shows(BATTERY, "Level", approx(25, abs=0.5))
             await hub.shows(TANK, "Level", approx(75, abs=0.5))
-            shared_kw = daemon.parts.controller.decision.virtual_kw[ODD, f"tie_{PLAIN}"]
+            shared_kw = daemon.runtime.controller.decision.virtual_kw[ODD, f"tie_{PLAIN}"]
             await hub.shows(f"{ODD} tie_{PLAIN}", "Power", approx(shared_kw, abs=0.001))
             await hub.shows("tieline", "Problem", "OFF")
             await until(lambda: "unavailable" not in {hub.state(*key) for key in hub.entities})
