@@ -9,7 +9,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from tests.support.running import eventually
 from tieline.api.web.guard import Guard, Refusal
-from tieline.api.web.pace import Pace
+from tieline.api.web.pace import Pace, RecentAnswer
 from tieline.config.live import Http
 
 OWN, OTHER = "192.0.2.1", "192.0.2.2"
@@ -98,3 +98,13 @@ async def test_readers_take_turns_and_a_crowd_is_turned_away():
     assert outcomes[:64] == [1] * 64
     assert [refusal.status for refusal in outcomes[64:]] == [429] * 6
     assert await read() == 1
+
+
+def test_a_health_answer_is_repeated_for_four_times_as_long_as_it_took(monkeypatch):
+    now, made = [0.0], []
+    faked = SimpleNamespace(monotonic=lambda: now[0], process_time=lambda: 0.125 * len(made))
+    monkeypatch.setattr("tieline.api.web.pace.time", faked)
+    answer, given = RecentAnswer(lambda: made.append(None) or len(made)), []
+    for now[0] in (0.0, 0.4, 0.5):
+        given.append(answer.get())
+    assert given == [1, 1, 2]

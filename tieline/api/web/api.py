@@ -12,7 +12,7 @@ from tieline.api.commands.definitions import MAX_BYTES, read_command
 from tieline.api.documents import events_document, history_document, history_keys, status_document
 from tieline.api.interfaces import Backend
 from tieline.api.web.guard import Refusal
-from tieline.api.web.pace import Pace
+from tieline.api.web.pace import Pace, RecentAnswer
 from tieline.config.text import shown, suggest
 from tieline.errors import InputError
 from tieline.metering.interval import QUARTER
@@ -32,6 +32,7 @@ class Api:
         self._registry = metrics.registry(lambda: current().status())
         # A slow disk must not hold up what is answered from memory.
         self._memory, self._disk = Pace(), Pace()
+        self._problems = RecentAnswer(lambda: list(health.problems(current().status())))
 
     async def metrics(self, _: web.Request) -> web.Response:
         async with self._memory.turn():
@@ -39,7 +40,7 @@ class Api:
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def health(self, _: web.Request) -> web.Response:
-        problems = list(health.problems(self._current().status()))
+        problems = self._problems.get()
         text = "\n".join(problems or ["ok"]) + "\n"
         return web.Response(status=503 if problems else 200, text=text)
 
