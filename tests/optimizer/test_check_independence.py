@@ -94,8 +94,9 @@ def test_a_plan_with_every_kind_of_cost_passes(planner):
 
 @pytest.mark.parametrize("term", MISPRICINGS)
 def test_a_planner_that_misprices_one_term_is_caught(planner, monkeypatch, term):
-    def mispriced(case, *arguments):
-        return costs.scenario_costs(MISPRICINGS[term](case), *arguments)
+    def mispriced(case, name, *arguments):
+        is_joint = name == "a" and case.ties
+        return costs.scenario_costs(MISPRICINGS[term](case) if is_joint else case, name, *arguments)
 
     monkeypatch.setattr(site_model, "scenario_costs", mispriced)
     with pytest.raises(PlanningError, match="a: the cost is"):
