@@ -79,7 +79,7 @@ def test_operator_limit_is_kept_and_planned_for():
     limit(rig, export_kw=50)
     assert rig.run(2).kw(GRID) == approx(-50)
     assert (
-        rig.controller.make_plan_request(rig.now).known.states["a"].power_limits["grid"].low_kw
+        rig.controller.make_plan_request(rig.now).live.states["a"].power_limits["grid"].low_kw
         == -50
     )
 

@@ -27,7 +27,7 @@ FLEX = {"type": "shiftable_load", "in_fraction": 0.5, "out_fraction": 0.5}
 
 
 def state(rig):
-    return rig.controller.make_plan_request(rig.now).known.states["a"]
+    return rig.controller.make_plan_request(rig.now).live.states["a"]
 
 
 def test_shifted_load_and_the_peak_outlast_a_restart():
@@ -90,7 +90,7 @@ def test_forecasts_learn_a_load_without_a_meter_and_know_what_was_curtailed():
     rig = Rig(
         configure(site(roof=pv())), {"electric_load": 100, "roof": 800}, plan, unlinked=[load]
     )
-    known = rig.run(905).controller.make_plan_request(rig.now).known
+    known = rig.run(905).controller.make_plan_request(rig.now).live
     assert known.measured[load].values == approx([100])
     assert known.curtailed[ROOF].values == approx([1])
     assert ROOF not in known.latest

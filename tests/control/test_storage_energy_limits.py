@@ -51,5 +51,5 @@ def test_state_of_charge_without_a_link_is_estimated_with_conversion_losses(powe
     device = battery(capacity_kwh=10, charge_efficiency=0.8, discharge_efficiency=0.9)
     plan = target(power_kw={"battery": power_kw})
     rig = Rig(configure(site(battery=device)), {}, plan, unlinked=[BATTERY]).run(11)
-    state = rig.controller.make_plan_request(rig.now).known.states["a"]
+    state = rig.controller.make_plan_request(rig.now).live.states["a"]
     assert state.assets["battery"].soc == approx(0.5 + moved_kwh / 10)

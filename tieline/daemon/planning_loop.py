@@ -92,7 +92,7 @@ class PlanningLoop:
     def make_plan_request(self, time: float) -> PlanRequest:
         plan_request = self.controller.make_plan_request(time)
         self.plan_request = replace(
-            plan_request, known=replace(plan_request.known, feeds=self.feeds())
+            plan_request, live=replace(plan_request.live, feeds=self.feeds())
         )
         return self.plan_request
 
@@ -125,7 +125,7 @@ class PlanningLoop:
             text = f"planning failed, so the previous plan stays: {error}"
             self.controller.record(self.clock.now().timestamp(), "plan", text, logging.ERROR)
             return False
-        known = plan_request.known
+        known = plan_request.live
         self.plans.forecast_errors_kw = self.plans.forecast_errors.errors(
             known.measured, known.curtailed
         )

@@ -16,11 +16,11 @@ class PlanRequest:
     """All that a rolling plan needs from the controller."""
 
     time: float
-    known: LiveData
+    live: LiveData
     shut_ties: frozenset[Key]
 
     def problem(self, inputs: Inputs) -> Problem:
-        problem = inputs.problem(datetime.fromtimestamp(self.time, UTC), self.known)
+        problem = inputs.problem(datetime.fromtimestamp(self.time, UTC), self.live)
         return replace(problem, ties=self.usable(problem.ties))
 
     def usable(self, ties: Iterable[Tie]) -> tuple[Tie, ...]:

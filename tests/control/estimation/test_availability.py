@@ -36,7 +36,7 @@ def firm(load=300, unlinked=(), control=None, **devices):
 
 
 def power_limits(rig):
-    return rig.controller.make_plan_request(rig.now).known.states["a"].power_limits
+    return rig.controller.make_plan_request(rig.now).live.states["a"].power_limits
 
 
 def test_lost_meter_puts_the_site_on_its_fallbacks_and_control_resumes_by_itself():
@@ -238,6 +238,6 @@ def test_dry_run_decides_but_commands_nothing_and_blames_nobody():
 def test_storage_without_a_link_is_estimated_from_its_setpoints():
     config = configure(site(battery=battery(capacity_kwh=10)))
     rig = Rig(config, {}, target(power_kw={"battery": 360}), unlinked=[BATTERY]).run(11)
-    assert rig.controller.make_plan_request(rig.now).known.states["a"].assets == {
+    assert rig.controller.make_plan_request(rig.now).live.states["a"].assets == {
         "battery": StorageState(approx(0.4))
     }

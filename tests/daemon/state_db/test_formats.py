@@ -22,7 +22,7 @@ def test_store_of_format_1_opens_whole(tmp_path):
     controller.restore(checked(tables.read_memory(database)), now)
     PlanningStatus().resume(tables.read_plan(database), controller)
 
-    state = controller.make_plan_request(now).known.states["a"]
+    state = controller.make_plan_request(now).live.states["a"]
     assert state.assets["engine"] == ChpState(300, 135)
     assert (state.assets["flex"].shifted_kwh, state.peak_kw) == (approx(1), approx(14.4))
     assert (state.power_limits["grid"].high_kw, state.power_limits["grid"].seconds) == (500, 500)

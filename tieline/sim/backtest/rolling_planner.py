@@ -31,7 +31,7 @@ class RollingPlanner:
         plan_request = controller.make_plan_request(now)
         if not self._has_planned:
             # Nothing came before the very first readings, so they show the step to come.
-            plan_request = replace(plan_request, known=replace(plan_request.known, latest={}))
+            plan_request = replace(plan_request, live=replace(plan_request.live, latest={}))
             self._has_planned = True
         try:
             plan = self._planner.dispatch(self._vary(plan_request.problem(self._inputs)))
