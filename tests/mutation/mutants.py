@@ -43,7 +43,7 @@ class Mutant:
 
     def code(self) -> CodeType:
         # `deepcopy` takes the new node for a copy of the old one that it has already made.
-        function = deepcopy(self.function, {id(self.old): ast.copy_location(self.new, self.old)})
+        function = deepcopy(self.function, {id(self.old): self.new})
         # Inside a class, so that `super()` compiles.
         module = ast.parse("class _: pass")
         module.body[0].body = [function]
