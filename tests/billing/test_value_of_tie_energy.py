@@ -97,3 +97,10 @@ def test_charge_that_a_battery_would_lack_alone_counts_as_a_shortage():
 def test_connection_is_not_narrowed_to_what_was_metered():
     found = position(site({"connection_kw": 500}, roof=pv()), {"grid": -50, "roof": 50}, -100)
     assert found == approx((-5, -15, 100, 0))
+
+
+def test_only_the_shortage_that_the_tie_relieves_is_credited():
+    # The battery gained 200 kWh, of which the meters explain 150. Alone, 100 more would lack.
+    a, soc = site({"import_kw": 50}, battery=battery()), {"a/battery": [0.5, *[None] * 3, 0.7]}
+    found = position(a, {"grid": 150, "battery": -150}, -100, soc)
+    assert found == approx((15 + 100 * 0.6, 15, 100, 0), abs=0.01)

@@ -20,3 +20,18 @@ def test_downtime_counts_towards_the_minimum_time(from_kw, to_kw):
     rig.restart(after=55)
     assert rig.trace(ENGINE, 7) == [to_kw] * 5 + [from_kw] * 2
     assert rig.violations(longer_than=0) == []
+
+
+def test_unit_that_stopped_during_the_downtime_rests_from_when_it_is_found():
+    rig = switched(0, 100)
+    rig.follow(target(power_kw={"engine": 100}))
+    rig.plant.command(ENGINE, 0)
+    rig.restart(after=600)
+    assert rig.trace(ENGINE, 61) == [0] * 60 + [100]
+
+
+def test_running_unit_is_left_at_its_fallback_and_not_stopped():
+    unit = engine(min_load_kw=100, initial_kw=300, fallback_kw=150, ramp_kw_per_min=60)
+    rig = Rig(configure(site(engine=unit)), {"electric_load": 500}).run()
+    rig.controller.apply_fallbacks(rig.now, rig.wires, [ENGINE])
+    assert rig.wires[ENGINE].sent[-1] == 150

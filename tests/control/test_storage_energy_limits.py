@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.support.control import BATTERY, Rig, battery, configure, site, target
+from tieline.control.loop import Controller
 
 
 def near_its_limit(planned_kw, kwh, **keys):
@@ -53,3 +54,31 @@ def test_state_of_charge_without_a_link_is_estimated_with_conversion_losses(powe
     rig = Rig(configure(site(battery=device)), {}, plan, unlinked=[BATTERY]).run(11)
     state = rig.controller.make_plan_request(rig.now).live.states["a"]
     assert state.assets["battery"].soc == approx(0.5 + moved_kwh / 10)
+
+
+def test_storage_above_its_maximum_is_neither_charged_nor_forced_to_discharge():
+    assert asked(near_its_limit(-300, -0.5)) == [0]
+
+
+@pytest.mark.parametrize(("reading", "soc"), [(1.01, 1), (-0.01, 0)])
+def test_state_of_charge_read_just_outside_0_to_1_is_planned_from_the_end(reading, soc):
+    rig = Rig(configure(site(battery=battery())), {})
+    rig.wires[BATTERY].false = {"soc": reading}
+    state = rig.run().controller.make_plan_request(rig.now).live.states["a"]
+    assert state.assets["battery"].soc == soc
+
+
+def test_age_of_the_state_of_charge_is_on_the_plants_clock():
+    rig = near_its_limit(300, 0.6)
+    rig.controller = Controller(rig.controller.config, speed=2)
+    rig.follow(target(-300, power_kw={"battery": 300}))
+    rig.run().wires[BATTERY].false = {"soc": None}
+    # Of 2160 kWs, 2 s at 300 kW leave 1560 for three cycles of 2 s.
+    assert asked(rig) == approx([260])
+
+
+def test_each_site_is_planned_from_its_own_batterys_state_of_charge():
+    a, b = (site(battery=battery(initial_soc=soc)) for soc in (0.3, 0.7))
+    rig = Rig(configure(a, others={"b": b}), {}).run()
+    states = rig.controller.make_plan_request(rig.now).live.states
+    assert [states[name].assets["battery"].soc for name in "ab"] == approx([0.3, 0.7])

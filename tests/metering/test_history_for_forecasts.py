@@ -40,3 +40,9 @@ def test_shorter_history_adopts_the_newest_days():
     shorter = history([])
     shorter.adopt(earlier)
     assert measured(shorter, 3 * DAY) == {2 * DAY + 900: 8}
+
+
+def test_history_adopts_only_the_keys_that_both_have():
+    renamed = History([Key("a", "barn")], 1)
+    renamed.adopt(history([(900, Interval(900, 1))]))
+    assert renamed.before(DAY) == ({}, {})
