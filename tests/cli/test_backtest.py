@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from tests.support.backtest import CHEAP_NIGHTS, site, write_site
-from tests.support.needs import free_port
 from tests.support.plant import store
+from tests.support.ports import reserved_port
 from tieline.sim.backtest import workers
 
 DAY = ("--from", "2025-06-02", "--to", "2025-06-03")
@@ -85,7 +85,7 @@ def test_a_missing_price_is_refused_and_never_billed_as_zero(cli, tmp_path):
 
 
 def test_a_live_series_is_refused_by_name(cli, tmp_path):
-    tariff = {"buy": {"url": f"http://127.0.0.1:{free_port()}/prices"}, "sell": 0}
+    tariff = {"buy": {"url": f"http://127.0.0.1:{reserved_port()}/prices"}, "sell": 0}
     outcome = cli(
         "backtest", write_site(tmp_path, {"a": site({"electric": 1})}, tariff=tariff), *DAY
     )
@@ -96,7 +96,7 @@ def test_a_live_series_is_refused_by_name(cli, tmp_path):
 def test_a_scheduler_that_does_not_answer_is_named(cli, path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
-    address = f"tcp://127.0.0.1:{free_port()}"
+    address = f"tcp://127.0.0.1:{reserved_port()}"
     outcome = cli("backtest", path, *DAY, "--dask", address)
     assert outcome.status == 2
     assert f"no scheduler answers at {address}" in outcome.err

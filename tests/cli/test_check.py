@@ -6,7 +6,8 @@ import pytest
 from tests.support.broker import client, mosquitto
 from tests.support.feeds import BATTERY, energy_charts, hourly_csv, provider, site_file, stamp
 from tests.support.modbus import Scripted, at, words
-from tests.support.needs import free_port, shared
+from tests.support.needs import shared
+from tests.support.ports import reserved_port
 from tests.support.running import edit
 from tests.support.yard import write_yard
 from tieline.timeseries.feeds import once
@@ -24,7 +25,7 @@ def battery_at(port):
 
 
 def no_daemon():
-    return {"listen": f"127.0.0.1:{free_port()}"}
+    return {"listen": f"127.0.0.1:{reserved_port()}"}
 
 
 def test_the_reference_cases_are_valid_on_any_date(cli):
@@ -72,7 +73,7 @@ def test_an_address_is_tried_and_can_be_planned_on(cli, tmp_path):
 
 def test_a_silent_topic_is_only_a_note(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(once, "MESSAGE_WAIT_SECONDS", 0.1)
-    outcome = cli("check", site_file(tmp_path, {"topic": "p"}, mqtt={"port": free_port()}))
+    outcome = cli("check", site_file(tmp_path, {"topic": "p"}, mqtt={"port": reserved_port()}))
     assert outcome.status == 0 and "topic p" in outcome.err
 
 
@@ -87,7 +88,7 @@ async def test_connect_reads_once_and_writes_nothing(cli, tmp_path, order, statu
 
 
 def test_connect_names_a_device_that_is_down(cli, tmp_path):
-    path = site_file(tmp_path, site=battery_at(free_port()), http=no_daemon())
+    path = site_file(tmp_path, site=battery_at(reserved_port()), http=no_daemon())
     outcome = cli("check", path, "--connect")
     assert outcome.status == 1 and "sites.a.devices.store: 127.0.0.1" in outcome.err
 

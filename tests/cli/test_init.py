@@ -2,7 +2,7 @@ import json
 import re
 
 from tests.support.feeds import hourly_csv
-from tests.support.needs import free_port
+from tests.support.ports import reserved_port
 from tieline.config.load import load_config
 
 
@@ -21,7 +21,7 @@ def test_its_commented_blocks_are_valid_too(cli, tmp_path):
     cli("init", tmp_path)
     path = tmp_path / "site.yaml"
     text = re.sub(r"(?m)^( *)# (?= *\w+:( |$))(?! *[A-Z])", r"\1", path.read_text())
-    path.write_text(text.replace("1883", str(free_port())))
+    path.write_text(text.replace("1883", str(reserved_port())))
     for name in ("prices", "meter", "pv"):
         (tmp_path / f"{name}.csv").write_text(hourly_csv([0.1] * 24, name="load_kw"))
     outcome = cli("check", path)

@@ -6,7 +6,8 @@ import yaml
 from pytest import approx
 
 from tests.support.modbus import Scripted, item, open_bus
-from tests.support.needs import free_port, shared
+from tests.support.needs import shared
+from tests.support.ports import reserved_port
 from tests.support.sunspec import chain, dump, inverter, limit_123, model, storage_124
 
 DUMPS = [
@@ -76,7 +77,7 @@ async def test_a_device_that_is_not_sunspec_exits_1(cli):
 
 
 def test_a_closed_port_exits_1(cli):
-    outcome = cli("probe", "--host", "127.0.0.1", "--port", free_port())
+    outcome = cli("probe", "--host", "127.0.0.1", "--port", reserved_port())
     assert outcome.status == 1
     assert "cannot connect: refused" in outcome.err
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.needs import free_port
+from tests.support.ports import reserved_port
 from tests.support.running import edit
 from tests.support.served import write_bare
 from tests.support.yard import write_yard
@@ -20,7 +20,7 @@ from tests.support.yard import write_yard
     ],
 )
 def test_command_line_explains_what_keeps_it_from_asking(tmp_path, cli, arguments, status, words):
-    site_file = write_bare(tmp_path, f'http: {{listen: "127.0.0.1:{free_port()}"}}')
+    site_file = write_bare(tmp_path, f'http: {{listen: "127.0.0.1:{reserved_port()}"}}')
     outcome = cli(arguments[0], site_file, *arguments[1:])
     assert (outcome.status, outcome.out) == (status, "")
     assert words in outcome.err

@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 import pytest
 
 from tests.support.broker import client
-from tests.support.needs import ROOT, free_port, tool
+from tests.support.needs import ROOT, tool
 from tests.support.neighbours import site_daemons, start
+from tests.support.ports import reserved_port
 from tests.support.stall_free import StallFreeClock, until
 from tieline.config.load import load_config
 from tieline.sim.broker import LocalBroker
@@ -33,7 +34,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def broker(folder):
-    port, settings = free_port(), folder / "mosquitto.conf"
+    port, settings = reserved_port(), folder / "mosquitto.conf"
     # Started by root, Mosquitto would become a user who cannot read the keys.
     text = settings.read_text().replace("listener 8883", f"listener {port}")
     settings.write_text(f"{text}user {getpass.getuser()}\n")

@@ -20,7 +20,7 @@ from tests.support import surface
 from tests.support.accounts import NOW, account
 from tests.support.broker import client, listen, mosquitto
 from tests.support.modbus import Scripted
-from tests.support.needs import free_port
+from tests.support.ports import reserved_port
 from tests.support.running import daemon, eventually
 from tests.support.sunspec import chain, inverter
 from tieline.billing.ledger import FILE, Ledger
@@ -94,7 +94,7 @@ async def test_the_json_and_csv_of_commands_stay(cli, site, tmp_path):
     served = yaml.safe_load(site.read_text())
     served["sites"]["mill"]["grid"]["modbus"] = {
         "host": "127.0.0.1",
-        "port": free_port(),
+        "port": reserved_port(),
         "points": {"power": {"address": 0, "type": "float32"}},
     }
     (simulated := tmp_path / "served.yaml").write_text(yaml.safe_dump(served))
@@ -146,7 +146,7 @@ def go_live(site, port, federated):
     document["tariff"]["buy"] = {"topic": "meters/prices"}
     document |= {
         "mqtt": broker | {"home_assistant": True},
-        "http": {"listen": f"127.0.0.1:{free_port()}", "token": {"env": "TOKEN"}},
+        "http": {"listen": f"127.0.0.1:{reserved_port()}", "token": {"env": "TOKEN"}},
         "control": {
             "period": "200ms",
             "stale_after": "1h",

@@ -8,8 +8,9 @@ import yaml
 from pytest import approx
 
 from tests.support.broker import client, mosquitto, settle, until
-from tests.support.needs import free_port, tool
+from tests.support.needs import tool
 from tests.support.plant import GRID, START, logging_kept, site, store
+from tests.support.ports import reserved_port
 from tieline.clock import Clock
 from tieline.config.equipment import Key, list_equipment
 from tieline.config.load import load_config
@@ -187,7 +188,7 @@ def test_simulate_on_the_real_clock_saves_none_and_names_broken_limits(bare, cli
 
 def test_simulate_can_bring_its_own_broker_and_takes_it_away_again(bare, cli):
     tool("mosquitto")
-    path = add_loopback_links(bare, bare.parent, broker_port=(port := free_port()))
+    path = add_loopback_links(bare, bare.parent, broker_port=(port := reserved_port()))
     outcome = cli("simulate", path, "--broker", "--duration", "1s")
     assert (outcome.status, "no broker" in outcome.err, is_free(port)) == (0, False, True)
 

@@ -11,7 +11,8 @@ from urllib.parse import quote
 import aiohttp
 import yaml
 
-from tests.support.needs import ROOT, free_port, tool
+from tests.support.needs import ROOT, tool
+from tests.support.ports import reserved_port
 from tests.support.running import eventually
 from tieline.api import health
 from tieline.clock import Clock
@@ -123,7 +124,7 @@ async def prometheus(folder, targets):
     config["global"]["evaluation_interval"] = "1s"
     config["scrape_configs"][0].update(scrape_interval="1s", static_configs=[{"targets": targets}])
     (path := folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-    address = f"127.0.0.1:{free_port()}"
+    address = f"127.0.0.1:{reserved_port()}"
     flags = [f"--config.file={path}", f"--web.listen-address={address}", "--log.level=warn"]
     process = subprocess.Popen([tool("prometheus"), *flags, f"--storage.tsdb.path={folder}/data"])
     try:

@@ -381,7 +381,7 @@ class Storage(Device):
 
 
 class Battery(Storage):
-    """A store of electricity."""
+    """Battery storage."""
 
     label = "Battery"
     carrier = Carrier.ELECTRIC
@@ -390,7 +390,7 @@ class Battery(Storage):
 
 
 class HeatStore(Storage):
-    """A store of heat."""
+    """Heat storage, such as a buffer tank."""
 
     label = "Heat store"
     carrier = Carrier.HEAT
@@ -399,7 +399,7 @@ class HeatStore(Storage):
 
 
 class ColdStore(Storage):
-    """A store of ice or chilled water."""
+    """Cold storage: ice or chilled water."""
 
     label = "Cold store"
     carrier = Carrier.COOLING

@@ -27,7 +27,7 @@ from tests.support.feeds import (
     provider,
     spans,
 )
-from tests.support.needs import free_port
+from tests.support.ports import reserved_port
 from tieline.clock import Clock
 from tieline.daemon.scheduler import Job, Scheduler
 from tieline.timeseries.feeds import Feeds, http, live
@@ -231,7 +231,7 @@ async def test_a_damaged_cache_or_a_full_disk_does_no_harm(tmp_path, monkeypatch
 
 async def test_a_price_that_arrives_is_announced_while_another_feed_is_down(tmp_path):
     with provider(energy_charts([100])) as server:
-        down = {"url": f"http://127.0.0.1:{free_port()}/sell?key=pasted"}
+        down = {"url": f"http://127.0.0.1:{reserved_port()}/sell?key=pasted"}
         config = config_with(
             tmp_path, tariff={"buy": {"url": server.url, "refresh": "1s"}, "sell": down}
         )
