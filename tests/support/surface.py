@@ -1,4 +1,4 @@
-"""The public surface of the program, as one line for each name that a user's program may rely on."""
+"""The public surface, as one line for each name that a user's program may rely on."""
 
 import csv
 import inspect
