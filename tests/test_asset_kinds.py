@@ -7,6 +7,7 @@ from inspect import isabstract
 import pytest
 
 from tests.support.needs import ROOT
+from tieline.billing.boundary_conditions import boundary_conditions
 from tieline.config import devices
 
 LAYERS = sorted(
@@ -31,6 +32,12 @@ def test_every_kind_has_a_complete_unit_in_every_layer(layer):
     units = import_module(layer).UNITS
     assert set(units) == set(devices.DEVICE_KINDS.values())
     assert [unit for unit in units.values() if isabstract(unit)] == []
+
+
+def test_every_kind_has_boundary_conditions_for_billing():
+    refusal = boundary_conditions.dispatch(devices.Device)
+    kinds = devices.DEVICE_KINDS.values()
+    assert [kind for kind in kinds if boundary_conditions.dispatch(kind) is refusal] == []
 
 
 def test_the_architecture_page_lists_exactly_these_layers():

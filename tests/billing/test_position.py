@@ -1,17 +1,14 @@
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from typing import get_args
 
 import numpy as np
 from pytest import approx
 
 from tests.support.needs import shared
-from tieline.billing.boundary_conditions import boundary_conditions
 from tieline.billing.metered import Readings, day_edges, tie_days
 from tieline.billing.position import site_position
 from tieline.billing.prices import day_prices
 from tieline.billing.settlement_inputs import collect_inputs
-from tieline.config.devices import AnyDevice, Device
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.load import load_config
 from tieline.metering.interval import QUARTER, Interval
@@ -71,9 +68,3 @@ def test_a_day_that_goes_as_planned_is_booked_as_planned():
     for site in inputs.sites:
         position, planned = site_position(config, site, planner), plan.positions[site.name]
         assert vars(position) == approx(vars(planned), rel=config.solver.gap, abs=0.01)
-
-
-def test_every_kind_of_device_has_boundary_conditions_of_its_own():
-    refusal = boundary_conditions.dispatch(Device)
-    kinds = get_args(get_args(AnyDevice)[0])
-    assert [kind for kind in kinds if boundary_conditions.dispatch(kind) is refusal] == []

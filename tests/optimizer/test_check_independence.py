@@ -18,7 +18,8 @@ from tests.support.problems import (
     tie,
     troubled,
 )
-from tieline.config.devices import DEVICE_KINDS, Battery
+from tieline.config.devices import Battery, HeatPump
+from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty
 from tieline.optimizer import costs
 from tieline.optimizer.asset_state import ChpState
@@ -29,7 +30,7 @@ from tieline.optimizer.model import assets as model_assets
 from tieline.optimizer.model import site as site_model
 from tieline.optimizer.model.assets import storage as storage_model
 from tieline.optimizer.model.assets.unit_commitment import CommitmentRules
-from tieline.optimizer.planner import PlanningError
+from tieline.optimizer.planner import Planner, PlanningError
 from tieline.optimizer.problem import PowerLimit, RollingHorizon
 
 ROLLING = RollingHorizon(1, ())
@@ -232,7 +233,14 @@ def test_the_worst_expectation_is_that_of_a_linear_program(seed):
 
 @pytest.mark.parametrize("units", [model_assets.UNITS, check_assets.UNITS], ids=["model", "check"])
 def test_a_kind_without_a_unit_is_not_planned_as_its_base_class(planner, monkeypatch, units):
-    assert set(units) == set(DEVICE_KINDS.values())
     monkeypatch.delitem(units, Battery)
     with pytest.raises(KeyError, match="Battery"):
         planner.plan(problem(site([0.1], battery=storage())))
+
+
+def test_a_plan_on_a_wrong_conversion_factor_is_refused(monkeypatch):
+    free_heat = {Carrier.HEAT: 1.0, Carrier.ELECTRIC: -0.1}
+    monkeypatch.setattr(HeatPump, "yields", free_heat)
+    pump = {"type": "heat_pump", "heat_kw": 40, "cop": 3}
+    with pytest.raises(PlanningError, match="the electric balance"):
+        Planner().plan(problem(site([0.1], heat=30, pump=pump)))

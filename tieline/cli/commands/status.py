@@ -42,7 +42,7 @@ def _jobs(document: dict[str, Any]) -> str:
     from tieline.config.text import shown
 
     def local(time: str) -> str:
-        return f"{datetime.fromisoformat(time).astimezone(ZoneInfo(document['timezone'])):%F %T}"
+        return f"{datetime.fromisoformat(time).astimezone(ZoneInfo(document['timezone'])):%F %T %Z}"
 
     lines = []
     for job in document.get("jobs", []):

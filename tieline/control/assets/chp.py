@@ -69,7 +69,7 @@ class ChpControl(DeviceControl[Chp]):
         saved = self.state.saved()
         return {} if saved is None else {"engine": saved}
 
-    def restored(self, kind: str, value: Any, downtime_seconds: float) -> Self:
+    def restored(self, key: str, value: Any, downtime_seconds: float) -> Self:
         return replace(self, state=self.state.restored(value, downtime_seconds))
 
     def limits(self, inputs: LimitInputs) -> PowerRange:

@@ -58,7 +58,7 @@ class ShiftableLoadControl(DeviceControl[ShiftableLoad]):
     def saved_state(self) -> Mapping[str, Any]:
         return {"shifted_kwh": self.shifted_kwh}
 
-    def restored(self, kind: str, value: Any, downtime_seconds: float) -> Self:
+    def restored(self, key: str, value: Any, downtime_seconds: float) -> Self:
         return replace(self, shifted_kwh=value)
 
     def limits(self, inputs: LimitInputs) -> PowerRange:

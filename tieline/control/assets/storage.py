@@ -71,7 +71,7 @@ class StorageControl(DeviceControl[Storage]):
     def saved_state(self) -> Mapping[str, Any]:
         return {"soc": self.estimate.value}
 
-    def restored(self, kind: str, value: Any, downtime_seconds: float) -> Self:
+    def restored(self, key: str, value: Any, downtime_seconds: float) -> Self:
         return replace(self, estimate=SocEstimate(value, is_current=False))
 
     def limits(self, inputs: LimitInputs) -> PowerRange:

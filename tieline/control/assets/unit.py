@@ -43,7 +43,7 @@ class ControlUnit(ABC, Generic[SpecT]):
     spec: SpecT
 
     saved_forms: ClassVar[Mapping[str, Any]]
-    """The type of each kind of value that it saves. Both are part of the stored format."""
+    """The type of each value that it saves, by key. Both are part of the stored format."""
 
     @classmethod
     @abstractmethod
@@ -78,16 +78,16 @@ class ControlUnit(ABC, Generic[SpecT]):
 
     @abstractmethod
     def saved_state(self) -> Mapping[str, Any]:
-        """JSON values by their kind, as declared in `saved_forms`."""
+        """JSON values by their stored key, as declared in `saved_forms`."""
 
     @abstractmethod
-    def restored(self, kind: str, value: Any, downtime_seconds: float) -> Self:
-        """The unit with one saved value taken up. The kind is one of its `saved_forms`."""
+    def restored(self, key: str, value: Any, downtime_seconds: float) -> Self:
+        """The unit with one saved value taken up. The key is one of its `saved_forms`."""
 
     @property
     @abstractmethod
     def rule(self) -> SetpointRule:
-        """How its power answers a setpoint."""
+        """Whether its setpoint is a power to deliver or a curtailment limit."""
 
     @property
     @abstractmethod
@@ -147,7 +147,7 @@ class StatelessControl(ControlUnit[SpecT]):
     def saved_state(self) -> Mapping[str, Any]:
         return {}
 
-    def restored(self, kind: str, value: Any, downtime_seconds: float) -> Self:
+    def restored(self, key: str, value: Any, downtime_seconds: float) -> Self:
         return self
 
 

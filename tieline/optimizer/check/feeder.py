@@ -59,7 +59,7 @@ def _demand_kva(
     demand = np.zeros((*plan.grid_kw.shape, len(names)), complex)
     load = dispatch.site.load_kw(Carrier.ELECTRIC) - plan.unserved_kw.get(Carrier.ELECTRIC, 0.0)
     for asset in assets:
-        supply = asset.device.yields.get(Carrier.ELECTRIC, 0.0) * asset.plan.power_kw
+        supply = asset.yields().get(Carrier.ELECTRIC, 0.0) * asset.plan.power_kw
         if asset.device.is_part_of_load and asset.device.bus is None:
             load = load - supply
         else:

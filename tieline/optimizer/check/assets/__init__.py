@@ -6,7 +6,13 @@ from typing import Any
 from tieline.config import devices
 from tieline.optimizer.check.assets.asset import AssetCheck
 from tieline.optimizer.check.assets.chp import ChpCheck
-from tieline.optimizer.check.assets.conversion import BoilerCheck, ConversionUnitCheck
+from tieline.optimizer.check.assets.conversion import (
+    AbsorptionChillerCheck,
+    BoilerCheck,
+    DumpCoolerCheck,
+    ElectricChillerCheck,
+    HeatPumpCheck,
+)
 from tieline.optimizer.check.assets.renewable import RenewableCheck
 from tieline.optimizer.check.assets.shiftable_load import ShiftableLoadCheck
 from tieline.optimizer.check.assets.storage import StorageCheck
@@ -16,10 +22,10 @@ UNITS: Mapping[type[devices.Device], type[AssetCheck[Any]]] = {
     devices.Wind: RenewableCheck,
     devices.Chp: ChpCheck,
     devices.Boiler: BoilerCheck,
-    devices.HeatPump: ConversionUnitCheck,
-    devices.DumpCooler: ConversionUnitCheck,
-    devices.ElectricChiller: ConversionUnitCheck,
-    devices.AbsorptionChiller: ConversionUnitCheck,
+    devices.HeatPump: HeatPumpCheck,
+    devices.DumpCooler: DumpCoolerCheck,
+    devices.ElectricChiller: ElectricChillerCheck,
+    devices.AbsorptionChiller: AbsorptionChillerCheck,
     devices.Battery: StorageCheck,
     devices.HeatStore: StorageCheck,
     devices.ColdStore: StorageCheck,

@@ -1,9 +1,11 @@
 """The interface between the check of a site and each kind of asset."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Generic, TypeVar
 
 from tieline.config.devices import Device
+from tieline.config.fields import Carrier
 from tieline.optimizer.check.dispatch import SiteDispatch
 from tieline.optimizer.check.faults import Faults
 from tieline.series import Floats
@@ -28,6 +30,10 @@ class AssetCheck(ABC, Generic[Kind]):
 
         It follows from the problem alone, so that no plan can excuse itself.
         """
+
+    @abstractmethod
+    def yields(self) -> Mapping[Carrier, float]:
+        """The kW of each carrier that the site gains for one kW of power, from its own keys."""
 
     @abstractmethod
     def must_run(self) -> bool:

@@ -1,8 +1,11 @@
 """The check of combined heat and power (CHP) units."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tieline.config.devices import Chp
+from tieline.config.fields import Carrier
 from tieline.optimizer.asset_state import ChpState
 from tieline.optimizer.check.assets.asset import AssetCheck
 from tieline.optimizer.check.assets.unit_commitment import RunSchedule
@@ -39,6 +42,12 @@ class ChpCheck(AssetCheck[Chp]):
         low, high = self.dispatch.nearest_to_limit_kw(self.name, 0.0, self.device.electric_kw)
         can_run = high >= self.device.min_load_kw
         return low * can_run, high * can_run
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {
+            Carrier.ELECTRIC: 1.0,
+            Carrier.HEAT: self.device.heat_efficiency / self.device.electric_efficiency,
+        }
 
     def must_run(self) -> bool:
         is_slow = self.device.is_switched or self.device.ramp_kw_per_min is not None

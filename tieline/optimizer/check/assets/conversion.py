@@ -1,13 +1,16 @@
 """The check of conversion units: boilers, heat pumps, chillers and dump coolers."""
 
-from tieline.config.devices import Boiler, Device
-from tieline.optimizer.check.assets.asset import AssetCheck
+from collections.abc import Mapping
+
+from tieline.config.devices import AbsorptionChiller, Boiler, DumpCooler, ElectricChiller, HeatPump
+from tieline.config.fields import Carrier
+from tieline.optimizer.check.assets.asset import AssetCheck, Kind
 from tieline.optimizer.check.faults import Faults
 from tieline.series import Floats
 
 
-class ConversionUnitCheck(AssetCheck[Device]):
-    """A unit that burns no fuel, and may take any power within its rating in any step."""
+class ConversionUnitCheck(AssetCheck[Kind]):
+    """The base of the units that may take any power within its rating in any step."""
 
     def faults(self) -> Faults:
         return iter(())
@@ -22,10 +25,39 @@ class ConversionUnitCheck(AssetCheck[Device]):
         return self.device.upkeep_per_kwh * self.dispatch.energy_kwh(abs(self.plan.power_kw))
 
 
-class BoilerCheck(ConversionUnitCheck):
-    """A conversion unit that burns gas."""
+class HeatPumpCheck(ConversionUnitCheck[HeatPump]):
+    """Heat from electricity."""
 
-    device: Boiler
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.HEAT: 1.0, Carrier.ELECTRIC: -1 / self.device.cop}
+
+
+class ElectricChillerCheck(ConversionUnitCheck[ElectricChiller]):
+    """Cooling from electricity."""
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.COOLING: 1.0, Carrier.ELECTRIC: -1 / self.device.cop}
+
+
+class AbsorptionChillerCheck(ConversionUnitCheck[AbsorptionChiller]):
+    """Cooling from heat."""
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.COOLING: 1.0, Carrier.HEAT: -1 / self.device.cop}
+
+
+class DumpCoolerCheck(ConversionUnitCheck[DumpCooler]):
+    """Rejection of surplus heat."""
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.HEAT: 1.0}
+
+
+class BoilerCheck(ConversionUnitCheck[Boiler]):
+    """Heat from gas."""
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.HEAT: 1.0}
 
     def costs(self) -> Floats:
         gas_kwh = self.dispatch.energy_kwh(self.plan.power_kw) / self.device.efficiency

@@ -1,8 +1,11 @@
 """The check of PV arrays and wind turbines."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tieline.config.devices import Renewable
+from tieline.config.fields import Carrier
 from tieline.optimizer.check.assets.asset import AssetCheck
 from tieline.optimizer.check.faults import Faults, outside
 from tieline.series import Floats
@@ -16,6 +19,9 @@ class RenewableCheck(AssetCheck[Renewable]):
 
     def permitted_kw(self) -> tuple[Floats, Floats]:
         return self.dispatch.nearest_to_limit_kw(self.name, 0.0, self._available_kw())
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.ELECTRIC: 1.0}
 
     def must_run(self) -> bool:
         return False

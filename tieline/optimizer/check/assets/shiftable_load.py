@@ -1,5 +1,7 @@
 """The check of shiftable electric load."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tieline.config.devices import ShiftableLoad
@@ -27,6 +29,9 @@ class ShiftableLoadCheck(AssetCheck[ShiftableLoad]):
 
     def permitted_kw(self) -> tuple[Floats, Floats]:
         return self.dispatch.nearest_to_limit_kw(self.name, *self._range_kw())
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {Carrier.ELECTRIC: 1.0}
 
     def must_run(self) -> bool:
         return False

@@ -1,8 +1,11 @@
 """The check of batteries, heat stores and cold stores."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tieline.config.devices import Storage
+from tieline.config.fields import Carrier
 from tieline.optimizer.asset_state import StorageState
 from tieline.optimizer.check.assets.asset import AssetCheck
 from tieline.optimizer.check.faults import Faults, outside, unequal
@@ -57,6 +60,9 @@ class StorageCheck(AssetCheck[Storage]):
                 high[step] = np.clip((soc - device.max_soc) / soc_per_kw, high[step], 0)
                 soc -= high[step] * soc_per_kw
         return low, high
+
+    def yields(self) -> Mapping[Carrier, float]:
+        return {self.device.carrier: 1.0}
 
     def must_run(self) -> bool:
         return False

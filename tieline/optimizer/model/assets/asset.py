@@ -39,11 +39,11 @@ class AssetModel(ABC, Generic[Kind]):
     @staticmethod
     @abstractmethod
     def dispatchable_kw(device: Kind) -> float:
-        """The power that it can trade whatever the loads and the weather. It scales the gap."""
+        """Its dispatchable capacity, which scales the optimality gap."""
 
     @abstractmethod
     def fill(self, lp: ProblemData, name: str, device: Kind, data: SiteData) -> Floats:
-        """Set its numbers, and return its idle power: the one nearest to 0 that it can keep."""
+        """Set its parameters, and return its idle power: the feasible one nearest to 0."""
 
     @abstractmethod
     def read(self, solution: ModelSolution, name: str, device: Kind, data: SiteData) -> DevicePlan:

@@ -56,7 +56,7 @@ class BacktestAsset(ABC, Generic[Spec]):
 
     @abstractmethod
     def in_passive_plant(self) -> Spec | None:
-        """The asset without its flexibility in time. None if nothing is left of it."""
+        """The asset without storage or load shifting. None if nothing is left of it."""
 
     @abstractmethod
     def without_dynamics(self) -> Spec:
