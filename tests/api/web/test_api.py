@@ -163,7 +163,7 @@ async def test_command_line_overrides_limits_replans_and_reports(site, cli):
     assert (await tieline("override", "mill/grid", "--export-kw", "0")).status == 0
     report = await tieline("status")
     assert re.search(
-        r"Job plan: last run \d{4}-\d\d-\d\d \d\d:\d\d:\d\d, (next|running)", report.out
+        r"Job plan: last run \d{4}-\d\d-\d\d \d\d:\d\d:\d\d \w+, (next|running)", report.out
     )
     assert (report.status, report.out.splitlines()[0]) == (0, "All is well.")
     assert f"{MARKUP}: Set by hand" in report.out
