@@ -7,11 +7,13 @@ That release's daemons wrote the files in `release_d184d1f`, on the triangle of
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from tests.support.neighbours import YESTERDAY, booked, meter, start
+from tieline.billing.day import Evidence
 from tieline.billing.ledger import Ledger
 from tieline.federation import agreement, messages
 from tieline.federation.group import group, session_name
@@ -87,15 +89,27 @@ async def test_the_released_agreement_loads_and_is_saved_unchanged(federation, t
 
 
 async def test_the_same_readings_are_booked_as_the_release_booked_them(federation, released_ledger):
-    def rows(ledger):
-        with closing(sqlite3.connect(ledger.path)) as database:
-            columns = "day, revision, currency, decimals, rule, price_min, price_max, evidence"
-            return database.execute(
-                f"SELECT {columns}, entries.* FROM revisions JOIN entries USING (day, revision)"
-            ).fetchall()
-
     daemons = federation[1]
     await meter(daemons, quarters=range(4))
     await start(*daemons.values())
     await booked(*daemons.values())
-    assert rows(daemons["farm"].ledger) == rows(released_ledger) != []
+    ((new,), (old,)) = (
+        ledger.revisions(YESTERDAY, YESTERDAY)
+        for ledger in (daemons["farm"].ledger, released_ledger)
+    )
+    released = ("start", "buy", "sell", "price_estimated", "ties", "digest")
+    evidence = Evidence(*(getattr(new.account.evidence, name) for name in released))
+    assert (replace(new.account, evidence=evidence), new.amounts) == (old.account, old.amounts)
+
+
+def test_a_released_ledger_opens_with_every_row_unchanged(released_ledger):
+    def rows():
+        with closing(sqlite3.connect(released_ledger.path)) as database:
+            joined = database.execute("SELECT * FROM revisions JOIN entries USING (day, revision)")
+            return joined.fetchall()
+
+    before = rows()
+    released_ledger.record_terms(0.0, "{}")
+    (revision,) = released_ledger.revisions(YESTERDAY, YESTERDAY)
+    assert rows() == before
+    assert dict(revision.amounts) == {row[9]: row[10] for row in before} != {}

@@ -1,8 +1,9 @@
 """A day's account: all sites' positions and payments. Importing this loads no solver."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from typing import Literal
 
 from tieline.optimizer.settlement import Position, Rule, settle_delivered
 from tieline.optimizer.settlement.crrd import direct_ratios
@@ -21,10 +22,31 @@ class TieEnergy:
 
 
 @dataclass(frozen=True)
+class Delivery:
+    """What one site sold to another at an agreed price, by quarter-hour."""
+
+    seller: str
+    buyer: str
+    kwh: list[float]
+    price_per_kwh: float
+
+
+@dataclass(frozen=True)
+class Fee:
+    """What a site owes third parties for its shared energy. It is no part of its payment."""
+
+    site: str
+    name: Literal["tie_fee", "network_fee_and_tax"]
+    kwh: float
+    amount: float
+    """In major units."""
+
+
+@dataclass(frozen=True)
 class Evidence:
     """The prices and tie energies behind a day's positions, by quarter-hour.
 
-    The ledger stores it as JSON, under these field names and those of `TieEnergy`.
+    The ledger stores it as JSON, under these field names and those of its parts.
     """
 
     start: int
@@ -35,6 +57,11 @@ class Evidence:
     ties: list[TieEnergy]
     digest: str
     """Of the meter readings and prices. While it stays, the day need not be settled again."""
+    source: Literal["meters", "operator", "adopted"] = "meters"
+    """The daemon's readings, the grid operator's files, or a neighbour's copy of a signed day."""
+    deliveries: list[Delivery] = field(default_factory=list)
+    """Empty unless the day is settled at agreed prices."""
+    fees: list[Fee] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
 """The append-only ledger of payments, in whole minor units of the currency."""
 
-import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import astuple, dataclass
 from datetime import date, datetime
 from pathlib import Path
 
-from tieline.billing.day import DayAccount, Evidence, TieEnergy
+from pydantic import TypeAdapter
+
+from tieline.billing.day import DayAccount, Evidence
 from tieline.database import is_damage, open_database
 from tieline.errors import TielineError
 from tieline.optimizer.settlement import Position, Rule
@@ -39,7 +40,15 @@ MIGRATIONS = (
     CREATE TRIGGER entries_hold BEFORE UPDATE ON entries
         BEGIN SELECT raise(ABORT, 'the ledger is append-only'); END
     """,
+    """
+    CREATE TABLE terms (id INTEGER PRIMARY KEY, since REAL NOT NULL, terms TEXT NOT NULL);
+    CREATE TRIGGER terms_stay BEFORE DELETE ON terms
+        BEGIN SELECT raise(ABORT, 'the ledger is append-only'); END;
+    CREATE TRIGGER terms_hold BEFORE UPDATE ON terms
+        BEGIN SELECT raise(ABORT, 'the ledger is append-only'); END
+    """,
 )
+_EVIDENCE = TypeAdapter(Evidence)
 _LATEST = "revision = (SELECT max(revision) FROM revisions AS other WHERE other.day = this.day)"
 
 
@@ -127,6 +136,21 @@ class Ledger:
                 for site, places, paid, saved, *rest in rows
             }
 
+    def record_terms(self, since: float, terms: str) -> None:
+        """Note the terms that hold from this Unix time, unless they hold then already."""
+        with self._open() as database, database:
+            database.execute("BEGIN IMMEDIATE")
+            held = database.execute(
+                "SELECT terms FROM terms WHERE since <= ? ORDER BY since DESC, id DESC", (since,)
+            ).fetchone()
+            if held != (terms,):
+                database.execute("INSERT INTO terms (since, terms) VALUES (?, ?)", (since, terms))
+
+    def terms(self) -> list[tuple[float, str]]:
+        """All recorded terms in order of time, each with the Unix time from which it held."""
+        with self._open() as database:
+            return database.execute("SELECT since, terms FROM terms ORDER BY since, id").fetchall()
+
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         """A damaged ledger is left in place: starting afresh would bill its days twice."""
@@ -137,7 +161,8 @@ class Ledger:
             fix = "restore it from a backup" if is_damage(error) else "check access and free space"
             raise TielineError(f"{self.path} cannot be used ({error}): {fix}") from error
         except (ValueError, TypeError, KeyError) as error:
-            text = f"{self.path} holds a damaged entry ({error}): restore it from a backup"
+            cause = str(error).partition("\n")[0]
+            text = f"{self.path} holds a damaged entry ({cause}): restore it from a backup"
             raise TielineError(text) from error
 
 
@@ -152,7 +177,7 @@ def _write(database: sqlite3.Connection, revision: Revision) -> None:
     recorded_at = revision.recorded_at.isoformat(timespec="seconds")
     database.execute(
         "INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*key, recorded_at, *terms, json.dumps(asdict(account.evidence), separators=(",", ":"))),
+        (*key, recorded_at, *terms, _EVIDENCE.dump_json(account.evidence).decode()),
     )
     for site, position in account.positions.items():
         money = (revision.amounts[site], account.payments[site])
@@ -176,8 +201,6 @@ def _read(database: sqlite3.Connection, first: date, last: date) -> list[Revisio
             amounts[site], payments[site], positions[site] = amount, payment, Position(*figures)
             if is_estimated:
                 estimated.add(site)
-        plain = json.loads(text)
-        evidence = Evidence(**plain | {"ties": [TieEnergy(**tie) for tie in plain["ties"]]})
         account = DayAccount(
             day=date.fromisoformat(day),
             currency=currency,
@@ -188,7 +211,7 @@ def _read(database: sqlite3.Connection, first: date, last: date) -> list[Revisio
             price_min=low,
             price_max=high,
             estimated=frozenset(estimated),
-            evidence=evidence,
+            evidence=_EVIDENCE.validate_json(text),
         )
         revisions.append(Revision(number, datetime.fromisoformat(recorded_at), account, amounts))
     return revisions
