@@ -8,8 +8,7 @@ from tieline.config.equipment import Key
 
 
 def peaks_kw(rig):
-    states = rig.controller.make_plan_request(rig.now).live.states
-    return {name: state.peak_kw for name, state in states.items()}
+    return rig.controller.peaks_kw(rig.now)
 
 
 @pytest.mark.parametrize("between", [["a", "b"], ["b", "a"]])

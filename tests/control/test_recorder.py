@@ -34,7 +34,7 @@ def test_shifted_load_and_the_peak_outlast_a_restart():
     rig = Rig(configure(site(flex=FLEX)), {"electric_load": 460}, target(power_kw={"flex": 100}))
     rig.run(37).restart()
     assert state(rig).assets["flex"].shifted_kwh == approx(1.0)
-    assert state(rig).peak_kw == approx(360 * 36 / 900)
+    assert state(rig).peaks == {"": {f"{START:%Y-%m}": approx(360 * 36 / 900)}}
 
 
 def test_peak_is_a_quarter_hour_mean_and_starts_again_with_the_local_month():

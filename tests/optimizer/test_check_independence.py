@@ -81,7 +81,7 @@ MISPRICINGS = {
     "energy": lambda c: in_site(c, buy=2 * c.sites["a"].buy),
     "price risk": lambda c: replace(c, price_uncertainty=doubled(c.price_uncertainty, "hours")),
     "imbalance": lambda c: in_plant(c, grid=doubled(c.sites["a"].site.grid, "imbalance_per_kwh")),
-    "demand charge": lambda c: replace(c, demand_charge_per_kw=0),
+    "demand charge": lambda c: in_site(c, peak_charges=()),
     "fuel": lambda c: replace(c, gas_price_per_kwh=0.2),
     "tie fee": lambda c: replace(c, ties=(doubled(c.ties[0], "fee_per_kwh"),)),
     "wear": partial(dearer_device, "battery", "upkeep_per_kwh"),

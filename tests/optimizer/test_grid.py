@@ -88,8 +88,10 @@ def test_price_risk_spreads_purchases_over_the_hours(solve):
 
 @pytest.mark.parametrize(("peak_kw", "grid_kw", "cost"), [(0, [5, 5], 26.5), (8, [2, 8], 1.2)])
 def test_a_demand_charge_shaves_only_a_new_peak(solve, peak_kw, grid_kw, cost):
-    shaver = site([0.2, 0.1], electric=[0, 10], battery=storage(), peak_kw=peak_kw)
-    plan = solve(shaver, demand_charge_per_kw=5)
+    shaver = site(
+        [0.2, 0.1], electric=[0, 10], battery=storage(), paid_kw=peak_kw, demand_charge_per_kw=5
+    )
+    plan = solve(shaver)
     assert plan.grid_kw[0] == approx(grid_kw)
     assert plan.cost == approx(cost)
 

@@ -31,11 +31,11 @@ def test_steps_follow_the_local_hour_in_a_zone_with_half_hours(tmp_path):
 
 def test_a_rolling_plan_knows_the_time_passed_the_committed_steps_and_the_state(tmp_path):
     inputs = load_inputs(tmp_path, horizon={"step": "15min", "length": "48h"})
-    live = pickle.loads(pickle.dumps(LiveData(states={"plant": SiteState(peak_kw=70)})))
+    live = pickle.loads(pickle.dumps(LiveData(states={"plant": SiteState(nominated_kw=(70,))})))
     problem = inputs.problem(local("2026-05-12T22:20"), live)
     assert problem.steps.elapsed_seconds == 300
     assert problem.rolling == RollingHorizon(committed_steps=4, day_ends=(6, 102))
-    assert problem.sites["plant"].state.peak_kw == 70
+    assert problem.sites["plant"].state.nominated_kw == (70,)
 
 
 def test_a_series_that_misses_the_horizon_names_file_range_and_fix_once(tmp_path):

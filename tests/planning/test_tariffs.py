@@ -68,7 +68,8 @@ def test_tax_applies_to_spot_network_charge_and_fee_together(tmp_path):
 def test_the_demand_charge_and_the_gas_price_reach_the_planner(tmp_path):
     tariff, gas = {"buy": 0.3, "demand_charge_per_kw": 12}, {"price_per_m3": 1, "kwh_per_m3": 10}
     problem = load_inputs(tmp_path, tariff=tariff, gas=gas).problem(local("2026-05-12"))
-    assert (problem.demand_charge_per_kw, problem.gas_price_per_kwh) == (12, 0.1)
+    (charge,) = problem.sites["plant"].peak_charges
+    assert (charge.price_per_kw, problem.gas_price_per_kwh) == (12, 0.1)
 
 
 @pytest.mark.parametrize(

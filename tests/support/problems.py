@@ -10,6 +10,7 @@ from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
 from tieline.optimizer.asset_state import ChpState, ShiftableLoadState, StorageState
 from tieline.optimizer.problem import (
+    PeakCharge,
     PowerLimit,
     Problem,
     RollingHorizon,
@@ -33,6 +34,8 @@ def site(buy, sell=0.0, *, grid=None, feeder=None, available=None, radii=(0, 0),
     available = {name: np.array(rows, float) for name, rows in (available or {}).items()}
     count = max((len(rows) for rows in available.values()), default=1)
     probabilities = np.array(rest.pop("probabilities", np.full(count, 1 / count)))
+    paid_kw, per_kw = rest.pop("paid_kw", 0.0), rest.pop("demand_charge_per_kw", 0)
+    charges = (PeakCharge(per_kw, np.ones(len(buy), bool), paid_kw),) if per_kw else ()
     received_kw = series(rest.pop("received_kw", 0))
     grid = {"import_kw": 100, "export_kw": 100, **(grid or {})}
     return SiteProblem(
@@ -46,6 +49,7 @@ def site(buy, sell=0.0, *, grid=None, feeder=None, available=None, radii=(0, 0),
         radius_linf=radii[1],
         state=SiteState(**state),
         received_kw=received_kw,
+        peak_charges=charges,
     )
 
 
@@ -53,6 +57,9 @@ def problem(sites, *, minutes=60, elapsed_minutes=0, gas=0.1, **fields):
     """A problem of one site, named `a`, or of a dictionary of sites. It is solved exactly."""
     sites = sites if isinstance(sites, dict) else {"a": sites}
     count = len(next(iter(sites.values())).buy)
+    if per_kw := fields.pop("demand_charge_per_kw", 0):
+        charges = (PeakCharge(per_kw, np.ones(count, bool)),)
+        sites = {name: replace(each, peak_charges=charges) for name, each in sites.items()}
     steps = Steps(START, 60 * minutes, count, 60 * elapsed_minutes)
     return Problem(steps, sites, **{"gas_price_per_kwh": gas, "solver": Solver(gap=0), **fields})
 
@@ -133,10 +140,11 @@ def troubled(calm, seed):
                 for label, seconds in ((n, rng.uniform(0, 9000)) for n in ["grid", *devices])
                 if rng.random() < 0.3
             },
-            peak_kw=rng.uniform(0, 20),
-            nominated_kw=tuple(rng.uniform(-20, 20, rng.integers(3))),
         )
-        sites[name] = replace(part, state=state)
+        paid_kw = rng.uniform(0, 20)
+        state = replace(state, nominated_kw=tuple(rng.uniform(-20, 20, rng.integers(3))))
+        charges = tuple(replace(charge, paid_kw=paid_kw) for charge in part.peak_charges)
+        sites[name] = replace(part, state=state, peak_charges=charges)
     steps = replace(calm.steps, elapsed_seconds=rng.random() * calm.steps.seconds)
     rolling = RollingHorizon(int(rng.integers(1, 3)), (int(rng.integers(steps.count)),))
     return replace(calm, sites=sites, steps=steps, rolling=rolling, solver=Solver())

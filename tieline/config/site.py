@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr
 
+from tieline.config.demand import EarlierPeak
 from tieline.config.devices import AnyDevice
 from tieline.config.federation import Federation
 from tieline.config.feeder import Feeder
@@ -119,6 +120,10 @@ class Site(Section):
     """One for each ready-made scenario. Equal by default."""
     feeder: Feeder | None = None
     """The site's internal network."""
+    tariff: Tariff | None = None
+    """Replaces the top-level tariff for this site."""
+    earlier_peaks: tuple[EarlierPeak, ...] = Field((), max_length=200)
+    """Peaks from before Tieline ran, for the present billing period and for ratchets."""
 
 
 class Tie(Linked):
@@ -177,6 +182,16 @@ class Config(Section):
     def inner_ties(self) -> tuple[Tie, ...]:
         """The ties that can be planned from this file alone."""
         return () if self.federation else self.ties
+
+    @property
+    def tariffs(self) -> dict[KeyPath, Tariff]:
+        """The top-level tariff and the sites' own, by their place in the file."""
+        own = {name: site.tariff for name, site in self.sites.items() if site.tariff}
+        return {("tariff",): self.tariff, **{("sites", n, "tariff"): t for n, t in own.items()}}
+
+    def tariff_of(self, site: str) -> Tariff:
+        """The tariff that a site is billed by."""
+        return self.sites[site].tariff or self.tariff
 
     def problem(self, path: KeyPath, text: str) -> str:
         """A message about a key, headed by its file, line and path."""

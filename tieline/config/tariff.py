@@ -1,10 +1,10 @@
 """Electricity tariffs and the gas price."""
 
-from collections.abc import Callable
+from functools import lru_cache
 from itertools import product
 from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from tieline.config.calendar import (
     DAY_MINUTES,
@@ -12,45 +12,18 @@ from tieline.config.calendar import (
     MONTHS,
     WEEKDAYS,
     Holidays,
-    Texts,
-    days_in,
-    minutes_in,
-    months_in,
 )
+from tieline.config.demand import DemandCharge
 from tieline.config.fields import Fraction, NonNegative, Positive, Section
 from tieline.config.sources import SeriesSpec
+from tieline.config.window import SeasonalWindow
 
 
-class Period(Section):
+class Period(SeasonalWindow):
     """A row of a time-of-use table, in local time."""
 
     price_per_kwh: float
     """Money per kWh."""
-    hours: Texts = ("0-24",)
-    """Ranges such as `7-11` or `22:30-06:00`, without their end."""
-    days: Texts = ("mon-sun", "holiday")
-    """Such as `sat`, `mon-fri` or `holiday`."""
-    months: Texts = ("jan-dec",)
-    """Such as `jul` or `nov-mar`."""
-
-    @property
-    def cells(self) -> tuple[set[int], set[int], set[int]]:
-        """The months, the kinds of day and the minutes of the day in which it applies."""
-
-        def numbers(texts: Texts, parse: Callable[[str], list[int]]) -> set[int]:
-            return {number for text in texts for number in parse(text)}
-
-        return (
-            numbers(self.months, months_in),
-            numbers(self.days, days_in),
-            numbers(self.hours, minutes_in),
-        )
-
-    @model_validator(mode="after")
-    def _holds_at_some_time(self) -> Self:
-        if not all(self.cells):
-            raise ValueError("hours, days or months is an empty list: leave the key out for all")
-        return self
 
 
 class Rate(Section):
@@ -66,11 +39,13 @@ class Rate(Section):
     """Added per kWh; negative for a fee on selling."""
     tax_fraction: Fraction = 0.0
     """Tax on the sum, such as 0.19."""
+    void_while_negative: SeriesSpec | None = None
+    """For `sell`: nothing is paid while this series, such as the market price, is below 0."""
 
     @model_validator(mode="after")
     def _one_price_at_all_times(self) -> Self:
         if not self.time_of_use:
-            if "spot" not in self.model_fields_set:
+            if self.model_fields_set.isdisjoint({"spot", "void_while_negative"}):
                 raise ValueError("it has no price: add spot or time_of_use")
             return self
         rows = [period.cells for period in self.time_of_use]
@@ -106,6 +81,28 @@ Price = Annotated[
 ]
 
 
+class EnergyTier(Section):
+    """A change of the buying price once a month's import passes a threshold."""
+
+    above_kwh: Positive
+    """The threshold."""
+    extra_per_kwh: float
+    """Added to the price of the tier below; negative where it falls."""
+
+
+class EnergyTiers(Section):
+    """Block rates on the import of a local month."""
+
+    steps: tuple[EnergyTier, ...] = Field(min_length=1, max_length=10)
+    """The thresholds."""
+    usual_kwh_per_month: NonNegative
+    """A usual month's import. Plans value each kWh at the price of the tier in which that ends."""
+
+    @property
+    def usual_extra_per_kwh(self) -> float:
+        return sum(s.extra_per_kwh for s in self.steps if s.above_kwh <= self.usual_kwh_per_month)
+
+
 class Tariff(Section):
     """Grid prices."""
 
@@ -115,8 +112,45 @@ class Tariff(Section):
     """Money per kWh exported."""
     demand_charge_per_kw: NonNegative = 0.0
     """Money per kW of each site's highest 15-minute import in a local month."""
+    demand_charges: tuple[DemandCharge, ...] = Field((), max_length=48)
+    """Demand charges with windows, yearly periods, ratchets or tiers. They add up."""
+    energy_tiers: EnergyTiers | None = None
+    """Block rates on top of `buy`."""
+    fixed_per_day: NonNegative = 0.0
+    """A standing charge for each site and day."""
+    fixed_per_month: NonNegative = 0.0
+    """A standing charge for each site and month."""
     assumed_per_kwh: Positive = 0.25
     """The buying price until a real one arrives."""
+
+    @property
+    def all_demand_charges(self) -> tuple[DemandCharge, ...]:
+        """Those that cost anything, with `demand_charge_per_kw` as the first."""
+        holidays = self.buy.holidays if isinstance(self.buy, Rate) else ()
+        return _all_charges(self.demand_charge_per_kw, self.demand_charges, holidays)
+
+    @property
+    def links_months(self) -> bool:
+        """Whether one month's peak bears on the bill of another."""
+        return any(c.ratchet or c.period == "year" for c in self.all_demand_charges)
+
+    @field_validator("buy")
+    @classmethod
+    def _is_never_void(cls, buy: Price) -> Price:
+        if isinstance(buy, Rate) and buy.void_while_negative is not None:
+            raise ValueError("void_while_negative is for feed-in: move it to sell")
+        return buy
+
+
+@lru_cache(maxsize=256)
+def _all_charges(
+    plain_per_kw: float, listed: tuple[DemandCharge, ...], holidays: tuple[str, ...]
+) -> tuple[DemandCharge, ...]:
+    return tuple(
+        charge.model_copy(update={"holidays": charge.holidays or holidays})
+        for charge in (DemandCharge(price_per_kw=plain_per_kw), *listed)
+        if charge.increments
+    )
 
 
 class Gas(Section):

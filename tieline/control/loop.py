@@ -18,7 +18,9 @@ from tieline.control.state import ControlState, restore, to_saved_state
 from tieline.control.status import AssetStatus
 from tieline.control.step import control_step, fallback_setpoints
 from tieline.drivers.link import Link
+from tieline.metering.demand import paid_levels_kw
 from tieline.metering.interval import Intervals, merge
+from tieline.metering.peak import Peak
 from tieline.optimizer.problem import PowerLimit
 from tieline.planning import LiveData
 from tieline.planning.request import PlanRequest
@@ -253,7 +255,10 @@ class Controller:
             min(elapsed, max(period, validity_seconds or 0.0)),
             _VALIDITY_CYCLES * period if validity_seconds is None else validity_seconds,
             state.overrides,
-            self.peaks_kw(now),
+            {
+                key.site: paid_levels_kw(config, key.site, state.peaks.get(key, Peak()).peaks, now)
+                for key in map(grid_key, config.sites)
+            },
             plan_expected=planless < config.solver.time_limit.total_seconds(),
         )
 

@@ -26,7 +26,7 @@ def site_state(
             for key, limit in power_limits(config, state).items()
             if key.site == name
         },
-        peak_kw=peak.in_month_of(now, config.timezone) if peak else 0.0,
+        peaks=peak.peaks if peak else {},
         nominated_kw=_nominated_kw(config, name, schedule, now),
     )
 

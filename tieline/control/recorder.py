@@ -43,8 +43,9 @@ class MeteringRecorder:
         state.accumulator.read_counters(now, elapsed, fresh, powers, self._max_counted_kw)
         for site, power in self.grid_exchange_kw(decision).items():
             peak = state.peaks.get(grid_key(site), Peak())
+            charges = self._config.tariff_of(site).all_demand_charges
             state.peaks[grid_key(site)] = peak.after(
-                power, now - elapsed, now, self._config.timezone
+                power, now - elapsed, now, self._config.timezone, charges
             )
 
     def grid_exchange_kw(self, decision: Decision) -> dict[str, float]:

@@ -168,8 +168,8 @@ class _RedispatchBuilder:
             imbalance = grid.imbalance_per_kwh
             price = FIRM if imbalance is None else min(FIRM, imbalance / self.money)
             self.limits[_firm(name)] = SoftLimit(site.grid_kw, site.grid_kw, price, price)
-        if name in self.target and self.config.tariff.demand_charge_per_kw:
-            peak = max(self.snapshot.peak_kw.get(name, 0.0), site.grid_kw)
+        if name in self.target and (paid_kw := self.snapshot.paid_kw.get(name)):
+            peak = max(min(paid_kw), site.grid_kw)
             self.limits[_peak(name)] = SoftLimit(-inf, peak, _MARGIN, _MARGIN)
 
         own = (

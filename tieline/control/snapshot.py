@@ -74,7 +74,8 @@ class Snapshot:
     """For how long the new setpoints must be safe if nothing replaces them."""
     overrides: Mapping[Key, PowerLimit] = field(default_factory=dict)
     """A device's or converter's manual setpoint, and a grid operator's limit on a meter."""
-    peak_kw: Mapping[str, float] = field(default_factory=dict)
+    paid_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """By site, for each demand charge that applies now, the import that it bills anyway."""
     plan_expected: bool = False
     """A plan is still to be expected, so a running device is not stopped for the lack of one."""
 

@@ -51,7 +51,7 @@ def worst_case(site: SiteProblem, costs: Floats, least: float = 0.0) -> Floats:
 
 
 def _grid_costs(problem: Problem, site: SiteProblem, plan: SitePlan) -> Floats:
-    """Energy (equation 20), the worst prices (36), imbalance and the demand charge."""
+    """Energy (equation 20), the worst prices (36), imbalance and the demand charges."""
     hours, grid = problem.steps.hours, plan.grid_kw
     costs: Floats = (np.where(grid > 0, site.buy, site.sell) * grid) @ hours
     order = np.argsort(-np.abs(grid), axis=1)
@@ -61,5 +61,6 @@ def _grid_costs(problem: Problem, site: SiteProblem, plan: SitePlan) -> Floats:
     costs += problem.price_uncertainty.deviation_per_kwh * (largest * exposed).sum(axis=1)
     if plan.schedule_kw is not None:
         costs += (site.site.grid.imbalance_per_kwh or 0) * np.abs(grid - plan.schedule_kw) @ hours
-    costs += problem.demand_charge_per_kw * np.maximum(grid.max(axis=1) - site.state.peak_kw, 0)
+    for charge in site.peak_charges:
+        costs += charge.price_per_kw * ((grid - charge.paid_kw).clip(min=0) * charge.counts).max(1)
     return costs

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tieline.config.demand import DemandCharge
 from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
 from tieline.optimizer.asset_state import AssetState
@@ -76,8 +77,8 @@ class SiteState:
     assets: Mapping[str, AssetState] = field(default_factory=dict)
     power_limits: Mapping[str, PowerLimit] = field(default_factory=dict)
     """By device name, and `grid` for all that passes the meter."""
-    peak_kw: float = 0.0
-    """The month's highest 15-minute import so far."""
+    peaks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The metered peaks, from which planning derives each `PeakCharge.paid_kw`."""
     nominated_kw: tuple[float, ...] = ()
     """The firm schedule of the first steps, where it is declared and no longer free."""
 
@@ -87,6 +88,21 @@ class SiteState:
         if not isinstance(state, type(initial)):
             raise TypeError(f"{name} needs a {type(initial).__name__}, and has {state}")
         return state
+
+
+@dataclass(frozen=True, eq=False)
+class PeakCharge:
+    """A demand charge in one billing period: a price on each kW by which import passes a level."""
+
+    price_per_kw: float
+    counts: NDArray[np.bool_]
+    """[step], whether it lies in the charge's window and in the period."""
+    paid_kw: float = 0.0
+    """What is billed anyway: the period's peak so far, a ratchet's floor, or a tier's threshold."""
+    period: tuple[float, float] = (-inf, inf)
+    """Its start and end in Unix seconds."""
+    terms: DemandCharge | None = None
+    """The charge of the tariff that it stems from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +122,7 @@ class SiteProblem:
     state: SiteState = SiteState()
     received_kw: Floats | float = 0.0
     """[step], a fixed inflow through the meter from neighbours outside the problem."""
+    peak_charges: tuple[PeakCharge, ...] = ()
 
     def load_kw(self, carrier: Carrier) -> Floats:
         """[step], 0 where the site has no such load."""
@@ -139,8 +156,6 @@ class Problem:
     ties: tuple[Tie, ...] = ()
     currency: str = "EUR"
     gas_price_per_kwh: float = 0.0
-    demand_charge_per_kw: float = 0.0
-    """Paid on each kW by which a site's import passes its peak so far."""
     price_uncertainty: PriceUncertainty = field(default_factory=PriceUncertainty)
     solver: Solver = field(default_factory=Solver)
     rolling: RollingHorizon | None = None

@@ -9,17 +9,21 @@ from math import ceil, inf
 import numpy as np
 
 from tieline.config.calendar import holiday_dates
+from tieline.config.demand import DemandCharge
 from tieline.config.equipment import Key, load_key
+from tieline.config.fields import Section
 from tieline.config.places import KeyPath
 from tieline.config.site import Config, Site
 from tieline.config.sources import SeriesSpec, Source
 from tieline.config.tariff import Rate
+from tieline.config.walk import find
 from tieline.errors import InputError
 from tieline.forecast.timeline import DAY, local_seconds, midnight
 from tieline.forecast.weather import require_libraries
 from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
 from tieline.planning.as_of import DataAsOf
 from tieline.planning.coverage import history_gaps, horizon_gaps
+from tieline.planning.demand import peak_charges
 from tieline.planning.external_forecast import external_forecast_kw
 from tieline.planning.live_data import LiveData
 from tieline.planning.loads import forecast_load
@@ -48,9 +52,10 @@ class Inputs:
         With `watch`, rolling plans pick up files that have changed since.
         """
         catalog = SeriesCatalog(config, watch=watch)
-        for side in ("buy", "sell"):
-            if isinstance(price := getattr(config.tariff, side), Rate):
-                _check_holidays(catalog, ("tariff", side), price.holidays)
+        for place, tariff in config.tariffs.items():
+            for key, section in find(tariff, Section, place):
+                if isinstance(section, Rate | DemandCharge):
+                    _check_holidays(catalog, key, section.holidays)
         for name, site in config.sites.items():
             _check_site(catalog, name, site)
         if catalog.problems:
@@ -91,11 +96,17 @@ class Inputs:
             return self._whole(generator.forecast)
         return external_forecast_kw(self._catalog, generator, site.scenario_probabilities, None)
 
-    def prices(self, edges: Floats, live: LiveData | None = None) -> tuple[Floats, Floats]:
-        """The real buying and selling prices between edges, published or not. NaN if unknown."""
+    def prices(
+        self, edges: Floats, live: LiveData | None = None, site: str | None = None
+    ) -> tuple[Floats, Floats]:
+        """The real buying and selling prices between edges, published or not. NaN if unknown.
+
+        They are a site's, or else those of the top-level tariff.
+        """
         if live is not None:
             self._catalog.refresh()
-        return real_prices(self._catalog, edges, None if live is None else live.feeds)
+        tariff = self.config.tariff if site is None else self.config.tariff_of(site)
+        return real_prices(self._catalog, tariff, edges, None if live is None else live.feeds)
 
     def _whole(self, spec: SeriesSpec | None) -> Series | float:
         return self._catalog.series(spec, None) if isinstance(spec, Source) else spec or 0.0
@@ -113,12 +124,16 @@ class Inputs:
 def _assemble(data: DataAsOf) -> Problem:
     config, live = data.catalog.config, data.live
     rolling = None if live is None else _rolling(config, data.steps)
-    buy, sell, estimated = planning_prices(data)
+    tariffs = {config.tariff_of(name) for name in config.sites}
+    prices = {tariff: planning_prices(data, tariff) for tariff in tariffs}
+    is_estimated = np.any([estimated for _, _, estimated in prices.values()], axis=0)
 
     def site_problem(name: str, site: Site) -> SiteProblem:
         renewables = forecast_renewables(
             data, name, site, rolling.committed_steps if rolling else 0
         )
+        buy, sell, _ = prices[config.tariff_of(name)]
+        state = live.states.get(name, SiteState()) if live else SiteState()
         return SiteProblem(
             site=site,
             buy=buy,
@@ -128,7 +143,8 @@ def _assemble(data: DataAsOf) -> Problem:
             probabilities=renewables.probabilities,
             radius_l1=renewables.radius_l1,
             radius_linf=renewables.radius_linf,
-            state=live.states.get(name, SiteState()) if live else SiteState(),
+            state=state,
+            peak_charges=peak_charges(config, name, data.steps, state.peaks),
         )
 
     return Problem(
@@ -137,11 +153,10 @@ def _assemble(data: DataAsOf) -> Problem:
         ties=config.inner_ties,
         currency=config.currency,
         gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
-        demand_charge_per_kw=config.tariff.demand_charge_per_kw,
         price_uncertainty=config.uncertainty.price,
         solver=config.solver,
         rolling=rolling,
-        estimated_steps=estimated,
+        estimated_steps=tuple(np.flatnonzero(is_estimated).tolist()),
     )
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.config.tariff import Price, Rate
+from tieline.config.sources import SeriesSpec
+from tieline.config.tariff import Price, Rate, Tariff
 from tieline.forecast.fitting import otherwise
 from tieline.forecast.rates import time_of_use
 from tieline.forecast.timeline import Timeline
@@ -15,33 +16,58 @@ from tieline.series import Floats, Series
 _ASSUMED_SELLING_SHARE = 0.25
 
 
-def real_prices(catalog: SeriesCatalog, edges: Floats, feeds: Feeds) -> tuple[Floats, Floats]:
+def real_prices(
+    catalog: SeriesCatalog, tariff: Tariff, edges: Floats, feeds: Feeds
+) -> tuple[Floats, Floats]:
     """The buying and the selling price between each two edges, NaN where it is not known."""
 
     def real(price: Price) -> Floats:
         return _all_in(catalog, price, catalog.series(spot_of(price), feeds).means(edges), edges)
 
-    return real(catalog.config.tariff.buy), real(catalog.config.tariff.sell)
+    sell = real(tariff.sell)
+    if (signal := _void_signal(tariff)) is not None:
+        sell = sell * _paid_share(catalog.series(signal, feeds), edges)
+    return real(tariff.buy) + _tier_extra(tariff), sell
 
 
-def planning_prices(data: DataAsOf) -> tuple[Floats, Floats, tuple[int, ...]]:
-    """The buying and the selling price in each step, and the steps where one is an estimate."""
-    tariff = data.catalog.config.tariff
-    buy, buy_estimated = _expected(data, tariff.buy)
-    sell, sell_estimated = _expected(data, tariff.sell)
+def planning_prices(data: DataAsOf, tariff: Tariff) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The buying and the selling price in each step, and whether one of them is an estimate."""
+    buy, buy_estimated = _expected(data, spot_of(tariff.buy))
+    sell, sell_estimated = _expected(data, spot_of(tariff.sell))
+    buy = _all_in(data.catalog, tariff.buy, buy, data.edges) + _tier_extra(tariff)
+    sell = _all_in(data.catalog, tariff.sell, sell, data.edges)
     # With no price ever seen, flat ones that leave no gain in trading give no reason to cycle.
     buy = otherwise(buy, np.fmax(sell, tariff.assumed_per_kwh))
     sell = otherwise(sell, np.minimum(buy, _ASSUMED_SELLING_SHARE * buy))
-    return buy, sell, tuple(np.flatnonzero(buy_estimated | sell_estimated).tolist())
+    if (signal := _void_signal(tariff)) is not None:
+        expected, is_estimate = _expected(data, signal)
+        share = _paid_share(data.published(signal), data.edges)
+        sell = sell * np.where(is_estimate, ~(expected < 0), share)
+        sell_estimated |= is_estimate
+    return buy, sell, buy_estimated | sell_estimated
 
 
-def _expected(data: DataAsOf, price: Price) -> tuple[Floats, NDArray[np.bool_]]:
-    series, edges = data.published(spot_of(price)), data.edges
-    spot = series.means(edges)
-    missing = np.isnan(spot)
+def _void_signal(tariff: Tariff) -> SeriesSpec | None:
+    return tariff.sell.void_while_negative if isinstance(tariff.sell, Rate) else None
+
+
+def _paid_share(signal: Series, edges: Floats) -> Floats:
+    """The share of the time between each two edges in which a series is not below 0."""
+    part = signal.between(edges[0], edges[-1])
+    return Series(part.starts, part.ends, (part.values >= 0).astype(float)).means(edges)
+
+
+def _tier_extra(tariff: Tariff) -> float:
+    return tariff.energy_tiers.usual_extra_per_kwh if tariff.energy_tiers else 0.0
+
+
+def _expected(data: DataAsOf, spec: SeriesSpec) -> tuple[Floats, NDArray[np.bool_]]:
+    series = data.published(spec)
+    values = series.means(data.edges)
+    missing = np.isnan(values)
     if missing.any():
-        spot = otherwise(spot, _estimate(data, series, int(missing.argmax())))
-    return _all_in(data.catalog, price, spot, edges), missing
+        values = otherwise(values, _estimate(data, series, int(missing.argmax())))
+    return values, missing
 
 
 def _estimate(data: DataAsOf, series: Series, first: int) -> Floats:

@@ -172,11 +172,13 @@ def _uses(config: Config) -> Iterator[SeriesUse]:
                     (*place, key), spec, role, ahead=key not in ("history", "temperature")
                 )
 
-    for side, price in (("buy", config.tariff.buy), ("sell", config.tariff.sell)):
-        if isinstance(price, Rate):
-            yield from keys(("tariff", side), price, spot=roles.PRICE)
-        else:
-            yield SeriesUse(("tariff", side), price, roles.PRICE, ahead=True)
+    for place, tariff in config.tariffs.items():
+        for side, price in (("buy", tariff.buy), ("sell", tariff.sell)):
+            if isinstance(price, Rate):
+                yield from keys((*place, side), price, spot=roles.PRICE)
+                yield from keys((*place, side), price, void_while_negative=roles.PRICE)
+            else:
+                yield SeriesUse((*place, side), price, roles.PRICE, ahead=True)
     for name, site in config.sites.items():
         for carrier, load in site.loads.items():
             place = ("sites", name, "loads", carrier.value)

@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections.abc import Mapping
 from datetime import datetime
-from functools import partial
 from typing import Self
 
 from tieline.clock import Clock
@@ -48,7 +47,7 @@ class Simulation:
         if until is not None:
             self.plant.require(until)
         self.until = until or self.plant.end
-        self._bill = Bill(config, partial(inputs.prices, live=LiveData()))
+        self._bill = Bill(config, inputs, LiveData())
         self.unpriced: str | None = None
         """Why there is no bill, if a price was missing."""
         self._modbus = ModbusDevices(self.equipment, self, clock)

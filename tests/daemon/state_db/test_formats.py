@@ -24,7 +24,8 @@ def test_store_of_format_1_opens_whole(tmp_path):
 
     state = controller.make_plan_request(now).live.states["a"]
     assert state.assets["engine"] == ChpState(300, 135)
-    assert (state.assets["flex"].shifted_kwh, state.peak_kw) == (approx(1), approx(14.4))
+    assert state.assets["flex"].shifted_kwh == approx(1)
+    assert state.peaks == {"": {f"{START:%Y-%m}": approx(14.4)}}
     assert (state.power_limits["grid"].high_kw, state.power_limits["grid"].seconds) == (500, 500)
     assert controller.state.accumulator.counters[GRID, "import_energy"].kwh == approx(3.6)
     assert controller.target(now)["a"].power_kw["engine"] == 300

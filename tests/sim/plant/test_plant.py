@@ -1,5 +1,6 @@
 import random
 from math import nan
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -169,10 +170,11 @@ def test_a_gap_keeps_the_last_value_and_the_end_of_a_series_is_an_error():
 
 
 def billed(sites, actual, commands=(), buy=(0.3,), sell=0.1, hours=1, firm_kw=None, **keys):
-    def prices(edges):
+    def prices(edges, live, site):
         return steps(*buy).means(edges), np.full(len(edges) - 1, sell)
 
-    simulated, bill = plant(sites, actual, **keys), Bill(config(sites, **keys), prices)
+    source = SimpleNamespace(prices=prices)
+    simulated, bill = plant(sites, actual, **keys), Bill(config(sites, **keys), source)
     for name, power_kw in commands:
         simulated.command(Key("a", name), power_kw)
     simulated.advance(at(hours=hours))
@@ -196,7 +198,7 @@ def test_the_bill_has_every_cost_of_a_site():
         tariff={"buy": 0, "demand_charge_per_kw": 2},
     )
     expected = {"bought": 15, "sold": -3, "demand_charge": 100, "imbalance": 1.6, "gas": 10}
-    expected |= {"starts": 7, "upkeep": 0.8, "compensation": 1, "tie_fees": 0}
+    expected |= {"starts": 7, "upkeep": 0.8, "compensation": 1, "tie_fees": 0, "fixed_charge": 0}
     assert vars(bill.sites["a"]) == approx(expected)
     assert bill.total == approx(sum(expected.values()))
 

@@ -19,7 +19,7 @@ def cost_faults(dispatch: SiteDispatch, assets: Sequence[AssetCheck[Any]]) -> Fa
     """The stated cost is the worst case, and the stated distribution is one that reaches it."""
     plan, site = dispatch.plan, dispatch.site
     costs = _energy(dispatch) + _price_risk(dispatch) + _imbalance(dispatch)
-    costs += _demand_charge(dispatch) + _tie_fees(dispatch) + sum(a.costs() for a in assets)
+    costs += _demand_charges(dispatch) + _tie_fees(dispatch) + sum(a.costs() for a in assets)
     worst, weights = worst_expectation(site, costs), plan.worst_case_probabilities
     yield from unequal("the cost", plan.cost, worst, CENT)
     yield from unequal("the worst case", weights @ costs, worst, CENT)
@@ -80,10 +80,13 @@ def _imbalance(dispatch: SiteDispatch) -> Floats | float:
     return grid.imbalance_per_kwh * dispatch.energy_kwh(np.abs(plan.grid_kw - plan.schedule_kw))
 
 
-def _demand_charge(dispatch: SiteDispatch) -> Floats:
-    so_far = dispatch.site.state.peak_kw
-    peak: Floats = dispatch.plan.grid_kw.max(axis=1, initial=so_far)
-    return dispatch.problem.demand_charge_per_kw * (peak - so_far)
+def _demand_charges(dispatch: SiteDispatch) -> Floats:
+    grid_kw = dispatch.plan.grid_kw
+    costs = np.zeros(len(grid_kw))
+    for charge in dispatch.site.peak_charges:
+        billed_kw = grid_kw[:, charge.counts].max(axis=1, initial=charge.paid_kw)
+        costs += charge.price_per_kw * (billed_kw - charge.paid_kw)
+    return costs
 
 
 def _tie_fees(dispatch: SiteDispatch) -> float:

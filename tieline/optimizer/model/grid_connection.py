@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 
 from tieline.optimizer.model.algebra import (
+    Parameter,
+    Rows,
     each_scenario,
     outer,
 )
@@ -24,7 +26,7 @@ class GridContract:
     is_firm: bool
     has_imbalance: bool
     has_price_risk: bool
-    has_demand_charge: bool
+    peak_charges: int
 
     @classmethod
     def of(cls, data: SiteData) -> Self:
@@ -34,7 +36,7 @@ class GridContract:
             is_firm=is_firm,
             has_imbalance=is_firm and grid.imbalance_per_kwh is not None,
             has_price_risk=risk.deviation_per_kwh * risk.hours > 0,
-            has_demand_charge=data.problem.demand_charge_per_kw > 0,
+            peak_charges=len(data.site.peak_charges),
         )
 
 
@@ -44,7 +46,7 @@ class GridConnection:
         grid = bought - sold, of which one is 0; one row for all scenarios if it is firm
         -connection_kw <= grid + inflow over virtual ties <= connection_kw
         grid = schedule + over - under, paying imbalance on both
-        peak >= bought - the month's peak so far, paying the demand charge
+        rise >= bought - the level that is paid anyway, in the steps of each demand charge
 
     The worst prices (equations 36 to 45) cost budget x threshold + the sum of excess x hours:
 
@@ -76,10 +78,12 @@ class GridConnection:
             threshold, excess = model.variable(rows), model.variable(rows, steps)
             model.require(self.bought + self.sold <= outer(threshold, np.ones(steps)) + excess)
             model.add_cost(self.budget * threshold + excess @ self.deviation)
-        if contract.has_demand_charge:
-            self.demand_charge, peak = model.parameter(), model.variable(rows)
-            self.under_peak = model.ranged_rows(self.bought - outer(peak, np.ones(steps)))
-            model.add_cost(self.demand_charge * peak)
+        self.peak_charges: list[tuple[Parameter, Rows]] = []
+        for _ in range(contract.peak_charges):
+            price, rise = model.parameter(), model.variable(rows)
+            under_peak = model.ranged_rows(self.bought - outer(rise, np.ones(steps)))
+            model.add_cost(price * rise)
+            self.peak_charges.append((price, under_peak))
 
     def fill(self, lp: ProblemData, data: SiteData) -> Floats:
         """Set its numbers, and return the exchange nearest to 0 that can be kept."""
@@ -126,6 +130,6 @@ class GridConnection:
         if self.contract.has_price_risk:
             lp.set_parameter(self.budget, risk.deviation_per_kwh * risk.hours)
             lp.set_parameter(self.deviation, risk.deviation_per_kwh * hours)
-        if self.contract.has_demand_charge:
-            lp.set_parameter(self.demand_charge, data.problem.demand_charge_per_kw)
-            lp.set_row_bounds(self.under_peak, -inf, site.state.peak_kw)
+        for charge, (price, under_peak) in zip(site.peak_charges, self.peak_charges, strict=True):
+            lp.set_parameter(price, charge.price_per_kw)
+            lp.set_row_bounds(under_peak, -inf, np.where(charge.counts, charge.paid_kw, inf))

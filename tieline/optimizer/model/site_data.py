@@ -39,7 +39,8 @@ class Penalties:
                 running_cost(d, problem.gas_price_per_kwh) for d in site.site.devices.values()
             ]
         unit = float(max(prices)) + problem.price_uncertainty.deviation_per_kwh
-        peak = problem.demand_charge_per_kw * 3600 / problem.steps.seconds
+        per_kw = max(sum(c.price_per_kw for c in s.peak_charges) for s in problem.sites.values())
+        peak = per_kw * 3600 / problem.steps.seconds
         return cls(unit, peak, max(len(site.probabilities) for site in problem.sites.values()))
 
     @property

@@ -49,9 +49,12 @@ def require_coverage(inputs: Inputs, period: DateRange) -> None:
     if problems:
         raise InputError(*problems)
     edges = np.arange(period.start, period.end + 1, 900.0)
-    if (unknown := np.isnan(np.add(*inputs.prices(edges)))).any():
-        text = f"it has no price for {local(edges[unknown.argmax()])}: choose other days, or add it"
-        raise InputError(inputs.config.problem(("tariff",), text))
+    for name, site in inputs.config.sites.items():
+        if (unknown := np.isnan(np.add(*inputs.prices(edges, site=name)))).any():
+            when = local(edges[unknown.argmax()])
+            place = ("sites", name, "tariff") if site.tariff else ("tariff",)
+            text = f"it has no price for {when}: choose other days, or add it"
+            raise InputError(inputs.config.problem(place, text))
 
 
 def _histories(config: Config) -> dict[Key, bool]:

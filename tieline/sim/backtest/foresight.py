@@ -8,12 +8,14 @@ import numpy as np
 
 from tieline.config.equipment import Key, load_key, tie_key
 from tieline.config.site import Config, Solver
+from tieline.metering.demand import Peaks, applies, highest_of, peaks_of
 from tieline.optimizer.asset_state import AssetState
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
 from tieline.optimizer.size import MOST_DECISIONS, MOST_SITE_DECISIONS, MOST_STEPS
 from tieline.planning import Inputs
+from tieline.planning.demand import peak_charges
 from tieline.planning.series_catalog import generators
 from tieline.series import Floats, Series
 from tieline.sim.backtest.actuals import actual_series
@@ -31,7 +33,7 @@ def run_with_foresight(
 ) -> Run:
     """Some days at a time. Each plan sees one day further, and the last may empty the stores."""
     dispatch = _ForesightDispatch(config, inputs, period)
-    recorder = RunRecorder(config, dispatch.plant, dispatch.prices)
+    recorder = RunRecorder(config, dispatch.plant, inputs)
     for days in _windows(config, period, dispatch.seconds):
         plan = dispatch.plan(
             DateRange(days[0], min(days[-1] + timedelta(2), period.after), period.zone)
@@ -51,23 +53,17 @@ class _ForesightDispatch:
         self.seconds = _step_seconds(inputs, period)
         edges = np.arange(period.start, period.end + 1, self.seconds)
         self._kw = {key: _stepped(kw, edges) for key, kw in actual_series(inputs).items()}
-        self._tariff = [Series.from_edges(edges, price) for price in inputs.prices(edges)]
+        self._inputs = inputs
         self.plant = stepping_plant(config, self._kw.__getitem__, period.start)
         self._config, self._period, self._planner = config, period, Planner()
         self._set_kw = {key: self.plant.read(key)["power"] for key in self.plant.record.power}
         self._switched_at: dict[Key, float] = {}
-        self._peak_kw: dict[tuple[str, date], float] = {}
-        """By site and month."""
-
-    def prices(self, edges: Floats) -> tuple[Floats, Floats]:
-        buy, sell = self._tariff
-        return buy.means(edges), sell.means(edges)
+        self._peaks: dict[str, Peaks] = {name: {} for name in config.sites}
 
     def plan(self, window: DateRange) -> Plan:
         config, seconds = self._config, self.seconds
         steps = Steps(instant(window.start), seconds, round((window.end - window.start) / seconds))
         edges = steps.edges
-        buy, sell = self.prices(edges)
 
         def kw(key: Key) -> Floats:
             return np.maximum(self._kw[key].means(edges), 0.0)
@@ -75,8 +71,7 @@ class _ForesightDispatch:
         sites = {
             name: SiteProblem(
                 site,
-                buy,
-                sell,
+                *self._inputs.prices(edges, site=name),
                 loads_kw={carrier: kw(load_key(name, carrier)) for carrier in site.loads},
                 available_kw={
                     label: np.minimum(kw(Key(name, label)), generator.range_kw[1])[None]
@@ -84,6 +79,7 @@ class _ForesightDispatch:
                 },
                 probabilities=np.ones(1),
                 state=self._state(name, window),
+                peak_charges=peak_charges(config, name, steps, self._peaks[name]),
             )
             for name, site in config.sites.items()
         }
@@ -94,7 +90,6 @@ class _ForesightDispatch:
             config.ties,
             config.currency,
             config.gas.price_per_kwh if config.gas else 0.0,
-            config.tariff.demand_charge_per_kw,
             solver=_SOLVER,
             rolling=RollingHorizon(
                 0, tuple(day_ends), values_leftovers=window.end < self._period.end
@@ -111,8 +106,9 @@ class _ForesightDispatch:
                 self._command(key, float(power_kw[step]), edges[step])
             self.plant.advance(instant(edges[step + 1]))
         for name, site in plan.sites.items():
-            month = name, day.replace(day=1)
-            self._peak_kw[month] = max(self._peak_kw.get(month, 0.0), *site.grid_kw[0, steps])
+            charges = self._config.tariff_of(name).all_demand_charges
+            reached = peaks_of(charges, edges[steps], site.grid_kw[0, steps], self._period.zone)
+            self._peaks[name] = highest_of(self._peaks[name], reached)
 
     def _command(self, key: Key, power_kw: float, now: float) -> None:
         if (self._set_kw.get(key, 0.0) > _RUNNING_KW) != (power_kw > _RUNNING_KW):
@@ -127,8 +123,7 @@ class _ForesightDispatch:
             since = window.start - self._switched_at.get(key, -np.inf)
             if (state := unit_of(device).planning_state(self.plant.read(key), since)) is not None:
                 assets[label] = state
-        peak_kw = self._peak_kw.get((name, window.first.replace(day=1)), 0.0)
-        return SiteState(assets, peak_kw=peak_kw)
+        return SiteState(assets)
 
 
 def _powers_kw(plan: Plan) -> Mapping[Key, Floats]:
@@ -150,8 +145,14 @@ def _step_seconds(inputs: Inputs, period: DateRange) -> int:
     edges = np.arange(period.start, period.end + 1, 900.0)
     if (len(edges) - 1) % 4:
         return 900
+    config = inputs.config
     rows = [
-        *inputs.prices(edges),
+        *(price for name in config.sites for price in inputs.prices(edges, site=name)),
+        *(
+            applies(charge, edges[:-1], period.zone).astype(float)
+            for name in config.sites
+            for charge in config.tariff_of(name).all_demand_charges
+        ),
         *(_stepped(kw, edges).values for kw in actual_series(inputs).values()),
     ]
     return 900 if np.ptp(np.reshape(rows, (len(rows), -1, 4)), axis=2).max() > 1e-9 else 3600
@@ -166,7 +167,7 @@ def _windows(config: Config, period: DateRange, seconds: int) -> Iterator[list[d
     per_step = sum(widths) + len(config.ties)
     steps = min(MOST_DECISIONS // per_step, MOST_SITE_DECISIONS // max(widths), MOST_STEPS)
     most = max(steps * seconds // (25 * 3600) - 1, 1)
-    has_peak = config.tariff.demand_charge_per_kw > 0
+    has_peak = any(config.tariff_of(name).all_demand_charges for name in config.sites)
     for _, window in groupby(
         period.days, lambda day: day.month if has_peak else (day - period.first).days // 7
     ):

@@ -1,6 +1,6 @@
 """The costs, energies and violations of a run, from the plant's own record and bill."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 
@@ -10,8 +10,8 @@ from tieline.config.equipment import Key
 from tieline.config.site import Config
 from tieline.series import Floats
 from tieline.sim.plant import Bill, Cost, Kind, Plant
+from tieline.sim.plant.bill import PriceSource
 
-Prices = Callable[[Floats], tuple[Floats, Floats]]
 COSTS = tuple(field.name for field in fields(Cost))
 
 
@@ -105,7 +105,7 @@ class Run:
 class RunRecorder:
     """Collects a run's results, from the time that it is created."""
 
-    def __init__(self, config: Config, plant: Plant, prices: Prices) -> None:
+    def __init__(self, config: Config, plant: Plant, prices: PriceSource) -> None:
         plant.record.drain(to_now=True)
         self._plant = plant
         self._bill = Bill(config, prices)

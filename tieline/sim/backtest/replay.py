@@ -55,11 +55,11 @@ def replay(
     """The days from `warm_up_from` to the period's first are simulated, but not counted."""
     warm_up = DateRange(warm_up_from, period.first, period.zone)
     loop = _ClosedLoop(config, inputs, source, warm_up.start)
-    unpaid = RunRecorder(config, loop.plant, inputs.prices)
+    unpaid = RunRecorder(config, loop.plant, inputs)
     for day in warm_up.days:
         loop.run_day(day, unpaid)
     source.plans = source.failed_plans = 0
-    recorder = RunRecorder(config, loop.plant, inputs.prices)
+    recorder = RunRecorder(config, loop.plant, inputs)
     for day in period.days:
         loop.run_day(day, recorder)
         recorder.close_day(day)

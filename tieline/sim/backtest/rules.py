@@ -32,13 +32,14 @@ class RuleBasedDispatch:
 
     def update_schedule(self, controller: Controller, now: float, is_due: bool) -> None:
         config = controller.config
-        buy, sell = (float(price[0]) for price in self._inputs.prices(np.array([now, now + 1])))
+        edges = np.array([now, now + 1])
         gas = config.gas.price_per_kwh if config.gas else 0.0
         actual_kw = {
             key: kw.at(now) if isinstance(kw, Series) else kw for key, kw in self._actuals.items()
         }
         target = {}
         for name, site in config.sites.items():
+            buy, sell = (float(price[0]) for price in self._inputs.prices(edges, site=name))
             loads_kw = {carrier: actual_kw.get(load_key(name, carrier), 0.0) for carrier in Carrier}
             dispatch = _SiteDispatch(site, loads_kw, buy, gas)
             dispatch.supply_cooling()

@@ -1,19 +1,29 @@
 """The simulated plant's operating cost."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
-from math import isnan
+from typing import Protocol
 
 import numpy as np
 
 from tieline.config.equipment import Key, grid_key, tie_key
-from tieline.config.site import Config
+from tieline.config.site import Config, Tie
 from tieline.errors import InputError
+from tieline.planning import LiveData
 from tieline.series import Floats
 from tieline.sim.plant.assets import UNITS
 from tieline.sim.plant.network import Pool
 from tieline.sim.plant.record import Energy
+from tieline.sim.plant.tariff_meter import TariffMeter
+
+BySite = Mapping[str, float]
+
+
+class PriceSource(Protocol):
+    """The actual prices between edges in Unix time, NaN where they are unknown."""
+
+    def prices(self, edges: Floats, live: LiveData | None, site: str) -> tuple[Floats, Floats]:
+        """A site's buying and selling prices."""
 
 
 @dataclass
@@ -23,6 +33,7 @@ class Cost:
     bought: float = 0.0
     sold: float = 0.0
     demand_charge: float = 0.0
+    fixed_charge: float = 0.0
     imbalance: float = 0.0
     gas: float = 0.0
     starts: float = 0.0
@@ -43,8 +54,7 @@ class Bill:
     through neighbours that have room. Unserved energy and what is left in stores are not priced.
     """
 
-    def __init__(self, config: Config, prices: Callable[[Floats], tuple[Floats, Floats]]) -> None:
-        """`prices` gives the buying and the selling prices between edges in Unix time."""
+    def __init__(self, config: Config, source: PriceSource, live: LiveData | None = None) -> None:
         self.sites = {name: Cost() for name in config.sites}
         self.peak_kw = dict.fromkeys(config.sites, 0.0)
         """Each site's highest quarter-hour of buying."""
@@ -54,8 +64,8 @@ class Bill:
         """Each site's net inflow over ties, summed over the intervals in which it had one."""
         self.sent_kwh = dict.fromkeys(config.sites, 0.0)
         """The same for its net outflow."""
-        self._config, self._prices = config, prices
-        self._monthly_peak_kw = defaultdict[tuple[str, int, int], float](float)
+        self._config, self._source, self._live = config, source, live
+        self._meters = {name: TariffMeter(config, name) for name in config.sites}
 
     @property
     def total(self) -> float:
@@ -65,12 +75,14 @@ class Bill:
         """Add intervals that adjoin. `firm_kw` is what firm sites had scheduled at their meters."""
         if not intervals:
             return
-        edges = [intervals[0].start, *(energy.end for energy in intervals)]
-        buys, sells = self._prices(np.array([edge.timestamp() for edge in edges]))
-        for energy, buy, sell in zip(intervals, buys.tolist(), sells.tolist(), strict=True):
-            if isnan(buy + sell):
+        times = [intervals[0].start, *(energy.end for energy in intervals)]
+        edges = np.array([time.timestamp() for time in times])
+        prices = np.array([self._source.prices(edges, self._live, name) for name in self.sites])
+        for energy, now in zip(intervals, prices.T, strict=True):
+            if np.isnan(now).any():
                 when = f"{energy.start:%Y-%m-%dT%H:%MZ}"
                 raise InputError(f"tariff has no price for {when}: extend its series")
+            buy, sell = (dict(zip(self.sites, side, strict=True)) for side in now.tolist())
             hours = (energy.end - energy.start).total_seconds() / 3600
             self._add_exchange(energy, hours, buy, sell)
             self._add_devices(energy)
@@ -79,7 +91,7 @@ class Bill:
                 price = self._config.sites[name].grid.imbalance_per_kwh or 0.0
                 self.sites[name].imbalance += missed_kwh * price
 
-    def _add_exchange(self, energy: Energy, hours: float, buy: float, sell: float) -> None:
+    def _add_exchange(self, energy: Energy, hours: float, buy: BySite, sell: BySite) -> None:
         metered = {name: -energy.net_kwh(grid_key(name)) for name in self.sites}
         pool = self._pooled(energy, metered, hours, buy, sell)
         for tie in self._config.inner_ties:
@@ -91,31 +103,35 @@ class Bill:
             key, left_kwh = grid_key(name), pool.left[name]
             to_and_fro_kwh = min(energy.positive_kwh[key], energy.negative_kwh[key])
             bought_kwh = to_and_fro_kwh + max(-left_kwh, 0.0)
-            cost.bought += bought_kwh * buy
-            cost.sold -= (to_and_fro_kwh + max(left_kwh, 0.0)) * sell
-            self._add_peak(name, energy, bought_kwh / max(hours, 0.25))
+            meter, power_kw = self._meters[name], bought_kwh / max(hours, 0.25)
+            cost.bought += bought_kwh * buy[name] + meter.add_energy(energy.start, bought_kwh)
+            cost.sold -= (to_and_fro_kwh + max(left_kwh, 0.0)) * sell[name]
+            cost.demand_charge += meter.add_demand(energy.start, power_kw)
+            cost.fixed_charge += meter.fixed_charge(energy.start, hours)
+            self.peak_kw[name] = max(self.peak_kw[name], power_kw)
         self._add_trade(energy, {name: pool.left[name] - metered[name] for name in self.sites})
 
     def _pooled(
-        self, energy: Energy, metered: dict[str, float], hours: float, buy: float, sell: float
+        self, energy: Energy, metered: dict[str, float], hours: float, buy: BySite, sell: BySite
     ) -> Pool:
         ties = [tie for tie in self._config.inner_ties if not tie.is_linked]
         grids = {name: site.grid for name, site in self._config.sites.items()}
         pool = Pool(metered, ties, hours)
-        paying = [tie for tie in ties if buy * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell]
+
+        def pays(tie: Tie) -> bool:
+            sender, receiver = sorted(tie.between, key=metered.__getitem__, reverse=True)
+            return buy[receiver] * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell[sender]
+
+        paying = list(filter(pays, ties))
         pool.rebalance(dict.fromkeys(grids, 0.0), paying)
         pool.rebalance({name: grid.export_kw for name, grid in grids.items()}, ties)
         pool.rebalance({name: -grid.import_kw for name, grid in grids.items()}, ties)
-        if self._config.tariff.demand_charge_per_kw:
-            peaks = {name: self._monthly_peak_kw[self._month(name, energy)] for name in grids}
+        paid_kw = {name: meter.paid_kw(energy.start) for name, meter in self._meters.items()}
+        if ties and min(paid_kw.values()) < np.inf:
             pool.rebalance(
-                {name: -min(kw, grids[name].import_kw) for name, kw in peaks.items()}, ties
+                {name: -min(kw, grids[name].import_kw) for name, kw in paid_kw.items()}, ties
             )
         return pool
-
-    def _month(self, name: str, energy: Energy) -> tuple[str, int, int]:
-        local = energy.start.astimezone(self._config.timezone)
-        return name, local.year, local.month
 
     def _add_trade(self, energy: Energy, inflow_kwh: dict[str, float]) -> None:
         for tie in self._config.inner_ties:
@@ -125,13 +141,6 @@ class Bill:
                 inflow_kwh[tie.between[1]] += there * (1 - tie.loss_fraction) - back
         for name, kwh in inflow_kwh.items():
             (self.received_kwh if kwh > 0 else self.sent_kwh)[name] += abs(kwh)
-
-    def _add_peak(self, name: str, energy: Energy, power_kw: float) -> None:
-        month = self._month(name, energy)
-        if (rise_kw := power_kw - self._monthly_peak_kw[month]) > 0:
-            self._monthly_peak_kw[month] = power_kw
-            self.sites[name].demand_charge += rise_kw * self._config.tariff.demand_charge_per_kw
-        self.peak_kw[name] = max(self.peak_kw[name], power_kw)
 
     def _add_devices(self, energy: Energy) -> None:
         if (gas := self._config.gas) is not None:
