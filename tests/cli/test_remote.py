@@ -1,9 +1,14 @@
+import json
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+
 import pytest
 
 from tests.support.ports import reserved_port
 from tests.support.running import edit
 from tests.support.served import write_bare
 from tests.support.yard import write_yard
+from tieline.cli import remote
 
 
 @pytest.mark.parametrize(
@@ -30,3 +35,43 @@ def test_typo_elsewhere_in_the_site_file_does_not_keep_it_from_asking(tmp_path, 
     site_file = write_yard(tmp_path)
     edit(site_file, lambda document: document["sites"]["yard"]["grid"].update(export_kwh=30))
     assert "no daemon answers" in cli("status", site_file).err
+
+
+@pytest.mark.parametrize("beside", [None, "feeds/prices.npz", "token"])
+def test_the_services_token_is_found_whatever_lies_beside_the_site_file(
+    tmp_path, cli, monkeypatch, beside
+):
+    """`tieline check` leaves a feed cache there, and a run by hand leaves a token."""
+    right = "the-token-of-the-service"
+
+    class Service(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.answer(200, {"equipment": []})
+
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            if self.headers["Authorization"] == f"Bearer {right}":
+                self.answer(200, {"done": "it is planning"})
+            else:
+                self.answer(401, {"error": "wrong token"})
+
+        def answer(self, status, document):
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(document).encode())
+
+    monkeypatch.setattr(remote, "_SERVICE_STATE", tmp_path)
+    (tmp_path / "token").write_text(right)
+    if beside:
+        (tmp_path / "state" / beside).parent.mkdir(parents=True)
+        (tmp_path / "state" / beside).write_text("the-token-of-an-earlier-run")
+    with HTTPServer(("127.0.0.1", 0), Service) as server:
+        Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            site_file = write_bare(tmp_path, f'http: {{listen: "127.0.0.1:{server.server_port}"}}')
+            edit(site_file, lambda document: document.pop("state_dir"))
+            assert "it is planning" in cli("replan", site_file).out.lower()
+            (tmp_path / "token").write_text("not-the-token-of-the-service")
+            assert "has another token" in cli("replan", site_file).err
+        finally:
+            server.shutdown()

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from getpass import getuser
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -19,7 +19,10 @@ from tieline.errors import InputError, TielineError
 VARIABLE = "TIELINE_TOKEN"
 _ANSWER_SECONDS = 10.0
 _SERVICE_STATE = Path("/var/lib/tieline")
-_SERVICE_CREDENTIALS = Path("/etc/credstore")
+
+
+class _WrongToken(InputError):
+    """The daemon has refused a token."""
 
 
 def find_daemon(site_file: Path) -> Config:
@@ -39,9 +42,13 @@ def command(config: Config, name: str, fields: Mapping[str, object]) -> str:
     """What the daemon says that it did."""
     # A daemon that is not running explains a missing token, and a stranger must not be sent it.
     get(config, "/api/status", "equipment")
-    headers = {"Authorization": f"Bearer {_token(config)}", "Content-Type": "application/json"}
     body = json.dumps({**fields, "by": _user()})
-    return str(_ask(config, "POST", f"/api/{name}", "done", body=body, headers=headers)["done"])
+    for offered in _tokens(config):
+        headers = {"Authorization": f"Bearer {offered}", "Content-Type": "application/json"}
+        with suppress(_WrongToken):
+            answer = _ask(config, "POST", f"/api/{name}", "done", body=body, headers=headers)
+            return str(answer["done"])
+    raise InputError(f"the daemon has another token: use sudo, or set {VARIABLE} to that one")
 
 
 def _ask(config: Config, method: str, route: str, expected: str, **request: Any) -> dict[str, Any]:
@@ -62,28 +69,32 @@ def _ask(config: Config, method: str, route: str, expected: str, **request: Any)
     if "error" in document:
         lines = [shown(line, 500) for line in str(document["error"]).splitlines()]
         if answer.status == 401:
-            lines = [f"the daemon has another token: set {VARIABLE} to that one"]
-        raise InputError(*lines) if answer.status in (400, 401) else TielineError("\n".join(lines))
+            raise _WrongToken(*lines)
+        raise InputError(*lines) if answer.status == 400 else TielineError("\n".join(lines))
     return document
 
 
-def _token(config: Config) -> str:
+def _tokens(config: Config) -> list[str]:
+    """The tokens that the daemon of this site file may have."""
     if os.environ.get(VARIABLE):
-        return token.reveal(Secret(env=VARIABLE), VARIABLE)
-    try:
-        return token.reveal(_place(config), token.HTTP_KEY)
-    except InputError as error:
+        return [token.reveal(Secret(env=VARIABLE), VARIABLE)]
+    if config.http.token is not None:
+        places = {token.HTTP_KEY: config.http.token}
+    else:
+        # Without state_dir, it may have been started by hand or by systemd.
+        is_stated = "state_dir" in config.model_fields_set
+        folders = [config.state_dir] if is_stated else [config.state_dir, _SERVICE_STATE]
+        places = {str(folder / token.FILE): Secret(file=folder / token.FILE) for folder in folders}
+    tokens, problems = [], list[str]()
+    for key, place in places.items():
+        try:
+            tokens.append(token.reveal(place, key))
+        except InputError as error:
+            problems += error.problems
+    if not tokens:
         hint = f"a command needs the daemon's token: use sudo or its user, or set {VARIABLE}"
-        raise InputError(*error.problems, hint) from None
-
-
-def _place(config: Config) -> Secret:
-    """Outside the service, what systemd would hand to it is looked for where systemd keeps it."""
-    if (secret := config.http.token) is not None:
-        is_outside = secret.credential and "CREDENTIALS_DIRECTORY" not in os.environ
-        return Secret(file=_SERVICE_CREDENTIALS / str(secret.credential)) if is_outside else secret
-    is_own = "state_dir" in config.model_fields_set or config.state_dir.exists()
-    return Secret(file=(config.state_dir if is_own else _SERVICE_STATE) / token.FILE)
+        raise InputError(*problems, hint)
+    return tokens
 
 
 def _user() -> str | None:
