@@ -1,6 +1,7 @@
 """The YAML parser of the site file, which records each key's line.
 
 Values follow YAML 1.2, in which 13:00, no, 010 and 2026-01-01 get no YAML 1.1 conversion.
+No message quotes the text that the parser refuses, since it may be a password.
 """
 
 import re
@@ -11,6 +12,7 @@ from typing import Any, NoReturn
 import yaml
 
 from tieline.config.places import KeyPath, Places
+from tieline.config.redaction import HIDDEN, is_private_key
 from tieline.config.text import UNREADABLE, decode, read_file, shown
 from tieline.errors import InputError
 
@@ -22,6 +24,8 @@ MAX_VALUES = 200_000
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17}|0x[0-9a-fA-F]{1,16})")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[1-9][0-9]*)([eE][-+]?[0-9]+)?")
+# Without libyaml, PyYAML quotes what it has found.
+_QUOTED_FROM_THE_FILE = re.compile(r", but (found|got) .*|(?<=character) ['\"].*|(?<=handle) .*")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
 
 
@@ -64,7 +68,8 @@ def _syntax_problem(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
         fix = "check the brackets, commas and quotes from here on, and quote text that has any"
     else:
         fix = "check the indentation, and the colon and space after each key"
-    return f"{path}:{line + 1}: this is not valid YAML ({shown(error.problem)}): {fix}"
+    cause = _QUOTED_FROM_THE_FILE.sub("", error.problem or "")
+    return f"{path}:{line + 1}: this is not valid YAML ({shown(cause)}): {fix}"
 
 
 class _YamlBuilder:
@@ -107,11 +112,13 @@ class _YamlBuilder:
         self._count(path)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                name = shown(event.anchor)
-                self._refuse(f"*{name} refers to no finished block: put &{name} on an earlier one")
+                self._refuse(
+                    "the alias after * refers to no finished block: put its name after & on an "
+                    "earlier one, or quote text that starts with *"
+                )
             return self._copy(*self._anchors[event.anchor], path)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
-            self._refuse(f"the tag {shown(event.tag)} is not supported: remove it")
+            self._refuse("a tag is not supported: remove it, or quote text that starts with !")
         if isinstance(event, yaml.ScalarEvent):
             value = self._scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -163,7 +170,8 @@ class _YamlBuilder:
             places.lines[here] = self._line
             if key in own:
                 again = f"it is already set on line {first}: keep one, or rename it"
-                self._document.problems.append(places.problem(here, again))
+                name = (*path, HIDDEN) if is_private_key(path, own, key) else here
+                self._document.problems.append(f"{places.name(here, name)}: {again}")
             event = self._next()
             own[key] = self._with_decimals(self._value(event, here), event)
         return self._merge(own, path)
@@ -180,7 +188,7 @@ class _YamlBuilder:
         ):
             decimals, rest = self._next().value, self._next()
             if getattr(rest, "value", None) != "":
-                self._refuse(f"the comma after {shown(event.value)} is unclear: add a space")
+                self._refuse("the comma between two digits is unclear: add a space")
             return f"{event.value},{decimals}"
         return value
 

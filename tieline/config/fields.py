@@ -99,6 +99,8 @@ def beside_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     if "\0" in str(path):
         raise ValueError("a path has no NUL character: remove it")
+    if re.search(r"^[\w+]{2,}:/|-----BEGIN|\n", str(path)):
+        raise ValueError("write a file's path here, and neither an address nor the file's content")
     return folder / path
 
 

@@ -69,7 +69,9 @@ def examine(path: Path) -> Examined:
             if examined.is_sound(conflict.rests_on or conflict.path)
         ]
     faults.sort(key=lambda fault: document.places.line(fault.path))
-    examined.problems.extend(document.places.name(fault.path) + fault.text for fault in faults)
+    examined.problems.extend(
+        document.places.name(fault.path, fault.shown_as) + fault.text for fault in faults
+    )
     if (more := len(examined.problems) - MAX_PROBLEMS) > 0:
         examined.problems[MAX_PROBLEMS:] = [f"{path}: and {more} more problems"]
     return examined

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from tieline.config.fields import format_duration
 from tieline.config.places import KeyPath
+from tieline.config.redaction import HIDDEN, is_private_key, is_private_value
 from tieline.config.schema import Shape
 from tieline.config.text import listed, shown, suggest
 
@@ -29,7 +30,6 @@ _PLAIN = {
 }
 _WITH_UNIT = re.compile(r"([-+]?[\d.]+)\s*([kMG]?Wh?|%)", re.IGNORECASE)
 _TO_KILO = {"w": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6, "%": 0.01}
-_MAY_BE_SECRET = re.compile("password|token|key$|^host$|^url$|^env$|^credential$")
 _KEY_UNIT = re.compile(r"(_per)?_([kmg]?wh?|m3|percent|pct)$")
 
 
@@ -40,6 +40,8 @@ class KeyProblem:
     path: KeyPath
     text: str
     kind: str
+    shown_as: KeyPath = ()
+    """Stands for the path in a message, if the key itself may hold a secret."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,17 @@ class _Finding:
     shape: Shape
     around: Shape
     """The shape of the block that holds the key."""
+    block: Any
+    """That block's data."""
+
+    @property
+    def is_private(self) -> bool:
+        return is_private_value(self.path, self.error["input"])
+
+    @property
+    def is_unknown_key(self) -> bool:
+        at_key = self.error["loc"][-1:] == ("[key]",)
+        return self.error["type"] == "extra_forbidden" or (at_key and bool(self.around.keys))
 
     @property
     def value(self) -> str:
@@ -59,7 +72,7 @@ class _Finding:
             return "a block" if isinstance(value, dict) else "a list"
         if "://" in str(value):
             return "an address"  # It may hold a login or a key.
-        if self.path and _MAY_BE_SECRET.search(str(self.path[-1])):
+        if self.is_private and value is not None:
             return "not usable"
         return repr(shown(value)) if isinstance(value, str) else _written(value)
 
@@ -73,7 +86,7 @@ def explain(error: ValidationError, data: Any) -> list[KeyProblem]:
     for found in sorted(findings, key=lambda found: _is_mismatch(found.error)):
         kind = found.error["type"]
         if found.path not in faults and not (_is_mismatch(found.error) and found.path in blocks):
-            faults[found.path] = KeyProblem(found.path, _sentence(found), kind)
+            faults[found.path] = KeyProblem(found.path, _sentence(found), kind, _shown_as(found))
     return list(faults.values())
 
 
@@ -116,11 +129,12 @@ def _locate(error: ErrorDetails, data: Any) -> _Finding:
     elif error["type"].startswith("union_tag"):
         path = (*path, "type")
     around = shape = Shape.of_file()
+    block = None
     for part in path:
-        around = shape.narrowed(data)
+        around, block = shape.narrowed(data), data
         shape = around.under(part)
         data = data[part] if part in _keys(data) else None
-    return _Finding(error, path, shape, around)
+    return _Finding(error, path, shape, around, block)
 
 
 def _keys(node: Any) -> Container[str | int]:
@@ -135,6 +149,23 @@ def _written(value: object) -> str:
     return "empty" if value is None else shown(value).lower()
 
 
+def _shown_as(found: _Finding) -> KeyPath:
+    """The path of an unknown key, without what may be a secret in it."""
+    if not found.is_unknown_key or found.path[-1] not in _keys(found.block):
+        return ()
+    above, key = found.path[:-1], str(found.path[-1])
+    # Without a colon and a space, the value is part of the key.
+    word, mark, rest = (*re.split(r"([:= ])", key, maxsplit=1), "", "")[:3]
+    is_like_a_key = suggest(word, found.around.keys, HIDDEN) != HIDDEN
+    if rest and is_like_a_key and is_private_value((*above, word), rest):
+        is_private = is_private_key(above, {**found.block, word: None}, word)
+        return (*above, HIDDEN if is_private else f"{word}{mark}{HIDDEN}")
+    has_no_value = found.block[key] is None
+    if is_private_key(above, found.block, key) or (has_no_value and not is_like_a_key):
+        return (*above, HIDDEN)
+    return ()
+
+
 def _sentence(found: _Finding) -> str:
     if _is_mismatch(found.error):
         return _mismatch(found)
@@ -143,6 +174,8 @@ def _sentence(found: _Finding) -> str:
 
 def _own_words(found: _Finding) -> str:
     text = found.error["msg"].removeprefix("Value error, ")
+    if found.is_private:
+        text = text.replace(repr(found.error["input"]), "this")
     return f": {shown(text if found.error['type'] == 'value_error' else text.lower(), 500)}"
 
 
@@ -177,6 +210,8 @@ def _choice(found: _Finding) -> str:
     word = context.get("tag", found.error["input"])
     words = found.shape.words
     fix = suggest(str(word), words) if words else f"use {context.get('expected')}"
+    if is_private_value(found.path, word):
+        return f" is not known: {fix}"
     return f" is {shown(word)!r}, which is not known: {fix}"
 
 
@@ -195,7 +230,7 @@ def _out_of_range(found: _Finding) -> str:
 
 def _mismatch(found: _Finding) -> str:
     text = str(found.error["input"])
-    if found.shape.allows("number"):
+    if found.shape.allows("number") and not found.is_private:
         if unit := _WITH_UNIT.fullmatch(text):
             return f" is {found.value}, but the key gives the unit: {_bare(unit, found.path)}"
         if re.fullmatch(r"[-+]?\d+,\d{3}", text):

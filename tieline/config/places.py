@@ -1,14 +1,12 @@
 """Key paths and their line numbers in the site file."""
 
-import re
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from tieline.config.redaction import HIDDEN
 from tieline.config.text import shown
 
 KeyPath: TypeAlias = tuple[str | int, ...]
-
-_SECRET_IN_KEY = re.compile(r"(?is)^((?:[^:]*(?:password|token|key)[^:]*:)|\w*password[ =]).+")
 
 
 def dotted(path: KeyPath) -> str:
@@ -18,8 +16,8 @@ def dotted(path: KeyPath) -> str:
 
 
 def _key(key: str) -> str:
-    # Without a colon and a space, the value is part of the key, and it may be a password.
-    return shown(_SECRET_IN_KEY.sub(r"\1...", key))
+    # An address may hold a login or a token.
+    return HIDDEN if "://" in key else shown(key)
 
 
 def overlap(one: KeyPath, other: KeyPath) -> bool:
@@ -40,9 +38,9 @@ class Places:
             path = path[:-1]
         return self.lines.get(path, 1)
 
-    def name(self, path: KeyPath) -> str:
+    def name(self, path: KeyPath, shown_as: KeyPath = ()) -> str:
         """The file, the line and the path of a key."""
-        key = dotted(path) or "the site file"
+        key = dotted(shown_as or path) or "the site file"
         return f"{self.file}:{self.line(path)}: {key}" if self.file else key
 
     def problem(self, path: KeyPath, text: str) -> str:

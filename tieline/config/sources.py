@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from tieline.config.fields import Duration, FilePath, Section, TimeOfDay, Zone
 from tieline.config.mqtt import Topic
+from tieline.config.redaction import public_address
 from tieline.config.secrets import Secret
 from tieline.config.text import shown
 
@@ -98,9 +99,7 @@ class Source(Layout):
         """Names the source without the parts of an address that could hold a key."""
         if self.url is None:
             return shown(self.file or f"topic {self.topic}", 300)
-        address = urlsplit(self.url)
-        path = re.sub(r"/[A-Za-z0-9]{16,}(?=/)", "/...", address.path)
-        return shown(address.netloc.rpartition("@")[2] + path, 300)
+        return shown(public_address(self.url), 300)
 
     @property
     def publication_time(self) -> time | None:
@@ -123,7 +122,7 @@ class Source(Layout):
             raise ValueError("write an address like https://host/path or http://host:port/path")
         for name in re.findall(r"\{(\w+)(?::[^{}]*)?\}", url):
             if name not in ("api_key", "date", "start", "end"):
-                raise ValueError(f"{{{name}}} is unknown: use api_key, date, start or end")
+                raise ValueError("a name in braces is unknown: use api_key, date, start or end")
         return url
 
     @model_validator(mode="after")

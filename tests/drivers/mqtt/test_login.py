@@ -115,8 +115,8 @@ def test_a_systemd_credential_is_read_without_its_line_end(tmp_path, monkeypatch
     ("place", "words"),
     [
         ({"env": "TIELINE_UNSET"}, "TIELINE_UNSET is empty or not set"),
-        ({"credential": "mqtt"}, "LoadCredential=mqtt"),
-        ({"file": "gone"}, "cannot read gone"),
+        ({"credential": "tieline-gone"}, "LoadCredential=tieline-gone"),
+        ({"file": "gone"}, "cannot read its file"),
         ({"file": "two-lines"}, "one line"),
     ],
 )

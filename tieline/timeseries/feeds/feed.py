@@ -10,9 +10,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import reduce
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote, urlsplit
 
 from tieline.clock import Clock
+from tieline.config.redaction import secrets_in
 from tieline.config.site import Config
 from tieline.config.sources import Source
 from tieline.config.walk import find
@@ -141,9 +142,7 @@ class Feed:
 
     def _scrubbed(self, text: str) -> str:
         """A provider may quote the request, with a key that was given or pasted into it."""
-        pasted = re.findall(r"(?i)(?:key|token)=([^&{]+)|:([^:/@]+)@", self.url or "")
-        keys = [self._key, *(unquote(in_query or in_login) for in_query, in_login in pasted)]
-        for key in filter(None, keys):
+        for key in filter(None, [self._key, *secrets_in(self.url or "")]):
             # A message may cut the key short, so its beginning is enough to match.
             for form in (key, quote(key, safe="")):
                 text = re.sub(re.escape(form[:6]) + r"[^\s\"'&]*", "...", text.replace(form, "..."))
