@@ -32,6 +32,17 @@ def test_load_without_a_meter_is_worked_out_beside_a_virtual_tie():
     assert live_data(Rig(config, {LOAD: 300}, unlinked=[LOAD]).run()).latest[LOAD] == approx(300)
 
 
-def test_load_without_a_meter_is_unknown_while_a_devices_power_is():
-    rig = Rig(configure(site(battery=battery())), {LOAD: 300}, unlinked=[LOAD, BATTERY])
-    assert LOAD not in live_data(rig.run()).latest
+def test_load_without_a_meter_is_unknown_while_a_devices_reading_is_lost():
+    rig = Rig(configure(site(battery=battery())), {LOAD: 300}, unlinked=[LOAD])
+    rig.run().wires[BATTERY].cut = True
+    assert LOAD not in live_data(rig.run(15)).latest
+
+
+def test_load_is_learned_beside_a_heat_pump_without_a_power_reading():
+    pump, key = {"type": "heat_pump", "heat_kw": 30, "cop": 3}, Key("a", "pump")
+    config = configure(site(loads=("electric", "heat"), pump=pump))
+    rig = Rig(config, {LOAD: 100, "heat_load": 15}, target(power_kw={"pump": 15}), unlinked=[LOAD])
+    wire = rig.wires[key]
+    wire.points, wire.false, wire.follows_power = (), {"power": None}, False
+    assert rig.run(20).kw(Key("a", "grid")) == approx(105)
+    assert live_data(rig).latest[LOAD] == approx(100)

@@ -77,6 +77,11 @@ def test_the_present_reading_moves_the_first_steps_only(metered):
     assert corrected[6:] == approx(100, abs=1)
 
 
+def test_a_reading_of_a_few_seconds_hardly_moves_a_forecast(metered):
+    brief = forecast(metered(forecast=100), START, latest={LOAD: 200.0}, coverage={LOAD: 0.01})
+    assert brief == approx(100, abs=1)
+
+
 def test_a_given_forecast_is_corrected_by_the_meter(metered):
     at = START + timedelta(days=50)
     learned = forecast(metered(forecast=100), at, hourly(START, HOURS, office))

@@ -40,7 +40,8 @@ class Background:
 
 def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
     config, clock, planning = runtime.config, runtime.clock, runtime.planning
-    yield Job(PLAN_JOB, planning.plan, Every(config.control.replan, clock), planning.wait_seconds)
+    on_step_edges = Every(config.control.replan, clock, zone=config.timezone)
+    yield Job(PLAN_JOB, planning.plan, on_step_edges, planning.wait_seconds)
     for refresh in runtime.feeds.refreshes():
         yield Job(refresh.name, refresh.run, wait_seconds=refresh.wait_seconds)
     if config.ties and not runtime.dry_run:

@@ -111,8 +111,11 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        """The most that a better plan could save, as a share of the cost."""
-        return (self.total_cost - self.lower_bound) / max(abs(self.total_cost), 1e-9)
+        """The most that a better plan could save, as a share of the cost.
+
+        Where costs and earnings cancel, it is a share of one unit of money for each site.
+        """
+        return (self.total_cost - self.lower_bound) / max(abs(self.total_cost), len(self.sites))
 
     @property
     def positions(self) -> dict[str, Position]:

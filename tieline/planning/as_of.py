@@ -79,12 +79,13 @@ class DataAsOf:
         return value if value is not None and np.isfinite(value) else None
 
     def bias_corrected(self, forecast: Floats, key: Key) -> Floats:
-        """A forecast by step, corrected towards the present reading if there is one."""
+        """A forecast by step, corrected towards the last minutes' mean as far as it was seen."""
         reading, seconds = self.reading(key), self.steps.seconds
-        if reading is None:
+        if reading is None or self.live is None:
             return forecast
         elapsed = self.steps.elapsed_seconds / seconds
-        return nudge_to_reading(forecast, reading, seconds / HOUR, elapsed)
+        correction = nudge_to_reading(forecast, reading, seconds / HOUR, elapsed) - forecast
+        return forecast + self.live.coverage.get(key, 1.0) * correction
 
     def shifted_to_present(self, history: Series) -> Series:
         """A history that ended weeks ago, repeated by whole weeks so that it reaches the present.

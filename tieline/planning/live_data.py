@@ -20,6 +20,8 @@ class LiveData:
     curtailed: Mapping[Key, Series] = field(default_factory=dict)
     """1 where a generator's measured value is only a lower bound."""
     latest: Mapping[Key, float] = field(default_factory=dict)
-    """Present kW of loads, and of generators that are not curtailed."""
+    """The last minutes' mean kW of loads, and of generators that are not curtailed."""
     feeds: Mapping[Source, Series] = field(default_factory=dict)
     """The last good answers of URL and MQTT sources."""
+    coverage: Mapping[Key, float] = field(default_factory=dict)
+    """The share of those minutes that a mean in `latest` was measured for. By default all."""

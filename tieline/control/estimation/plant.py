@@ -10,6 +10,7 @@ from tieline.control.estimation.asset import AssetMonitor
 from tieline.control.estimation.frozen_meter import FrozenMeter
 from tieline.control.estimation.load_estimate import LoadEstimator
 from tieline.control.estimation.readings import plausible_ranges
+from tieline.control.estimation.recent_mean import RecentMean
 from tieline.control.observation import CycleTime
 from tieline.control.snapshot import AssetSnapshot, Availability, Cause, Setpoint
 from tieline.drivers.link import Link
@@ -34,6 +35,8 @@ class PlantEstimator:
         self.assets: dict[Key, AssetSnapshot] = {}
         self.values: dict[Key, Mapping[str, float]] = {}
         """Fresh readings, with each electric load that has no meter estimated from the rest."""
+        self.means: dict[Key, RecentMean] = {}
+        """Of each power in `values`, since it was last unknown or curtailed."""
         self._control = config.control
         self._frozen_meters: dict[str, FrozenMeter] = {}
         self._corrected_sites: set[str] = set()
@@ -51,8 +54,15 @@ class PlantEstimator:
             if new.item == old.item:
                 old.readings.power_range = new.readings.power_range
                 self.monitors[key] = old
+        self.means = {key: mean for key, mean in earlier.means.items() if key in self.monitors}
 
-    def observe(self, links: Mapping[Key, Link], time: CycleTime, in_control: bool) -> None:
+    def observe(
+        self,
+        links: Mapping[Key, Link],
+        time: CycleTime,
+        in_control: bool,
+        planned_kw: Mapping[Key, float] | None = None,
+    ) -> None:
         self.assets = {
             key: monitor.observe(links.get(key), self._control, time, in_control)
             for key, monitor in self.monitors.items()
@@ -60,7 +70,8 @@ class PlantEstimator:
         self.values = {key: each.values for key, each in self.monitors.items() if each.values}
         for site in self._loads:
             self._detect_frozen_meter(site, time.monotonic)
-            self._estimate_load(site)
+            self._estimate_load(site, planned_kw or {}, in_control)
+        self._update_means(time.elapsed_seconds, in_control)
 
     def commanded(self, setpoints: Mapping[Key, Setpoint]) -> None:
         self._corrected_sites = {k.site for k, s in setpoints.items() if s.cause in _GRID_CAUSES}
@@ -95,7 +106,15 @@ class PlantEstimator:
             self.assets[grid] = AssetSnapshot(monitor.unit, Availability.LOST)
             self.values.pop(grid, None)
 
-    def _estimate_load(self, site: str) -> None:
+    def _update_means(self, seconds: float, in_control: bool) -> None:
+        earlier, self.means = self.means, {}
+        for key, values in self.values.items():
+            asset = self.assets[key]
+            if "power" in values and not (in_control and asset.unit.rule.is_curtailed(asset)):
+                mean = self.means[key] = earlier.get(key) or RecentMean()
+                mean.add(values["power"], seconds)
+
+    def _estimate_load(self, site: str, planned_kw: Mapping[Key, float], in_control: bool) -> None:
         grid, estimator = grid_key(site), self._loads[site]
         meter = self.assets[grid]
         if meter.power_kw is None:
@@ -110,10 +129,30 @@ class PlantEstimator:
         self.assets[grid] = replace(meter, power_kw=estimator.kw - sum(supplies.values()))
 
         load = load_key(site, Carrier.ELECTRIC)
-        complete = len(supplies) == len(self._suppliers[site])
-        if complete and load in self.assets and "power" not in self.values.get(load, {}):
-            self.assets[load] = replace(self.assets[load], power_kw=estimator.kw)
-            self.values[load] = {"power": estimator.kw}
+        if load not in self.assets or "power" in self.values.get(load, {}):
+            return
+        load_kw, unread = estimator.kw, [k for k in self._suppliers[site] if k not in supplies]
+        for key in unread:
+            asset = self.assets[key]
+            if (power := _unmetered_kw(asset, planned_kw.get(key), in_control)) is None:
+                return
+            load_kw += asset.unit.supply_kw(site, power)
+        self.values[load] = {"power": load_kw}
+        if not unread:
+            self.assets[load] = replace(self.assets[load], power_kw=load_kw)
+
+
+def _unmetered_kw(asset: AssetSnapshot, planned_kw: float | None, in_control: bool) -> float | None:
+    """The power to assume of an asset that has no power reading. None if its reading is lost."""
+    item = asset.unit.item
+    if not asset.availability.is_up:
+        return None
+    if item.setpoint_is_curtailment_limit:
+        return planned_kw
+    if in_control:
+        return asset.setpoint_kw or 0.0
+    # Heat and cooling are made in a dry run too, but nothing else follows the plan.
+    return 0.0 if item.carrier is Carrier.ELECTRIC else planned_kw or 0.0
 
 
 def _will_move(asset: AssetSnapshot, setpoint_kw: float) -> bool:
