@@ -5,8 +5,12 @@ from math import nan
 import numpy as np
 import pytest
 
-from tieline.billing.keys import Delivery, apportion, payments, share_energy
+from tests.support.accounts import DAY
+from tieline.billing.community_day import settle_by_key
+from tieline.billing.day import Evidence, Fee
+from tieline.billing.keys import apportion, energy_amount, payments, share_energy
 from tieline.config.community import Community
+from tieline.optimizer.settlement import Position
 
 STATIC = Community(key="static", price_per_kwh=0.1, shares={"a": 0.5, "b": 0.3, "c": 0.2})
 CONSUMPTION = Community(key="consumption", price_per_kwh=0.1)
@@ -58,8 +62,8 @@ def test_a_member_without_a_reading_takes_no_part():
 
 
 def test_half_a_cent_rounds_up_although_the_float_lies_below_it():
-    assert Delivery("pv", "a", [1.0], 1.005).amount(2) == 101
-    assert Delivery("pv", "a", [0.1, 0.2, 0.2], 25).amount(0) == 13
+    assert energy_amount(1000, 1.005, 2) == 101
+    assert energy_amount(500, 25, 0) == 13
 
 
 def test_equal_remainders_go_by_name():
@@ -98,3 +102,12 @@ def test_contradicting_keys_are_named(keys, path, words):
     ((found, text),) = Community(price_per_kwh=0.1, **keys).problems(["farm", "mill"])
     assert found == (path,)
     assert words in text
+
+
+def test_a_day_shows_the_costs_at_each_known_tariff_which_bear_on_no_payment():
+    meters = {"pv": np.array([-10.0]), "a": np.array([4.0])}
+    evidence = Evidence(0, [], [], [], [], "", fees=[Fee("a", "network_fee_and_tax", 4, 0.2)])
+    tariffs = {"a": (np.array([0.3]), np.array([0.05]))}
+    account = settle_by_key(DAY, "EUR", CONSUMPTION, meters, (), evidence, tariffs)
+    assert account.payments == {"a": 40, "pv": -40}
+    assert account.positions == {"a": Position(1.2, 0.2, 4, 0), "pv": Position(0, 0, 0, 4)}

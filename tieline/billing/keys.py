@@ -5,31 +5,13 @@ The arithmetic is in whole watt-hours and minor units, so every owner gets the s
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from math import floor, isnan
 
+from tieline.billing.day import Delivery
 from tieline.config.community import Community
 
 WH_PER_KWH = 1000
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """The energy that one member sold to another, by quarter-hour."""
-
-    seller: str
-    buyer: str
-    kwh: list[float]
-    price_per_kwh: float
-
-    @property
-    def total_wh(self) -> int:
-        return sum(round(kwh * WH_PER_KWH) for kwh in self.kwh)
-
-    def amount(self, decimals: int) -> int:
-        """What the buyer owes, in minor units."""
-        return energy_amount(self.total_wh, self.price_per_kwh, decimals)
 
 
 def share_energy(community: Community, meters_kwh: Mapping[str, Iterable[float]]) -> list[Delivery]:
@@ -68,10 +50,14 @@ def payments(
     """In minor units, positive for a member that pays. They sum to zero."""
     owed = dict.fromkeys(sorted(members), 0)
     for delivery in deliveries:
-        amount = delivery.amount(decimals)
+        amount = energy_amount(delivered_wh(delivery), delivery.price_per_kwh, decimals)
         owed[delivery.buyer] += amount
         owed[delivery.seller] -= amount
     return owed
+
+
+def delivered_wh(delivery: Delivery) -> int:
+    return sum(round(kwh * WH_PER_KWH) for kwh in delivery.kwh)
 
 
 def apportion(total: int, weights: Mapping[str, int]) -> dict[str, int]:

@@ -93,6 +93,20 @@ def _neighbours(config: Config) -> Iterator[Conflict]:
             yield Conflict(("ties", index, "commanded_by"), text, ("ties", index))
 
 
+def _members(config: Config) -> Iterator[Conflict]:
+    # A neighbour's neighbours are members too, and this file need not know them.
+    known = None if config.federation else list(config.sites)
+    for path, text in config.community.problems(known) if config.community else ():
+        yield Conflict(("community", *path), text, ("sites",))
+    named: list[tuple[KeyPath, str]] = [(("meter_files", n), n) for n in config.meter_files]
+    named += [(("invoice", "fees", i, "to"), fee.to) for i, fee in enumerate(config.invoice.fees)]
+    named += [(("invoice", "parties", name), name) for name in config.invoice.parties]
+    for path, name in named:
+        if known and name not in known:
+            text = f"there is no site {shown(name)}: {suggest(name, known)}"
+            yield Conflict(path, text, ("sites",))
+
+
 def _gas(config: Config) -> Iterator[Conflict]:
     burners = [
         ("sites", name, "devices", label)
@@ -201,6 +215,7 @@ _CHECKS: list[Callable[[Config], Iterator[Conflict]]] = [
     _horizon,
     _ties,
     _neighbours,
+    _members,
     _gas,
     _broker,
     _magnitudes,

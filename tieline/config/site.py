@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr
 
+from tieline.config.backup import DailyBackup
+from tieline.config.community import Community
 from tieline.config.demand import EarlierPeak
 from tieline.config.devices import AnyDevice
 from tieline.config.federation import Federation
@@ -23,9 +25,11 @@ from tieline.config.fields import (
     Section,
     Zone,
 )
+from tieline.config.invoicing import Invoicing
 from tieline.config.linked import Linked
 from tieline.config.live import Control, Http
 from tieline.config.loads import Load
+from tieline.config.meter_files import MeterFiles
 from tieline.config.mqtt import Broker
 from tieline.config.places import KeyPath, Places
 from tieline.config.tariff import Gas, Tariff
@@ -167,6 +171,12 @@ class Config(Section):
     """Tie lines between sites."""
     federation: Federation | None = None
     """Sharing with separately owned neighbours."""
+    community: Community | None = None
+    """Agreed prices and an allocation key. Without them, CRRD splits the gain."""
+    meter_files: dict[Name, MeterFiles] = Field(default_factory=dict)
+    """The grid operator's readings for each member of the community."""
+    invoice: Invoicing = Invoicing()
+    """The parties, VAT and fees on invoices."""
     mqtt: Broker | None = None
     """The broker, for readings, forecasts and setpoints."""
     http: Http = Http()
@@ -175,6 +185,8 @@ class Config(Section):
     """Control loop timing."""
     state_dir: FilePath = Field(Path("state"), validate_default=True)
     """The state folder. Under systemd, the default is its state directory."""
+    backup: DailyBackup | None = None
+    """A daily backup of the state. `{}` takes the defaults."""
 
     _places: Places = PrivateAttr(default_factory=Places)
 

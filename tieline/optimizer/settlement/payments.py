@@ -22,6 +22,8 @@ class Rule(StrEnum):
     """Sharing gains nothing, so each site should run alone, and none pays."""
     SHARED_LOSS = "shared_loss"
     """Energy has flowed and gained nothing, so the loss is split by traded energy."""
+    AGREED_PRICE = "agreed_price"
+    """A community's key allocated the metered energy, at agreed prices. Never that of a plan."""
 
 
 @dataclass(frozen=True)
