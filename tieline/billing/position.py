@@ -41,6 +41,8 @@ class ExPostDay:
     """[tie, quarter-hour], as settled."""
     buy: Floats
     sell: Floats
+    gas: Floats | None = None
+    """Per kWh, where the site file's gas price is a series."""
 
 
 def site_position(config: Config, day: ExPostDay, planner: "Planner") -> Position:
@@ -88,11 +90,12 @@ def _problem(config: Config, day: ExPostDay, received_kw: Floats) -> Problem:
         # A load below zero is a generator that the site file does not list.
         received_kw=(-metered.loads_kw[Carrier.ELECTRIC]).clip(min=0),
     )
+    fixed_gas = (config.gas and config.gas.fixed_price_per_kwh) or 0.0
     return Problem(
         steps=Steps(datetime.fromtimestamp(day.start, UTC), QUARTER, len(day.buy)),
         sites={day.name: inputs},
         currency=config.currency,
-        gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
+        gas_price_per_kwh=fixed_gas if day.gas is None else day.gas,
         solver=Solver(time_limit=limit, gap=min(config.solver.gap, _GAP)),
     )
 

@@ -19,6 +19,8 @@ class Prices:
     buy: Floats
     sell: Floats
     estimated: NDArray[np.bool_]
+    gas: Floats | None = None
+    """Per kWh, where the site file's gas price is a series."""
 
 
 def day_prices(
@@ -45,4 +47,14 @@ def day_prices(
         steps = np.searchsorted(problem.steps.edges[1:-1], edges[:-1], side="right")
         prices = np.where(np.isnan(prices), [site.buy[steps], site.sell[steps]], prices)
     buy, sell = prices.round(8)
-    return Prices(buy, sell, estimated)
+    return Prices(buy, sell, estimated, _gas_prices(inputs, edges, live_data))
+
+
+def _gas_prices(inputs: Inputs, edges: Floats, live_data: LiveData) -> Floats | None:
+    if inputs.config.gas is None or inputs.config.gas.fixed_price_per_kwh is not None:
+        return None
+    gas = inputs.gas_prices(edges, live_data)
+    if np.isnan(gas).any():
+        problem = inputs.problem(datetime.fromtimestamp(edges[0], UTC), live_data)
+        return np.where(np.isnan(gas), np.mean(problem.gas_price_per_kwh), gas)
+    return gas

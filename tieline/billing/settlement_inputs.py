@@ -38,6 +38,7 @@ def collect_inputs(
             flows_kw,
             prices.buy,
             prices.sell,
+            prices.gas,
         )
         for name, site in tied.items()
     ]

@@ -99,6 +99,7 @@ class SiteFileValidation:
         currency = self.config.currency.upper()
         for place, series in self._series.items():
             usual = np.median(series.values) if len(series.values) else 0.0
-            if place[0] == "tariff" and currency in _CURRENCIES and usual > _HIGHEST_PRICE:
+            is_price = any(place[: len(key)] == key for key in self.config.tariffs)
+            if is_price and currency in _CURRENCIES and usual > _HIGHEST_PRICE:
                 fix = "if it is per MWh or in cents, set `unit`"
                 yield self.config.problem(place, f"it is about {usual:g} {currency}/kWh: {fix}")

@@ -15,7 +15,7 @@ from tieline.config.calendar import (
 )
 from tieline.config.demand import DemandCharge
 from tieline.config.fields import Fraction, NonNegative, Positive, Section
-from tieline.config.sources import SeriesSpec
+from tieline.config.sources import SeriesSpec, Source
 from tieline.config.window import SeasonalWindow
 
 
@@ -156,11 +156,13 @@ def _all_charges(
 class Gas(Section):
     """The fuel of CHP units and boilers."""
 
-    price_per_m3: NonNegative
-    """Money per cubic metre."""
+    price_per_m3: NonNegative | Source
+    """Money per cubic metre: a number or a series."""
     kwh_per_m3: Positive
     """The heating value that the efficiencies refer to."""
 
     @property
-    def price_per_kwh(self) -> float:
-        return self.price_per_m3 / self.kwh_per_m3
+    def fixed_price_per_kwh(self) -> float | None:
+        """None where the price is a series."""
+        price = self.price_per_m3
+        return None if isinstance(price, Source) else price / self.kwh_per_m3

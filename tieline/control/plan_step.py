@@ -7,7 +7,7 @@ from tieline.config.devices import Device
 from tieline.config.equipment import Key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config
-from tieline.planning.schedule import SiteTarget, Target
+from tieline.planning.schedule import SiteTarget, Target, gas_price_per_kwh
 
 IDLE_KW = 0.01
 SAME_PRICE = 0.0005
@@ -41,9 +41,9 @@ class PlanStep:
 
 def merit_order_sentence(device: Device, step: PlanStep) -> str:
     """Compare a device's marginal cost, net of its by-products, with its output's price."""
-    prices, gas = step.site.marginal_prices, step.config.gas
+    prices, gas = step.site.marginal_prices, gas_price_per_kwh(step.config, step.target)
     others = sum(kw * prices.get(c, 0.0) for c, kw in device.yields.items() if c != device.carrier)
-    cost = device.upkeep_per_kwh + device.gas_per_kwh * (gas.price_per_kwh if gas else 0.0) - others
+    cost = device.upkeep_per_kwh + device.gas_per_kwh * gas - others
     noun, price, runs = _NOUNS[device.carrier], prices[device.carrier], step.planned_kw > IDLE_KW
     own = f"its {noun} {'costs' if runs else 'would cost'} {step.money(cost)}"
     own += " net of its heat" if others > 0 and device.gas_per_kwh else ""

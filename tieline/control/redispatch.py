@@ -18,7 +18,7 @@ from tieline.control.move_cost import CostInputs
 from tieline.control.redispatch_lp import Flexibility, SoftLimit
 from tieline.control.references import Reference, References, load_kw
 from tieline.control.snapshot import AssetSnapshot, Cause, Snapshot
-from tieline.planning.schedule import SiteTarget, Target
+from tieline.planning.schedule import SiteTarget, Target, gas_price_per_kwh
 
 _MARGIN = 10.0
 FIRM = 30.0
@@ -96,7 +96,7 @@ class _RedispatchBuilder:
         self.limits: dict[Hashable, SoftLimit] = {}
         self.demands: dict[ConstraintId, float] = {}
         """What the flexibilities must add up to."""
-        self.gas = config.gas.price_per_kwh if config.gas else 0.0
+        self.gas = gas_price_per_kwh(config, target)
         prices = [abs(price) for site in target.values() for price in (site.buy, site.sell)]
         self.money = 2 * max(*prices, 3 * self.gas, 0.01)
 

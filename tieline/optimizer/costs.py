@@ -8,7 +8,7 @@ from tieline.optimizer.problem import Problem, SiteProblem
 from tieline.series import Floats
 
 
-def running_cost(device: Device, gas_price_per_kwh: float) -> float:
+def running_cost(device: Device, gas_price_per_kwh: Floats | float) -> Floats | float:
     """Money per kWh of main output in either direction (equations 29 to 31)."""
     return device.variable_cost_per_kwh + device.gas_per_kwh * gas_price_per_kwh
 

@@ -155,7 +155,8 @@ class Problem:
     sites: Mapping[str, SiteProblem]
     ties: tuple[Tie, ...] = ()
     currency: str = "EUR"
-    gas_price_per_kwh: float = 0.0
+    gas_price_per_kwh: Floats | float = 0.0
+    """[step], or one for all steps."""
     price_uncertainty: PriceUncertainty = field(default_factory=PriceUncertainty)
     solver: Solver = field(default_factory=Solver)
     rolling: RollingHorizon | None = None

@@ -27,7 +27,12 @@ from tieline.planning.demand import peak_charges
 from tieline.planning.external_forecast import external_forecast_kw
 from tieline.planning.live_data import LiveData
 from tieline.planning.loads import forecast_load
-from tieline.planning.prices import planning_prices, real_prices
+from tieline.planning.prices import (
+    planning_gas_prices,
+    planning_prices,
+    real_gas_prices,
+    real_prices,
+)
 from tieline.planning.renewables import forecast_renewables
 from tieline.planning.series_catalog import SeriesCatalog, generators
 from tieline.series import YEARS, Floats, Series
@@ -108,6 +113,12 @@ class Inputs:
         tariff = self.config.tariff if site is None else self.config.tariff_of(site)
         return real_prices(self._catalog, tariff, edges, None if live is None else live.feeds)
 
+    def gas_prices(self, edges: Floats, live: LiveData | None = None) -> Floats:
+        """Like `prices`, for a kWh of gas."""
+        if live is not None:
+            self._catalog.refresh()
+        return real_gas_prices(self._catalog, edges, None if live is None else live.feeds)
+
     def _whole(self, spec: SeriesSpec | None) -> Series | float:
         return self._catalog.series(spec, None) if isinstance(spec, Source) else spec or 0.0
 
@@ -126,7 +137,8 @@ def _assemble(data: DataAsOf) -> Problem:
     rolling = None if live is None else _rolling(config, data.steps)
     tariffs = {config.tariff_of(name) for name in config.sites}
     prices = {tariff: planning_prices(data, tariff) for tariff in tariffs}
-    is_estimated = np.any([estimated for _, _, estimated in prices.values()], axis=0)
+    gas, is_estimated = planning_gas_prices(data)
+    is_estimated |= np.any([estimated for _, _, estimated in prices.values()], axis=0)
 
     def site_problem(name: str, site: Site) -> SiteProblem:
         renewables = forecast_renewables(
@@ -152,7 +164,7 @@ def _assemble(data: DataAsOf) -> Problem:
         sites={name: site_problem(name, site) for name, site in config.sites.items()},
         ties=config.inner_ties,
         currency=config.currency,
-        gas_price_per_kwh=config.gas.price_per_kwh if config.gas else 0.0,
+        gas_price_per_kwh=gas,
         price_uncertainty=config.uncertainty.price,
         solver=config.solver,
         rolling=rolling,

@@ -14,6 +14,7 @@ from tieline.planning.series_catalog import Feeds, SeriesCatalog, holidays_betwe
 from tieline.series import Floats, Series
 
 _ASSUMED_SELLING_SHARE = 0.25
+_ASSUMED_GAS_SHARE = 1 / 3
 
 
 def real_prices(
@@ -45,6 +46,25 @@ def planning_prices(data: DataAsOf, tariff: Tariff) -> tuple[Floats, Floats, NDA
         sell = sell * np.where(is_estimate, ~(expected < 0), share)
         sell_estimated |= is_estimate
     return buy, sell, buy_estimated | sell_estimated
+
+
+def real_gas_prices(catalog: SeriesCatalog, edges: Floats, feeds: Feeds) -> Floats:
+    """Money per kWh of gas between each two edges, NaN where it is not known."""
+    if (gas := catalog.config.gas) is None:
+        return np.zeros(len(edges) - 1)
+    return catalog.series(gas.price_per_m3, feeds).means(edges) / gas.kwh_per_m3
+
+
+def planning_gas_prices(data: DataAsOf) -> tuple[Floats | float, NDArray[np.bool_]]:
+    """Money per kWh of gas in each step or in all, and whether a step's is an estimate."""
+    config, never = data.catalog.config, np.zeros(data.steps.count, bool)
+    if (gas := config.gas) is None:
+        return 0.0, never
+    if gas.fixed_price_per_kwh is not None:
+        return gas.fixed_price_per_kwh, never
+    per_m3, is_estimate = _expected(data, gas.price_per_m3)
+    assumed = _ASSUMED_GAS_SHARE * config.tariff.assumed_per_kwh
+    return otherwise(per_m3 / gas.kwh_per_m3, assumed).clip(min=0.0), is_estimate
 
 
 def _void_signal(tariff: Tariff) -> SeriesSpec | None:

@@ -49,6 +49,7 @@ class SeriesRole:
 
 
 PRICE = SeriesRole("/kWh")
+GAS_PRICE = SeriesRole("/m³", low=0.0)
 LOAD = SeriesRole("kW", low=0.0)
 METERED = SeriesRole("kW", mostly_positive=True)
 TEMPERATURE = SeriesRole("°C", -90.0, 70.0)

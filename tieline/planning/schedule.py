@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from tieline.config.fields import Carrier
-from tieline.config.site import Tie
+from tieline.config.site import Config, Tie
 from tieline.optimizer.plan import Plan
 from tieline.series import Floats
 
@@ -26,9 +28,17 @@ class SiteTarget:
     stored_value: Mapping[str, float] = field(default_factory=dict)
     sent_kw: Mapping[str, float] = field(default_factory=dict)
     """The flows of the ties that begin here, by their other site."""
+    gas: float | None = None
+    """None in a schedule that an earlier release stored."""
 
 
 Target = Mapping[str, SiteTarget]
+
+
+def gas_price_per_kwh(config: Config, target: Target) -> float:
+    """The price that the plan's step has. Without one, the site file's if it is a number."""
+    planned = (site.gas for site in target.values() if site.gas is not None)
+    return next(planned, (config.gas and config.gas.fixed_price_per_kwh) or 0.0)
 
 
 def planned_flow(target: Target, tie: Tie) -> float:
@@ -87,11 +97,13 @@ def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
         for title, table in tables.items()
     }
     grid_kw = weights @ site.grid_kw if site.schedule_kw is None else site.schedule_kw
+    gas = np.broadcast_to(plan.problem.gas_price_per_kwh, plan.problem.steps.count)
     return [
         SiteTarget(
             float(grid_kw[step]),
             float(site_problem.buy[step]),
             float(site_problem.sell[step]),
+            gas=float(gas[step]),
             **{
                 title: {label: values[step] for label, values in table.items()}
                 for title, table in lists.items()

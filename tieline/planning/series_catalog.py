@@ -172,6 +172,7 @@ def _uses(config: Config) -> Iterator[SeriesUse]:
                     (*place, key), spec, role, ahead=key not in ("history", "temperature")
                 )
 
+    yield from keys(("gas",), config.gas, price_per_m3=roles.GAS_PRICE)
     for place, tariff in config.tariffs.items():
         for side, price in (("buy", tariff.buy), ("sell", tariff.sell)):
             if isinstance(price, Rate):

@@ -173,7 +173,10 @@ def billed(sites, actual, commands=(), buy=(0.3,), sell=0.1, hours=1, firm_kw=No
     def prices(edges, live, site):
         return steps(*buy).means(edges), np.full(len(edges) - 1, sell)
 
-    source = SimpleNamespace(prices=prices)
+    gas = config(sites, **keys).gas.fixed_price_per_kwh
+    source = SimpleNamespace(
+        prices=prices, gas_prices=lambda edges, _: np.full(len(edges) - 1, gas)
+    )
     simulated, bill = plant(sites, actual, **keys), Bill(config(sites, **keys), source)
     for name, power_kw in commands:
         simulated.command(Key("a", name), power_kw)

@@ -62,8 +62,12 @@ def _overview(plan: Plan, document: Document, labels: Sequence[str]) -> ReportSe
         traces = [Trace(n, np.sum([*terms.values()], axis=0)) for n, terms in received.items()]
         title = "Shared power: bought from neighbours above the line, sold to them below"
         charts.append(Chart(title, "kW", labels, traces, wide=True))
-    tariff = next(iter(plan.problem.sites.values()))
-    prices = [Trace("buy", tariff.buy, "step"), Trace("sell", tariff.sell, "step")]
+    tariffs = {(s.buy.tobytes(), s.sell.tobytes()) for s in plan.problem.sites.values()}
+    prices = [
+        Trace(side if len(tariffs) == 1 else f"{name}: {side}", price, "step")
+        for name, site in plan.problem.sites.items()
+        for side, price in (("buy", site.buy), ("sell", site.sell))
+    ][: 2 if len(tariffs) == 1 else None]
     unit = f"{document['currency']}/kWh"
     charts.append(Chart("Grid prices", unit, labels, prices, stacked=False, wide=True))
     parts = [*warnings(document), *money_parts(document), *rounds_tables(plan)]

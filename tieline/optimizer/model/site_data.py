@@ -36,7 +36,8 @@ class Penalties:
             prices += [np.abs(site.buy).max(), np.abs(site.sell).max()]
             prices += [site.site.grid.imbalance_per_kwh or 0.0]
             prices += [
-                running_cost(d, problem.gas_price_per_kwh) for d in site.site.devices.values()
+                np.max(running_cost(d, problem.gas_price_per_kwh))
+                for d in site.site.devices.values()
             ]
         unit = float(max(prices)) + problem.price_uncertainty.deviation_per_kwh
         per_kw = max(sum(c.price_per_kw for c in s.peak_charges) for s in problem.sites.values())

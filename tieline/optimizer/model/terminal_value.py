@@ -37,5 +37,6 @@ def replacement_cost(carrier: Carrier, data: SiteData) -> float:
             byproducts = sum(
                 device.yields[other] * replacement_cost(other, data) for other in others
             )
-            costs.append((running_cost(device, data.problem.gas_price_per_kwh) - byproducts) / gain)
+            cost = float(np.mean(running_cost(device, data.problem.gas_price_per_kwh)))
+            costs.append((cost - byproducts) / gain)
     return max(min(costs, default=0.0), 0.0)

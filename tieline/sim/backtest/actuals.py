@@ -3,13 +3,14 @@
 import numpy as np
 
 from tieline.config.equipment import Key, load_key
+from tieline.config.places import KeyPath
 from tieline.config.site import Config
 from tieline.config.sources import Source
 from tieline.config.walk import find
 from tieline.errors import InputError
 from tieline.planning import Inputs
 from tieline.planning.series_catalog import generators
-from tieline.series import Series
+from tieline.series import Floats, Series
 from tieline.sim.backtest.date_range import DateRange, instant
 
 
@@ -49,12 +50,15 @@ def require_coverage(inputs: Inputs, period: DateRange) -> None:
     if problems:
         raise InputError(*problems)
     edges = np.arange(period.start, period.end + 1, 900.0)
+    prices: dict[KeyPath, Floats] = {("gas", "price_per_m3"): inputs.gas_prices(edges)}
     for name, site in inputs.config.sites.items():
-        if (unknown := np.isnan(np.add(*inputs.prices(edges, site=name)))).any():
+        place = ("sites", name, "tariff") if site.tariff else ("tariff",)
+        prices[place] = np.add(*inputs.prices(edges, site=name))
+    for where, price in prices.items():
+        if (unknown := np.isnan(price)).any():
             when = local(edges[unknown.argmax()])
-            place = ("sites", name, "tariff") if site.tariff else ("tariff",)
             text = f"it has no price for {when}: choose other days, or add it"
-            raise InputError(inputs.config.problem(place, text))
+            raise InputError(inputs.config.problem(where, text))
 
 
 def _histories(config: Config) -> dict[Key, bool]:

@@ -89,7 +89,7 @@ class _ForesightDispatch:
             sites,
             config.ties,
             config.currency,
-            config.gas.price_per_kwh if config.gas else 0.0,
+            self._inputs.gas_prices(edges),
             solver=_SOLVER,
             rolling=RollingHorizon(
                 0, tuple(day_ends), values_leftovers=window.end < self._period.end
@@ -147,6 +147,7 @@ def _step_seconds(inputs: Inputs, period: DateRange) -> int:
         return 900
     config = inputs.config
     rows = [
+        inputs.gas_prices(edges),
         *(price for name in config.sites for price in inputs.prices(edges, site=name)),
         *(
             applies(charge, edges[:-1], period.zone).astype(float)

@@ -33,7 +33,7 @@ class RuleBasedDispatch:
     def update_schedule(self, controller: Controller, now: float, is_due: bool) -> None:
         config = controller.config
         edges = np.array([now, now + 1])
-        gas = config.gas.price_per_kwh if config.gas else 0.0
+        gas = float(self._inputs.gas_prices(edges)[0])
         actual_kw = {
             key: kw.at(now) if isinstance(kw, Series) else kw for key, kw in self._actuals.items()
         }
@@ -55,6 +55,7 @@ class RuleBasedDispatch:
                 sell,
                 marginal_prices={Carrier.ELECTRIC: buy},
                 power_kw=dispatch.powers,
+                gas=gas,
             )
         seconds = round(config.horizon.step.total_seconds())
         controller.schedule = Schedule(now, now, seconds, (target,))
@@ -123,4 +124,4 @@ class _SiteDispatch:
         yields = device.yields
         others = self._buy * yields.get(Carrier.ELECTRIC, 0.0)
         others += heat_price * yields.get(Carrier.HEAT, 0.0)
-        return (running_cost(device, self._gas) - others) / yields[carrier]
+        return float((running_cost(device, self._gas) - others) / yields[carrier])

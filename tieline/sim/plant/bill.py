@@ -25,6 +25,9 @@ class PriceSource(Protocol):
     def prices(self, edges: Floats, live: LiveData | None, site: str) -> tuple[Floats, Floats]:
         """A site's buying and selling prices."""
 
+    def gas_prices(self, edges: Floats, live: LiveData | None) -> Floats:
+        """Money per kWh of gas."""
+
 
 @dataclass
 class Cost:
@@ -78,14 +81,16 @@ class Bill:
         times = [intervals[0].start, *(energy.end for energy in intervals)]
         edges = np.array([time.timestamp() for time in times])
         prices = np.array([self._source.prices(edges, self._live, name) for name in self.sites])
-        for energy, now in zip(intervals, prices.T, strict=True):
-            if np.isnan(now).any():
+        gas_prices = self._source.gas_prices(edges, self._live).tolist()
+        for energy, now, gas in zip(intervals, prices.T, gas_prices, strict=True):
+            if np.isnan(now + gas).any():
                 when = f"{energy.start:%Y-%m-%dT%H:%MZ}"
-                raise InputError(f"tariff has no price for {when}: extend its series")
+                what = "gas" if np.isnan(gas) else "tariff"
+                raise InputError(f"{what} has no price for {when}: extend its series")
             buy, sell = (dict(zip(self.sites, side, strict=True)) for side in now.tolist())
             hours = (energy.end - energy.start).total_seconds() / 3600
             self._add_exchange(energy, hours, buy, sell)
-            self._add_devices(energy)
+            self._add_devices(energy, gas)
             for name, scheduled_kw in (firm_kw or {}).items():
                 missed_kwh = abs(energy.net_kwh(grid_key(name)) - scheduled_kw * hours)
                 price = self._config.sites[name].grid.imbalance_per_kwh or 0.0
@@ -142,10 +147,9 @@ class Bill:
         for name, kwh in inflow_kwh.items():
             (self.received_kwh if kwh > 0 else self.sent_kwh)[name] += abs(kwh)
 
-    def _add_devices(self, energy: Energy) -> None:
-        if (gas := self._config.gas) is not None:
-            for key, kwh in energy.gas_kwh.items():
-                self.sites[key.site].gas += kwh / gas.kwh_per_m3 * gas.price_per_m3
+    def _add_devices(self, energy: Energy, gas_per_kwh: float) -> None:
+        for key, kwh in energy.gas_kwh.items():
+            self.sites[key.site].gas += kwh * gas_per_kwh
         for name, site in self._config.sites.items():
             cost = self.sites[name]
             for label, device in site.devices.items():

@@ -47,9 +47,14 @@ def unscaled(dataset: Dataset, source: Source, config: Config) -> Series:
 
 def _refuse_energy(name: str, source: Source, config: Config) -> None:
     """Only in steps of an hour are kWh and kW the same number."""
-    if (energy := _ENERGY_IN_NAME.search(name)) and config.key_path(source)[:1] != ("tariff",):
+    if (energy := _ENERGY_IN_NAME.search(name)) and not _is_price(source, config):
         fix = f"set `unit: {energy[1]}` if it does, or `unit: kW` if it holds power"
         raise InputError(f"column {shown(name)} may hold energy per interval: {fix}")
+
+
+def _is_price(source: Source, config: Config) -> bool:
+    place = config.key_path(source)
+    return any(place[: len(tariff)] == tariff for tariff in config.tariffs)
 
 
 def scaled(series: Series, source: Source, config: Config) -> Series:

@@ -55,7 +55,8 @@ class ChpCheck(AssetCheck[Chp]):
 
     def costs(self) -> Floats:
         device, electric_kwh = self.device, self.dispatch.energy_kwh(self.plan.power_kw)
-        fuel = self.dispatch.problem.gas_price_per_kwh * electric_kwh / device.electric_efficiency
+        gas_kw = self.plan.power_kw / device.electric_efficiency
+        fuel = self.dispatch.energy_kwh(gas_kw * self.dispatch.problem.gas_price_per_kwh)
         starts = device.start_cost * self._schedule().starts
         return device.upkeep_per_kwh * electric_kwh + fuel + starts
 

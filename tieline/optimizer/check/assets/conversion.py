@@ -60,5 +60,6 @@ class BoilerCheck(ConversionUnitCheck[Boiler]):
         return {Carrier.HEAT: 1.0}
 
     def costs(self) -> Floats:
-        gas_kwh = self.dispatch.energy_kwh(self.plan.power_kw) / self.device.efficiency
-        return super().costs() + self.dispatch.problem.gas_price_per_kwh * gas_kwh
+        gas_kw = self.plan.power_kw / self.device.efficiency
+        fuel = self.dispatch.energy_kwh(gas_kw * self.dispatch.problem.gas_price_per_kwh)
+        return super().costs() + fuel
