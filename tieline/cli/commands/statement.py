@@ -1,13 +1,12 @@
 """The `tieline statement` command."""
 
 from calendar import monthrange
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tieline.cli.options import SiteFile
+from tieline.cli.options import SiteFile, parse_month
 from tieline.errors import InputError
 
 
@@ -25,21 +24,15 @@ def statement(
     ] = None,
 ) -> None:
     """Show what each site pays for a month of shared energy."""
-    from tieline.billing.ledger import FILE, Ledger
+    from tieline.cli.ledger import settled_ledger
     from tieline.cli.output import check_writable, csv_text, save, show
     from tieline.cli.views.statement import entry_rows, quarter_rows, site_statement
     from tieline.config.load import load_config
 
     check_writable(csv, quarters_csv)
-    first = None if month is None else _first_day(month)
+    first = None if month is None else parse_month(month)
     config = load_config(site_file)
-    ledger = Ledger(config.state_dir / FILE)
-    days = list(ledger.days()) if _exists(ledger.path) else []
-    if not days:
-        raise InputError(
-            f"{ledger.path}: no day is settled yet. `tieline run` settles sites with ties after"
-            " each local midnight: wait for that, or check state_dir"
-        )
+    ledger, days = settled_ledger(config)
     first = first or days[-1].replace(day=1)
     revisions = ledger.revisions(first, first.replace(day=monthrange(first.year, first.month)[1]))
     if not revisions:
@@ -54,17 +47,3 @@ def statement(
         save(csv, csv_text(entry_rows(revisions)))
     if quarters_csv:
         save(quarters_csv, csv_text(quarter_rows(revisions, sites, config.timezone)))
-
-
-def _first_day(month: str) -> date:
-    try:
-        return date.fromisoformat(f"{month}-01")
-    except ValueError:
-        raise InputError(f"--month is {month!r}: write it like 2025-03") from None
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}: run this as the daemon's user") from error

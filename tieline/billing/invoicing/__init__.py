@@ -1,0 +1,1 @@
+"""Monthly invoices from the ledger."""
