@@ -10,6 +10,7 @@ from tieline.api.commands.mqtt import MqttCommandListener
 from tieline.api.home_assistant.service import Announcer
 from tieline.billing.service import GRACE
 from tieline.daemon.api_backend import ApiBackend
+from tieline.daemon.backup.daily import back_up_daily
 from tieline.daemon.planning_loop import PLAN_JOB
 from tieline.daemon.runtime import Runtime
 from tieline.daemon.scheduler import Every, Job
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 _RESTART_SECONDS = 10.0
 _SETTLEMENT_PERIOD = timedelta(hours=1)
+_BACKUP_PERIOD, _BACKUP_OFFSET = timedelta(hours=1), timedelta(minutes=45)
+"""A day's backup follows the settlement of the day before, and is retried until it succeeds."""
 _PRUNING_PERIOD = timedelta(hours=6)
 
 
@@ -48,6 +51,13 @@ def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
         hourly = Every(_SETTLEMENT_PERIOD, clock, GRACE, config.timezone)
         yield Job("settlement", runtime.accounts.catch_up, hourly, catches_up=True)
     yield Job("pruning", runtime.state_db.prune, Every(_PRUNING_PERIOD, clock))
+    if (settings := config.backup) is not None:
+        yield Job(
+            "backup",
+            lambda: asyncio.to_thread(back_up_daily, config, settings, clock.now()),
+            Every(_BACKUP_PERIOD, clock, _BACKUP_OFFSET, config.timezone),
+            catches_up=True,
+        )
 
 
 def persistent(service: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:

@@ -19,6 +19,7 @@ from tieline.control.loop import Controller
 from tieline.control.state import NOWHERE, checked
 from tieline.daemon import background, startup
 from tieline.daemon.api_backend import ApiBackend
+from tieline.daemon.backup import restore
 from tieline.daemon.runtime import Runtime, RuntimeStats, assemble
 from tieline.daemon.state_db import tables
 from tieline.daemon.state_db.database import StateDatabase
@@ -78,6 +79,8 @@ class Daemon:
         async with AsyncExitStack() as stack:
             state_db = StateDatabase(config.state_dir)
             stack.push_async_callback(state_db.close)
+            # The lock is held, and no database is open yet.
+            await asyncio.to_thread(restore.finish, config.state_dir, self._clock.now())
             await self._start(config, state_db)
             stack.push_async_callback(self._close)
             await stack.enter_async_context(serving(lambda: ApiBackend(self.runtime)))

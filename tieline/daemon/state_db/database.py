@@ -1,7 +1,6 @@
 """Access to the state database, on a thread apart from the control loop."""
 
 import asyncio
-import fcntl
 import logging
 import os
 import sqlite3
@@ -12,9 +11,9 @@ from threading import Lock
 from typing import TypeVar
 
 from tieline.daemon.state_db import tables
+from tieline.daemon.state_db.lock import lock_state
 from tieline.daemon.state_db.tables import Batch
 from tieline.database import is_damage, open_database, set_aside
-from tieline.errors import InputError, TielineError
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -31,7 +30,7 @@ class StateDatabase:
         self.error: str | None = None
         """Why the last commit failed."""
         self.set_aside_as: Path | None = None
-        self._lock = _lock(state_dir)
+        self._lock = lock_state(state_dir)
         self._thread = ThreadPoolExecutor(1, "state_db")
         self._database: sqlite3.Connection | None = None
         self._inbox: Batch | None = None
@@ -107,27 +106,3 @@ class StateDatabase:
         if self._database is not None:
             self._database.close()
             self._database = None
-
-
-def _lock(state_dir: Path) -> int:
-    """Lock the state directory for this process. The kernel frees it however the process ends.
-
-    The directory itself is locked, which needs no space on the disk.
-    """
-    try:
-        state_dir.mkdir(parents=True, exist_ok=True)
-        handle = os.open(state_dir, os.O_RDONLY)
-    except OSError as error:
-        raise InputError(
-            f"state_dir {state_dir} cannot be used ({error.strerror}): "
-            "choose a directory that this user may write to"
-        ) from error
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(handle)
-        raise TielineError(
-            f"another daemon is already running on {state_dir}: "
-            "stop it, or choose another state_dir"
-        ) from None
-    return handle

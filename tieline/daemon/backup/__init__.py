@@ -1,0 +1,1 @@
+"""Backups of `state_dir`, and their restoration."""
