@@ -17,6 +17,7 @@ from tieline.billing.invoicing.records import BilledDay, Charge, InvoiceMonth
 from tieline.cli.output import Cell, DisplayTable
 
 _MEAN_PRICE_DECIMALS = 5
+_NOTHING: list[Cell] = ["owes nothing", None, None]
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,8 @@ def summary(invoices: InvoiceMonth, sites: Sequence[str]) -> list[DisplayTable |
             ["pays" if units >= 0 else "receives from", other, abs(units) / 10**invoices.decimals]
             for other, units in invoices.balances(site).items()
         ]
-        for index, balance in enumerate(balances or [["owes nothing", None, None]]):
-            rows.append(
-                [None, None, *balance] if index else [invoices.number(site), site, *balance]
-            )
+        rows.append([invoices.number(site), site, *(balances[0] if balances else _NOTHING)])
+        rows += [[None, None, *balance] for balance in balances[1:]]
     table = DisplayTable(
         f"Invoices for {invoices.month:%Y-%m}, {invoices.currency} with VAT",
         ["Number", "Site", "", "Party", "Amount"],
