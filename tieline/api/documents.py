@@ -1,8 +1,8 @@
-"""The JSON documents of the status, events and history routes. Their fields are public."""
+"""The JSON documents of the reading routes. Their fields are public."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from math import isfinite
 
 from tieline.api import health
@@ -24,6 +24,8 @@ from tieline.control.status import AssetStatus
 from tieline.metering.interval import Interval, Intervals
 from tieline.optimizer.document import Document
 from tieline.planning.schedule import SiteTarget
+from tieline.savings.decisions import StoredDecisions, plan_of, setpoints_of
+from tieline.savings.figures import Figures, by_period, total
 
 
 def status_document(status: Status) -> Document:
@@ -38,7 +40,7 @@ def status_document(status: Status) -> Document:
     planned = _as_metered(status.planned_kw, config.ties)
     neighbours = federation.neighbours if federation else {}
     return {
-        "time": _iso(status.now),
+        "time": iso(status.now),
         "timezone": config.timezone.key,
         "currency": config.currency,
         "dry_run": status.dry_run,
@@ -48,7 +50,7 @@ def status_document(status: Status) -> Document:
         "plans": plan.made,
         # A string keeps its hash, so a large plan is not read again for each request.
         "plan_id": plan.text and f"{abs(hash(plan.text)):x}",
-        "planned_at": _iso(plan.made_at),
+        "planned_at": iso(plan.made_at),
         "sites": {name: _prices(status.target.get(name)) for name in config.sites},
         "equipment": [
             _nameplate(asset.item)
@@ -58,6 +60,7 @@ def status_document(status: Status) -> Document:
             for key, asset in status.assets.items()
         ],
         "accounts": _accounts(status),
+        "savings": _savings(status),
         "neighbours": {name: asdict(neighbour) for name, neighbour in neighbours.items()},
         "readings": readings,
         "jobs": [_job(job) for job in status.jobs],
@@ -65,7 +68,7 @@ def status_document(status: Status) -> Document:
 
 
 def events_document(events: Iterable[Event]) -> Document:
-    return {"events": [asdict(event) | {"time": _iso(event.time)} for event in events]}
+    return {"events": [asdict(event) | {"time": iso(event.time)} for event in events]}
 
 
 def history_keys(config: Config, site: str) -> list[Key]:
@@ -74,25 +77,50 @@ def history_keys(config: Config, site: str) -> list[Key]:
     return list(dict.fromkeys([*own, *(tie_key(t) for t in config.ties if site in t.between)]))
 
 
-def history_document(intervals: Intervals, config: Config, site: str, starts: range) -> Document:
+def history_series(
+    intervals: Intervals, config: Config, site: str, starts: range
+) -> dict[Key, dict[str, list[float | None]]]:
     """A site's equipment and its ties, by quarter-hour."""
     ties, keys = [tie for tie in config.ties if site in tie.between], history_keys(config, site)
-    quarters = [{key: intervals.get((start, key), Interval()) for key in keys} for start in starts]
+    unknown = Interval()
+    quarters = [{key: intervals.get((start, key), unknown) for key in keys} for start in starts]
     planned = [
         _as_metered({k: kw for k, i in quarter.items() if (kw := i.planned_kw) is not None}, ties)
         for quarter in quarters
     ]
     return {
-        "start": _iso(starts.start),
-        "step_seconds": starts.step,
+        key: {
+            "power_kw": [rounded(quarter[key].mean_kw) for quarter in quarters],
+            "planned_kw": [rounded(quarter.get(key)) for quarter in planned],
+            "soc": [rounded(quarter[key].soc) for quarter in quarters],
+        }
+        for key in keys
+    }
+
+
+def savings_document(days: Mapping[date, Figures], period: str, currency: str) -> Document:
+    periods = by_period(days, period)
+    return {
+        "currency": currency,
+        "periods": [{"period": name, **figures.document()} for name, figures in periods.items()],
+        "total": total(periods.values()).document(),
+    }
+
+
+def decisions_document(
+    stored: StoredDecisions | None, config: Config, site: str, start: int
+) -> Document:
+    """What control asked of a site's devices and ties in one quarter-hour, and by which plan."""
+    ties = {tie_key(tie) for tie in config.ties if site in tie.between}
+    plan = plan_of(stored, site) if stored else None
+    return {
+        "start": iso(start),
+        "controlled": stored is not None,
+        "plan": plan and plan | {name: iso(plan[name]) for name in ("made_at", "start")},
         "equipment": [
-            {
-                **key._asdict(),
-                "power_kw": [rounded(quarter[key].mean_kw) for quarter in quarters],
-                "planned_kw": [rounded(quarter.get(key)) for quarter in planned],
-                "soc": [rounded(quarter[key].soc) for quarter in quarters],
-            }
-            for key in keys
+            {**key._asdict(), "setpoints": setpoints}
+            for key, setpoints in (setpoints_of(stored) if stored else {}).items()
+            if key.site == site or key in ties
         ],
     }
 
@@ -173,15 +201,27 @@ def _accounts(status: Status) -> Document | None:
     return asdict(summary) | {"last_day": summary.last_day.isoformat()}
 
 
+def _savings(status: Status) -> Document | None:
+    summary = status.savings
+    if summary.last_day is None:
+        return None
+    day, month, all_time = (
+        rounded(sum(figures.saving for figures in summary.sites[period].values()), 4)
+        for period in ("day", "month", "all")
+    )
+    last_day = summary.last_day.isoformat()
+    return {"last_day": last_day, "day": day, "month": month, "all_time": all_time}
+
+
 def _job(job: JobStatus) -> Document:
-    return asdict(job) | {"last_run": _iso(job.last_run), "next_run": _iso(job.next_run)}
+    return asdict(job) | {"last_run": iso(job.last_run), "next_run": iso(job.next_run)}
 
 
 def _by_carrier(values: Mapping[Carrier, float]) -> Document:
     return {carrier: rounded(value) for carrier, value in values.items()}
 
 
-def _iso(unix_seconds: float | None) -> str | None:
+def iso(unix_seconds: float | None) -> str | None:
     if unix_seconds is None:
         return None
     return datetime.fromtimestamp(unix_seconds, UTC).isoformat()

@@ -47,6 +47,8 @@ def warnings(status: Status) -> Iterator[str]:
         yield from status.federation.warnings
     if status.ledger_error:
         yield f"accounts: {status.ledger_error}"
+    if status.savings_error:
+        yield f"savings: {status.savings_error}"
     if status.database_error:
         yield f"the store cannot be written: {status.database_error}"
     if status.database_set_aside_as:

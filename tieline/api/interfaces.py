@@ -1,6 +1,7 @@
 """The interfaces through which the API reads and commands the daemon, which implements them."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Protocol
 
 from tieline.api.status import Status
@@ -10,6 +11,8 @@ from tieline.config.site import Config
 from tieline.control.records import Event
 from tieline.metering.interval import Intervals
 from tieline.optimizer.problem import PowerLimit
+from tieline.savings.decisions import StoredDecisions
+from tieline.savings.figures import Figures
 
 
 class Commands(Protocol):
@@ -33,13 +36,22 @@ class Commands(Protocol):
 
 
 class StoredHistory(Protocol):
-    """The stored events and metering intervals. Each is None while the database cannot be read."""
+    """The stored past. Each is None while the database cannot be read."""
 
     async def events(self, most: int) -> list[Event] | None:
         """The latest, oldest first."""
 
     async def intervals(self, start: float, end: float, keys: Iterable[Key]) -> Intervals | None:
         """The quarter-hours that begin from `start` and before `end`."""
+
+    async def span(self) -> range | None:
+        """The starts from the first stored quarter-hour to the last."""
+
+    async def days(self, site: str | None, first: date, after: date) -> dict[date, Figures] | None:
+        """The assessed days of one site, or of all together."""
+
+    async def decisions(self, start: int) -> list[StoredDecisions] | None:
+        """Those of the quarter-hour that begins then, or an empty list."""
 
 
 class Backend(Protocol):

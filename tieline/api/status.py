@@ -14,6 +14,7 @@ from tieline.control.snapshot import Cause
 from tieline.control.status import AssetStatus
 from tieline.drivers.link import Reading
 from tieline.planning.schedule import Target
+from tieline.savings.figures import SavingsSummary
 from tieline.timeseries.feeds import FeedHealth
 
 NEIGHBOUR_STATES = ("sharing", "present", "left_out", "silent")
@@ -106,6 +107,8 @@ class Status:
     plan: PlanStatus
     ledger: LedgerSummary
     ledger_error: str | None
+    savings: SavingsSummary
+    savings_error: str | None
     federation: FederationStatus | None
     feeds: Sequence[FeedHealth]
     jobs: Sequence[JobStatus]

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from datetime import date
 
 from tieline.api.status import (
     BrokerStatus,
@@ -17,11 +18,13 @@ from tieline.control.loop import Controller
 from tieline.control.records import Event
 from tieline.daemon.planning_loop import PlanningLoop
 from tieline.daemon.runtime import Runtime
-from tieline.daemon.state_db import tables
+from tieline.daemon.state_db import savings, tables
 from tieline.daemon.state_db.database import StateDatabase
 from tieline.federation.neighbours import Neighbours
 from tieline.metering.interval import Intervals
 from tieline.optimizer.problem import PowerLimit
+from tieline.savings.decisions import StoredDecisions
+from tieline.savings.figures import Figures
 
 
 class ApiBackend:
@@ -31,7 +34,7 @@ class ApiBackend:
         self._runtime = runtime
         self.config, self.clock = runtime.config, runtime.clock
         self.commands = _Commands(runtime.controller, runtime.planning, self.clock, runtime.dry_run)
-        self.history = _StoredHistory(runtime.state_db)
+        self.history = _StoredHistory(runtime.state_db, self.config.currency)
 
     def status(self) -> Status:
         runtime, now = self._runtime, self._runtime.now
@@ -60,6 +63,8 @@ class ApiBackend:
             ),
             ledger=runtime.accounts.summary,
             ledger_error=runtime.accounts.error,
+            savings=runtime.savings.summary,
+            savings_error=runtime.savings.error,
             federation=_federation_status(runtime.neighbours) if runtime.neighbours else None,
             feeds=runtime.feeds.health(),
             jobs=runtime.scheduler.jobs(),
@@ -128,11 +133,23 @@ class _Commands:
 class _StoredHistory:
     """The API's `StoredHistory`, from the state database."""
 
-    def __init__(self, database: StateDatabase) -> None:
-        self._database = database
+    def __init__(self, database: StateDatabase, currency: str) -> None:
+        self._database, self._currency = database, currency
 
     async def events(self, most: int) -> list[Event] | None:
         return await self._database.read(lambda db: tables.read_events(db, most))
 
     async def intervals(self, start: float, end: float, keys: Iterable[Key]) -> Intervals | None:
         return await self._database.read(lambda db: tables.read_intervals(db, start, end, keys))
+
+    async def span(self) -> range | None:
+        return await self._database.read(tables.read_span)
+
+    async def days(self, site: str | None, first: date, after: date) -> dict[date, Figures] | None:
+        currency = self._currency
+        return await self._database.read(
+            lambda db: savings.read_days(db, currency, site, first, after)
+        )
+
+    async def decisions(self, start: int) -> list[StoredDecisions] | None:
+        return await self._database.read(lambda db: savings.read_decisions(db, start))

@@ -1,7 +1,9 @@
 """The daemon's components for one reading of the site file, and how they are connected."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from prometheus_client import Histogram
@@ -13,15 +15,19 @@ from tieline.config.site import Config
 from tieline.control.loop import Controller
 from tieline.daemon.buses import Buses
 from tieline.daemon.planning_loop import PlanningLoop, PlanningStatus
+from tieline.daemon.savings_pass import SavingsPass
 from tieline.daemon.scheduler import Scheduler
 from tieline.daemon.site_host import DaemonSiteHost
 from tieline.daemon.state_db.database import StateDatabase
-from tieline.daemon.state_db.tables import read_intervals
+from tieline.daemon.state_db.tables import Batch, read_intervals
 from tieline.drivers.mqtt import BrokerConnection
 from tieline.federation.neighbours import Neighbours
 from tieline.metering.interval import Intervals
 from tieline.planning.worker.process import Worker
+from tieline.savings.decisions import DecisionLog, StoredDecisions
 from tieline.timeseries.feeds import Feeds
+
+log = logging.getLogger(__name__)
 
 
 def _cycle_histogram() -> Histogram:
@@ -64,6 +70,8 @@ class Runtime:
     feeds: Feeds
     planning: PlanningLoop
     accounts: Accounts
+    savings: SavingsPass
+    decisions: DecisionLog
     neighbours: Neighbours | None
     """None without `federation`, and in a dry run, which must promise nothing."""
 
@@ -72,12 +80,27 @@ class Runtime:
         return self.clock.now().timestamp()
 
     def after_cycle(self) -> None:
-        """Ask for a plan if the system clock or the plant has changed."""
+        """Log the setpoints, and ask for a plan if the system clock or the plant has changed."""
+        if not self.dry_run:
+            setpoints, schedule = self.controller.decision.setpoints, self.controller.schedule
+            self._store(partial(self.decisions.add, self.now, setpoints, schedule))
         if (step := self.scheduler.check_clock()) is not None:
             text = f"the system clock was set by {step:+.0f} s"
             self.controller.record(self.now, "clock", text, logging.WARNING)
             self.planning.request("the clock was set")
         self.planning.after_cycle()
+
+    def store_decisions(self) -> None:
+        """Store the unfinished quarter-hour's, before a stop or a reload."""
+        self._store(self.decisions.take)
+
+    def _store(self, take: Callable[[], StoredDecisions | None]) -> None:
+        try:
+            if (decisions := take()) is not None:
+                self.state_db.submit(Batch(decisions=[decisions]))
+        except Exception:
+            # A fault in the record must not stop control.
+            log.exception("a quarter-hour's decisions could not be stored")
 
 
 def assemble(
@@ -120,5 +143,7 @@ def assemble(
         feeds=feeds,
         planning=planning,
         accounts=accounts,
+        savings=SavingsPass(config, clock, worker, state_db, accounts.booked, feeds.latest),
+        decisions=DecisionLog(config, controller.equipment),
         neighbours=neighbours,
     )

@@ -116,7 +116,7 @@ async def test_body_that_is_malformed_or_too_large_is_refused(site, body, status
     [
         ("/api/replan", 405),
         ("/api/history?site=moon", 400),
-        ("/api/history?hours=49", 400),
+        ("/api/history?hours=9601", 400),
         ("/api/events?most=-1", 400),
         ("/static/nothing.js", 404),
     ],

@@ -6,13 +6,14 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from tieline.api.metrics import equipment, plan, service, sharing, sites
+from tieline.api.metrics import equipment, plan, savings, service, sharing, sites
 from tieline.api.status import Status
 
 GROUPS = {
     "Equipment": equipment.DEFINITIONS,
     "Sites": sites.DEFINITIONS,
     "Plan": plan.DEFINITIONS,
+    "Savings": savings.DEFINITIONS,
     "Accounts": sharing.ACCOUNTS,
     "Neighbours": sharing.NEIGHBOURS,
     "Daemon": service.DEFINITIONS,

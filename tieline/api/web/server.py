@@ -12,6 +12,7 @@ from tieline.api.commands.definitions import COMMANDS, MAX_BYTES
 from tieline.api.interfaces import Backend
 from tieline.api.web.api import Api
 from tieline.api.web.guard import Guard, Refusal
+from tieline.api.web.history import HistoryRoutes
 from tieline.errors import InputError, TielineError
 
 _STATIC = Path(__file__).with_name("static")
@@ -33,7 +34,7 @@ async def serving(current: Callable[[], Backend]) -> AsyncIterator[None]:
     """`current` gives the backend in use, which a reload replaces."""
     guard, http = Guard(current), current().config.http
     await guard.load_token()
-    runner = web.AppRunner(_application(Api(current), guard), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(_application(current, guard), access_log=None, shutdown_timeout=1)
     await runner.setup()
     keeper = asyncio.create_task(guard.keep_token())
     try:
@@ -49,7 +50,9 @@ async def serving(current: Callable[[], Backend]) -> AsyncIterator[None]:
         await runner.cleanup()
 
 
-def _application(api: Api, guard: Guard) -> web.Application:
+def _application(current: Callable[[], Backend], guard: Guard) -> web.Application:
+    api, history = Api(current), HistoryRoutes(current)
+
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
@@ -75,8 +78,11 @@ def _application(api: Api, guard: Guard) -> web.Application:
             web.get("/healthz", api.health),
             web.get("/api/status", api.status),
             web.get("/api/plan", api.plan),
-            web.get("/api/history", api.history),
-            web.get("/api/events", api.events),
+            web.get("/api/history", history.quarters),
+            web.get("/api/readings.csv", history.readings_csv),
+            web.get("/api/savings", history.savings),
+            web.get("/api/decisions", history.decisions),
+            web.get("/api/events", history.events),
             *(web.post(f"/api/{name}", api.command) for name in COMMANDS),
             web.get("/", _file),
             *(web.get(f"/static/{path}", _file) for path in files),

@@ -1,1 +1,1 @@
-"""The state database: saved state, plans, events and metering intervals."""
+"""The state database: saved state, plans, events, metering intervals, decisions and savings."""

@@ -4,11 +4,15 @@ import json
 import sqlite3
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from math import ceil
 
 from tieline.config.equipment import Key
 from tieline.control.records import Event as Event
 from tieline.control.records import SavedState
-from tieline.metering.interval import SUMS, Interval, Intervals, merge
+from tieline.daemon.state_db import savings
+from tieline.metering.interval import QUARTER, SUMS, Interval, Intervals, merge
+from tieline.savings.day import AssessedDay
+from tieline.savings.decisions import StoredDecisions
 
 FILE = "state.db"
 MIGRATIONS = (
@@ -31,6 +35,23 @@ MIGRATIONS = (
         PRIMARY KEY (start, site, name)
     ) WITHOUT ROWID
     """,
+    """
+    CREATE TABLE days (
+        day TEXT NOT NULL, site TEXT NOT NULL, currency TEXT NOT NULL,
+        cost REAL NOT NULL, passive_cost REAL NOT NULL,
+        energy_saving REAL NOT NULL, peak_saving REAL NOT NULL,
+        sharing_saving REAL NOT NULL, stored_saving REAL NOT NULL,
+        used_kwh REAL NOT NULL, generated_kwh REAL NOT NULL,
+        import_kwh REAL NOT NULL, export_kwh REAL NOT NULL,
+        battery_cycles REAL NOT NULL, battery_kwh REAL NOT NULL,
+        peak_kw REAL NOT NULL, passive_peak_kw REAL NOT NULL,
+        days INTEGER NOT NULL, estimated_days INTEGER NOT NULL, controlled_days INTEGER NOT NULL,
+        digest TEXT NOT NULL, closing TEXT NOT NULL, prices TEXT NOT NULL,
+        PRIMARY KEY (day, site)
+    );
+    CREATE TABLE decisions (start INTEGER PRIMARY KEY, plan_start INTEGER, setpoints BLOB NOT NULL);
+    CREATE TABLE plan_outlines (plan_start INTEGER PRIMARY KEY, outline BLOB NOT NULL)
+    """,
 )
 
 # Growth is bounded by count, not by age, so that a clock that leaps ahead deletes nothing.
@@ -38,6 +59,7 @@ KEPT_PLANS = 48
 KEPT_EVENTS = 10_000
 KEPT_QUARTERS = 400 * 96
 _MOST_UNWRITTEN_INTERVALS = 100_000
+_MOST_UNWRITTEN_DECISIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -56,12 +78,16 @@ class Batch:
     intervals: Intervals = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     plans: list[StoredPlan] = field(default_factory=list)
+    decisions: list[StoredDecisions] = field(default_factory=list)
+    days: list[AssessedDay] = field(default_factory=list)
 
     def add(self, later: "Batch") -> None:
         """Take in later changes. While the disk takes none, the oldest make way."""
         self.memory = self.memory if later.memory is None else later.memory
         self.events = (self.events + later.events)[-KEPT_EVENTS:]
         self.plans = (self.plans + later.plans)[-2:]
+        self.decisions = (self.decisions + later.decisions)[-_MOST_UNWRITTEN_DECISIONS:]
+        self.days = list({(day.day, day.site): day for day in self.days + later.days}.values())
         merge(self.intervals, later.intervals)
         for place in list(self.intervals)[:-_MOST_UNWRITTEN_INTERVALS]:
             del self.intervals[place]
@@ -93,6 +119,8 @@ def write(database: sqlite3.Connection, batch: Batch) -> None:
             "INSERT INTO plans (schedule, document) VALUES (?, ?)",
             [(plan.schedule, plan.document) for plan in batch.plans],
         )
+        savings.write_decisions(database, batch.decisions)
+        savings.write_days(database, batch.days)
         for table, kept in (("plans", KEPT_PLANS), ("events", KEPT_EVENTS)):
             database.execute(
                 f"DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?", (kept,)
@@ -107,6 +135,7 @@ def prune_intervals(database: sqlite3.Connection) -> None:
     ).fetchall()
     with database:
         database.executemany("DELETE FROM intervals WHERE start <= ?", newest_to_go)
+    savings.prune(database, KEPT_QUARTERS)
 
 
 def read_memory(database: sqlite3.Connection) -> SavedState:
@@ -130,13 +159,38 @@ def read_intervals(
 ) -> Intervals:
     """The quarter-hours that begin from `start` and before `end`."""
     wanted = None if keys is None else set(keys)
-    rows = database.execute(
-        f"SELECT start, site, name, {', '.join(SUMS)}, soc FROM intervals "
-        "WHERE start >= ? AND start < ?",
-        (start, end),
-    )
+    select = f"SELECT start, site, name, {', '.join(SUMS)}, soc FROM intervals"
+    if wanted is None:
+        rows = database.execute(f"{select} WHERE start >= ? AND start < ?", (start, end))
+    else:
+        # With each quarter-hour named, the index skips the rows of all other sites.
+        sites = sorted({key.site for key in wanted})
+        rows = database.execute(
+            "WITH RECURSIVE quarters (at) AS (SELECT ?1 WHERE ?1 < ?2 UNION ALL "
+            f"SELECT at + {QUARTER} FROM quarters WHERE at + {QUARTER} < ?2) "
+            f"{select} WHERE start IN quarters AND site IN ({', '.join('?' * len(sites))})",
+            (ceil(start / QUARTER) * QUARTER, end, *sites),
+        )
     return {
         (quarter, Key(site, name)): Interval(*sums)
         for quarter, site, name, *sums in rows
         if wanted is None or (site, name) in wanted
     }
+
+
+def read_span(database: sqlite3.Connection) -> range:
+    """The starts from the first stored quarter-hour to the last."""
+    first, last = database.execute(
+        "SELECT (SELECT min(start) FROM intervals), (SELECT max(start) FROM intervals)"
+    ).fetchone()
+    return range(0, 0, QUARTER) if first is None else range(first, last + QUARTER, QUARTER)
+
+
+def read_metered_seconds(database: sqlite3.Connection, starts: range) -> float:
+    """A sum that grows with each reading of these quarter-hours, and is 0 without any."""
+    (seconds,) = database.execute(
+        "SELECT total(seconds + counted_positive_seconds + counted_negative_seconds + "
+        "planned_seconds) FROM intervals WHERE start >= ? AND start < ?",
+        (starts.start, starts.stop),
+    ).fetchone()
+    return float(seconds)

@@ -5,12 +5,12 @@ import { band, bars, draw, line } from "./drawing.js";
 import * as plant from "./plant.js";
 
 const SPARE_HUES = ["blue", "rose", "lime", "brown", "sky", "coral", "green", "amber"];
-const STEPPED = { stepped: "middle" };
+export const STEPPED = { stepped: "middle" };
 const DASHED = { borderWidth: 1.5, borderDash: [4, 3] };
 const PLAN_FIGURES = ["balance", "prices", "soc", "weather"];
 
 /** A series over the steps of a plan or a history, each value at the middle of its step. */
-function timeline({ start, step_seconds }, steps) {
+export function timeline({ start, step_seconds }, steps) {
   const [first, step] = [Date.parse(start), 1000 * step_seconds];
   const at = (share) => (values) =>
     values.map((y, index) => {
@@ -21,7 +21,7 @@ function timeline({ start, step_seconds }, steps) {
 }
 
 /** Each device in its kind's colour, or in a spare one if that is taken. */
-function palette() {
+export function palette() {
   const taken = new Set();
   return (kind) => {
     const hue = [plant.hue(kind), ...SPARE_HUES].find((each) => !taken.has(each));

@@ -99,7 +99,7 @@ export function openDialog({ title, note, fields = [], verb, send }, onDone) {
     try {
       const { done } = await send();
       dialog.close();
-      toast(done);
+      toast(`Done: ${done}`);
       onDone();
     } catch (error) {
       fail(error);
@@ -122,8 +122,8 @@ function fail(error) {
   if (error.status === 401) form.elements.token.focus();
 }
 
-function toast(text) {
-  show(byId("toast"), text && `Done: ${text}`);
+export function toast(text) {
+  show(byId("toast"), text);
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => show(byId("toast")), TOAST_MS);
 }

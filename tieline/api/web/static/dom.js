@@ -16,6 +16,9 @@ export function h(name, ...rest) {
   return element;
 }
 
+export const heads = (names) =>
+  h("thead", h("tr", names.map((name) => h("th", { scope: "col" }, name))));
+
 /** Give an element these children, changing only what differs, so that focus stays put. */
 export function show(parent, ...children) {
   const wanted = nodes(children);

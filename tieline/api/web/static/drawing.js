@@ -1,7 +1,7 @@
-// Drawing over a time axis with Chart.js, in the page's colours.
+// Drawing over times or periods with Chart.js, in the page's colours.
 
 import { byId } from "./dom.js";
-import { number } from "./format.js";
+import { LOCALE, number, periodName } from "./format.js";
 
 const QUARTER_MS = 900_000;
 const PIXELS_A_TICK = 64;
@@ -15,6 +15,7 @@ export const bars = (label, data, hue) => ({
   data,
   backgroundColor: colour(hue),
   barPercentage: 0.9,
+  maxBarThickness: 64,
   categoryPercentage: 1,
   pointStyle: "rectRounded",
   stack: "bars",
@@ -40,46 +41,63 @@ export function band(low, high, hue) {
   return [line("", low, hue, edge), line("", high, hue, { ...edge, fill: "-1", backgroundColor })];
 }
 
-/** Fill the figure with this id, or hide it if there is nothing to draw. */
-export function draw(id, datasets, { span, clock, decimals = 0, y = {} }) {
+/** Shades the span of time that a chart's options name as `marked`. */
+const MARK = {
+  id: "mark",
+  beforeDatasetsDraw({ ctx, chartArea, scales }, _, { span }) {
+    if (!span) return;
+    const [left, right] = span.map((time) => scales.x.getPixelForValue(time));
+    ctx.fillStyle = `${colour("accent")}55`;
+    ctx.fillRect(left, chartArea.top, Math.max(right - left, 2), chartArea.height);
+  },
+};
+
+/**
+ * Fill the figure with this id, or hide it if there is nothing to draw.
+ * The axis is a `span` of time on a `clock`, or the periods in `labels`.
+ */
+export function draw(id, datasets, axes) {
   const canvas = byId(id).querySelector("canvas");
   byId(id).hidden = !datasets.length;
-  const chart = Chart.getChart(canvas) ?? new Chart(canvas, { type: "line" });
+  const chart = Chart.getChart(canvas) ?? new Chart(canvas, { type: "line", plugins: [MARK] });
   const hidden = chart.data.datasets.filter((_, index) => !chart.isDatasetVisible(index));
   for (const set of datasets) set.hidden = hidden.some(({ label }) => label === set.label);
   chart.data.datasets = datasets;
-  chart.options = options(span, clock, decimals, y);
+  chart.data.labels = axes.labels ?? [];
+  chart.options = options(axes);
   chart.update();
 }
 
-function options([min, max], clock, decimals, y) {
+function options({ span, clock, labels, marked, onPick, decimals = 0, y = {} }) {
   const [color, font] = [colour("muted"), { family: getComputedStyle(document.body).fontFamily }];
   const rule = ({ tick }) => colour(tick?.value === 0 ? "edge" : "rule");
+  const x = labels ? periodAxis(labels) : timeAxis(span, clock);
+  const title = ({ raw }) => (labels ? periodName(raw.x) : clock.weekday(raw.from ?? raw.x));
   return {
+    locale: LOCALE,
+    onClick: (event, _, { scales, chartArea }) =>
+      event.y <= chartArea.bottom && onPick?.(scales.x.getValueForPixel(event.x)),
     animation: false,
     maintainAspectRatio: false,
     interaction: { mode: "index", intersect: false },
     scales: {
       x: {
-        type: "linear",
-        min,
-        max,
-        offset: false,
+        ...x,
         stacked: true,
         grid: { display: false, offset: false },
         border: { display: false },
-        afterBuildTicks: (axis) => (axis.ticks = roundTimes(axis, clock)),
-        ticks: { color, font, maxRotation: 0, callback: clock.short },
+        ticks: { color, font, maxRotation: 0, ...x.ticks },
       },
       y: {
         stacked: false,
         grid: { color: rule, drawTicks: false },
         border: { display: false },
-        ticks: { color, font, maxTicksLimit: 6, padding: 6 },
+        ticks: { color, font, maxTicksLimit: 6, padding: 6, callback: tickText },
         ...y,
       },
     },
     plugins: {
+      mark: { span: marked },
       legend: {
         position: "bottom",
         labels: { color, font, usePointStyle: true, boxHeight: 8, filter: (item) => item.text },
@@ -87,12 +105,33 @@ function options([min, max], clock, decimals, y) {
       tooltip: {
         filter: ({ dataset, parsed }) => dataset.label && parsed.y !== null,
         callbacks: {
-          title: ([first]) => first && clock.weekday(first.raw.from ?? first.raw.x),
+          title: ([first]) => first && title(first),
           label: ({ dataset, parsed }) => ` ${dataset.label}: ${number(parsed.y, decimals)}`,
         },
       },
     },
   };
+}
+
+const timeAxis = ([min, max], clock) => ({
+  type: "linear",
+  min,
+  max,
+  offset: false,
+  afterBuildTicks: (axis) => (axis.ticks = roundTimes(axis, clock)),
+  ticks: { callback: clock.short },
+});
+
+function periodAxis(labels) {
+  const style = { 7: { month: "short" }, 10: { day: "numeric" } }[labels[0].length];
+  const callback = (index) => periodName(labels[index], style);
+  return { type: "category", offset: true, ticks: { callback } };
+}
+
+/** With as many decimals as the step between ticks has. */
+function tickText(value, _, ticks) {
+  const step = Math.abs(ticks[1]?.value - ticks[0].value) || 1;
+  return number(value, Math.min(Math.max(Math.ceil(-Math.log10(step) - 1e-9), 0), 6));
 }
 
 /** Ticks at round local times, which in some zones are not round in UTC. */

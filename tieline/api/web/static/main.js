@@ -2,10 +2,12 @@
 
 import * as api from "./api.js";
 import { showPlan, showRecord } from "./charts.js";
-import { COMMANDS, openDialog } from "./commands.js";
+import { COMMANDS, openDialog, toast } from "./commands.js";
 import { byId, h, show } from "./dom.js";
 import { clockOf, duration } from "./format.js";
+import { choosePeriods, downloadReadings, loadPeriods, showPeriods } from "./history.js";
 import { badge, showOverview, verdict } from "./overview.js";
+import { choosePast, loadPast, showPast } from "./past.js";
 import { showDevices, showEvents, showMoney } from "./tables.js";
 
 const STATUS_MS = 1000;
@@ -38,7 +40,10 @@ async function loadStatus() {
   showPresent();
   if (!before) {
     showCharts();
-    [loadPlan, loadEvents, loadHistory].forEach(attempt);
+    [loadPlan, loadEvents, loadHistory, loadQuarter].forEach(attempt);
+  }
+  if (!before || JSON.stringify(before.savings) !== JSON.stringify(known.status.savings)) {
+    attempt(loadSavings);
   }
 }
 
@@ -61,6 +66,25 @@ async function loadHistory() {
   const history = await api.read("history", { site: asked });
   if (asked === site()) known.history = { site: asked, ...history };
   showHistory();
+}
+
+const context = () => [known.status, site(), known.clock];
+
+async function loadSavings() {
+  if (!known.status) return;
+  await loadPeriods(...context());
+  showPeriods(...context());
+}
+
+async function loadQuarter() {
+  if (!known.status) return;
+  await loadPast(...context());
+  showPast(...context(), (start) => chooseQuarter(null, start));
+}
+
+function chooseQuarter(day, start) {
+  choosePast(day, start);
+  attempt(loadQuarter);
 }
 
 function showPresent() {
@@ -126,6 +150,18 @@ const CHOICES = {
     chosen.carrier = data.carrier;
     showCharts();
   },
+  periods(data) {
+    const day = choosePeriods(data, ...context());
+    if (!day) return attempt(loadSavings);
+    chooseQuarter(day);
+    byId("past").scrollIntoView();
+  },
+  async download() {
+    const button = byId("history-csv");
+    button.disabled = true;
+    await downloadReadings(...context()).catch((error) => toast(`No readings: ${error.message}`));
+    button.disabled = false;
+  },
 };
 
 document.addEventListener("click", ({ target }) => {
@@ -140,17 +176,22 @@ byId("compared").addEventListener("change", ({ target }) => {
   chosen.compared = target.value;
   showHistory();
 });
+byId("past-day").addEventListener("change", ({ target }) => chooseQuarter(target.value));
+byId("past-time").addEventListener("change", ({ target }) => chooseQuarter(null, +target.value));
 addEventListener("hashchange", () => {
   if (!known.status) return;
   showPresent();
   showCharts();
-  attempt(loadHistory);
+  [loadHistory, loadSavings, loadQuarter].forEach(attempt);
 });
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showCharts);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+  showCharts();
+  [loadSavings, loadQuarter].forEach(attempt);
+});
 
 showContact();
 setInterval(showContact, STATUS_MS);
 repeat(loadStatus, STATUS_MS);
 repeat(loadPlan, STATUS_MS);
 repeat(loadEvents, EVENTS_MS);
-repeat(loadHistory, HISTORY_MS);
+[loadHistory, loadSavings, loadQuarter].forEach((load) => repeat(load, HISTORY_MS));

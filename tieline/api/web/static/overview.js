@@ -1,7 +1,16 @@
 // The top of the page: whether all is well, and what each site and tie is doing.
 
 import { byId, h, show } from "./dom.js";
-import { duration, forecastDecimals, kw, number, percent, power } from "./format.js";
+import {
+  duration,
+  forecastDecimals,
+  kw,
+  moneyDecimals,
+  number,
+  percent,
+  periodName,
+  power,
+} from "./format.js";
 import * as plant from "./plant.js";
 
 const NEIGHBOURS = {
@@ -63,17 +72,26 @@ function totals(status, plan, ties) {
   const measured = (items) => plant.total(items.map((item) => item.power_kw));
   const loads = status.equipment.filter((i) => i.kind === "load" && i.carrier === "electric");
   const renewables = status.equipment.filter((item) => item.setpoint_is_curtailment_limit);
-  const shared = plant.total(ties.map((tie) => tie.power_kw && Math.abs(tie.power_kw)));
   const hours = plan && `${number((plan.steps * plan.step_seconds) / 3600)} h`;
   const money = (field) =>
     number(plant.sum(Object.values(plan.sites).map((site) => site[field])), forecastDecimals(plan));
   return [
+    savings(status).map(([label, value]) => tile(label, value, status.currency)),
     loads.length && tile("Electric load", power(measured(loads)), "kW"),
     renewables.length && tile("Sun and wind", power(measured(renewables)), "kW"),
     tile(grid < 0 ? "To the grid" : "From the grid", power(grid && Math.abs(grid)), "kW"),
-    ties.length && tile("Shared", power(shared), "kW"),
+    ties.length && tile("Shared", power(plant.sharedKw(ties)), "kW"),
     plan && tile(`Cost, next ${hours}`, money("net_cost"), plan.currency),
-    plan && ties.length && tile(`Saving, next ${hours}`, money("saving"), plan.currency),
+  ];
+}
+
+/** Against passive operation, on the last assessed day and in its month. */
+function savings({ savings: saved }) {
+  if (!saved) return [["Saved so far", number(null)]];
+  const decimals = moneyDecimals([saved.day, saved.month]);
+  return [
+    [`Saved in ${periodName(saved.last_day.slice(0, 7))}`, number(saved.month, decimals)],
+    [`Saved on ${periodName(saved.last_day)}`, number(saved.day, decimals)],
   ];
 }
 

@@ -1,5 +1,7 @@
 // What the page knows about equipment, apart from how it is drawn.
 
+import { kw } from "./format.js";
+
 export const IDLE_KW = 0.05;
 export const CARRIERS = { electric: "Electricity", heat: "Heat", cooling: "Cooling" };
 
@@ -35,6 +37,11 @@ export function health(item) {
   return [words, item.trouble && tone !== "bad" ? "warning" : tone];
 }
 
+export function setpointText(item, powerKw) {
+  if (!item.setpoint_is_curtailment_limit) return kw(powerKw);
+  return powerKw === item.range_kw[1] ? "not curtailed" : `≤ ${kw(powerKw)}`;
+}
+
 export const equipmentOf = (status, site) =>
   status.equipment.filter((item) => item.site === site || item.between?.includes(site));
 
@@ -54,4 +61,13 @@ export function gridKw(items, site) {
   const meter = items.find((item) => item.kind === "grid").power_kw;
   const virtual = items.filter((item) => item.between && !item.linked);
   return total([meter, ...virtual.map((tie) => -inflow(tie, site, tie.power_kw ?? 0))]);
+}
+
+/** What sites send, less what they receive, so that power which passes through one counts once. */
+export function sharedKw(ties) {
+  if (ties.some((tie) => tie.power_kw === null)) return null;
+  const sent = (site) =>
+    -sum(ties.filter((t) => t.between.includes(site)).map((t) => inflow(t, site, t.power_kw)));
+  const sites = new Set(ties.flatMap((tie) => tie.between));
+  return sum([...sites].map((site) => Math.max(sent(site), 0)));
 }

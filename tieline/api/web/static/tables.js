@@ -1,12 +1,9 @@
 // Devices, money and events.
 
-import { byId, h, show } from "./dom.js";
+import { byId, h, heads, show } from "./dom.js";
 import { duration, forecastDecimals, kw, number, percent } from "./format.js";
 import { badge } from "./overview.js";
 import * as plant from "./plant.js";
-
-const heads = (names) =>
-  h("thead", h("tr", names.map((name) => h("th", { scope: "col" }, name))));
 
 export function showDevices(status, site) {
   show(byId("devices-title"), `Devices at ${site}`);
@@ -29,7 +26,7 @@ function deviceRow(item, site) {
     h("td.health", badge(plant.health(item))),
     figure("Measured", kw(item.power_kw)),
     figure("Planned", kw(item.planned_kw)),
-    figure("Setpoint", setpoint(item)),
+    figure("Setpoint", item.setpoint && plant.setpointText(item, item.setpoint.power_kw)),
     h("td.why", why(item), item.trouble && h("span.trouble", trouble(item))),
     h("td.action", button(item)),
   );
@@ -38,13 +35,6 @@ function deviceRow(item, site) {
 function why({ setpoint, between, linked }) {
   const virtual = "Not metered: this is the flow that control takes it to carry.";
   return between && !linked ? virtual : setpoint?.why;
-}
-
-function setpoint(item) {
-  if (!item.setpoint) return "";
-  const { power_kw } = item.setpoint;
-  if (!item.setpoint_is_curtailment_limit) return kw(power_kw);
-  return power_kw === item.range_kw[1] ? "not curtailed" : `≤ ${kw(power_kw)}`;
 }
 
 function trouble({ trouble, state, age_seconds }) {
@@ -69,7 +59,7 @@ export function showMoney(status, plan) {
   const expected = (title, sites) =>
     moneyTable(`${title}, in ${currency}`, sites, columns, forecastDecimals(plan));
   const settled = (title, sites) =>
-    moneyTable(`${title}, in ${currency}`, sites, { Saved: "saving", Paid: "payment" }, 2);
+    moneyTable(`${title}, in ${currency}`, sites, { "Sharing saved": "saving", Paid: "payment" }, 2);
   const isEstimated = accounts && Object.values(accounts.month).some((s) => s.estimated_days);
   show(
     byId("money-tables"),
