@@ -1,7 +1,7 @@
 """The metered energy of a local day, by meter, site and tie."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -13,6 +13,7 @@ from tieline.config.equipment import Key, grid_key, load_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Site, Tie
 from tieline.metering.interval import QUARTER, Intervals
+from tieline.optimizer.problem import yields_by_step
 from tieline.series import Floats
 
 HOURS = QUARTER / 3600
@@ -91,6 +92,8 @@ class SiteDay:
     opening_kw: Mapping[str, float]
     """Each device's power in the first quarter-hour."""
     estimated: NDArray[np.bool_]
+    cops: Mapping[str, Floats] = field(default_factory=dict)
+    """Of the devices whose COP is a series."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,18 +106,25 @@ class TieDay:
     estimated: NDArray[np.bool_]
 
 
-def site_day(name: str, site: Site, ties: Sequence[Tie], readings: Readings) -> SiteDay:
+def site_day(
+    name: str,
+    site: Site,
+    ties: Sequence[Tie],
+    readings: Readings,
+    cops: Mapping[str, Floats] | None = None,
+) -> SiteDay:
     """Each load is the residual of its energy balance, so it includes losses and unmetered use.
 
     Where the balance has a gap, the load's own meter stands in.
     """
     devices = {label: readings.profile(Key(name, label)) for label in site.devices}
+    cops = cops or {}
     inflow_kw, estimated = _inflow(name, ties, readings)
     balances = {Carrier.ELECTRIC: (inflow_kw, estimated)}
     for label, device in site.devices.items():
         profile = devices[label]
         estimated = estimated | (profile.estimated & device.is_linked)
-        for carrier, per_kw in device.yields.items():
+        for carrier, per_kw in yields_by_step(device, cops.get(label)).items():
             supply_kw, gaps = balances.get(carrier, (0.0, False))
             balances[carrier] = supply_kw + per_kw * profile.filled_kw, gaps | profile.estimated
     loads_kw = {}
@@ -137,6 +147,7 @@ def site_day(name: str, site: Site, ties: Sequence[Tie], readings: Readings) -> 
         },
         {label: float(profile.filled_kw[0]) for label, profile in devices.items()},
         estimated,
+        cops,
     )
 
 

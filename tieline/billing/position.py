@@ -87,6 +87,7 @@ def _problem(config: Config, day: ExPostDay, received_kw: Floats) -> Problem:
         loads_kw={carrier: load.clip(min=0) for carrier, load in metered.loads_kw.items()},
         available_kw={label: kw[None] for label, kw in metered.generation_kw.items()},
         probabilities=np.ones(1),
+        cops=metered.cops,
         # A load below zero is a generator that the site file does not list.
         received_kw=(-metered.loads_kw[Carrier.ELECTRIC]).clip(min=0),
     )

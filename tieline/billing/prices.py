@@ -1,6 +1,7 @@
 """The prices that a day is settled at."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
@@ -21,6 +22,8 @@ class Prices:
     estimated: NDArray[np.bool_]
     gas: Floats | None = None
     """Per kWh, where the site file's gas price is a series."""
+    cops: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    """By site and device, where a COP is a series: it sets the price of heat and cooling."""
 
 
 def day_prices(
@@ -47,7 +50,8 @@ def day_prices(
         steps = np.searchsorted(problem.steps.edges[1:-1], edges[:-1], side="right")
         prices = np.where(np.isnan(prices), [site.buy[steps], site.sell[steps]], prices)
     buy, sell = prices.round(8)
-    return Prices(buy, sell, estimated, _gas_prices(inputs, edges, live_data))
+    cops = {name: inputs.cops(name, edges, live_data) for name in inputs.config.sites}
+    return Prices(buy, sell, estimated, _gas_prices(inputs, edges, live_data), cops)
 
 
 def _gas_prices(inputs: Inputs, edges: Floats, live_data: LiveData) -> Floats | None:

@@ -33,7 +33,7 @@ def collect_inputs(
         ExPostDay(
             name,
             start,
-            site_day(name, site, config.ties, readings),
+            site_day(name, site, config.ties, readings, prices.cops.get(name)),
             config.ties,
             flows_kw,
             prices.buy,

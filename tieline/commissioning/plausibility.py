@@ -109,6 +109,8 @@ def _flows(config: Config, site: str, values: Values) -> dict[Key, float | None]
         if tie.is_linked and site in tie.between:
             gains[tie_key(tie)] = -1.0 if site == tie.between[0] else 1.0
     powers = {key: values.get(key, {}).get("power") for key in gains}
+    # What a device draws is not known without the present value of its COP series.
+    powers |= {key: None for key in gains if key.name in devices and devices[key.name].cop_series}
     return {key: None if kw is None else kw * gains[key] for key, kw in powers.items()}
 
 

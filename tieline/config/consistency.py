@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 
-from tieline.config.devices import Renewable
+from tieline.config.devices import Battery, Renewable
 from tieline.config.equipment import grid_key, load_key, tie_key
 from tieline.config.fields import Carrier, format_duration
 from tieline.config.linked import Linked
@@ -204,13 +204,46 @@ def _buses(config: Config, name: str, site: Site) -> Iterator[Conflict]:
             yield Conflict(("devices", label, "bus"), text, ("sites", name))
 
 
+def _inverters(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    behind: dict[str, str] = {}
+    for label, inverter in site.inverters.items():
+        for member in inverter.devices:
+            text = None
+            if member not in site.devices:
+                text = f"there is no device {shown(member)}: {suggest(member, site.devices)}"
+            elif not isinstance(site.devices[member], Battery | Renewable):
+                text = f"{member} is no battery, PV or wind: remove it"
+            elif member in behind:
+                text = f"{member} is behind the inverter {behind[member]} already: list it once"
+            behind[member] = label
+            if text:
+                yield Conflict(("inverters", label, "devices"), text, ("sites", name))
+
+
+def _varying_cops(config: Config, name: str, site: Site) -> Iterator[Conflict]:
+    for label, device in site.devices.items():
+        if site.feeder and device.cop_series and Carrier.ELECTRIC in device.yields:
+            text = "a feeder's power flow needs a fixed COP: give a number, or remove the feeder"
+            yield Conflict(("devices", label, "cop"), text, ("sites", name))
+
+
 def _sites(config: Config) -> Iterator[Conflict]:
     for name, site in config.sites.items():
-        for check in (_reserved_names, _supply, _generators, _probabilities, _notice, _buses):
+        for check in _SITE_CHECKS:
             for found in check(config, name, site):
                 yield Conflict(("sites", name, *found.path), found.text, found.rests_on)
 
 
+_SITE_CHECKS = (
+    _reserved_names,
+    _supply,
+    _generators,
+    _probabilities,
+    _notice,
+    _buses,
+    _inverters,
+    _varying_cops,
+)
 _CHECKS: list[Callable[[Config], Iterator[Conflict]]] = [
     _horizon,
     _ties,

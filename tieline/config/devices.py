@@ -20,12 +20,15 @@ from tieline.config.fields import (
     Name,
     NonNegative,
     Positive,
+    Section,
 )
 from tieline.config.linked import Linked
-from tieline.config.sources import ScenarioFile, SeriesSpec
+from tieline.config.sources import ScenarioFile, SeriesSpec, Source
 from tieline.config.weather import SolarWeather, WindWeather
 
 Cop = Annotated[float, Field(gt=0, le=20)]
+ASSUMED_COP = 3.0
+"""Stands in for a series of which no value is known."""
 
 
 class Device(Linked):
@@ -80,6 +83,15 @@ class Device(Linked):
     def yields(self) -> Mapping[Carrier, float]:
         """What the site gains of each carrier for one kW of power."""
         return {self.carrier: 1.0}
+
+    @property
+    def cop_series(self) -> Source | None:
+        """Its COP, if that varies. `yields` is then only right after `with_cop`."""
+        return None
+
+    def with_cop(self, cop: float | None) -> Self:
+        """The device at one value of its COP series. With None it stays as it is."""
+        return self if cop is None or not self.cop_series else self.model_copy(update={"cop": cop})
 
     @property
     def gas_per_kwh(self) -> float:
@@ -261,25 +273,38 @@ class Boiler(ThermalDevice):
         return 1 / self.efficiency
 
 
-class HeatPump(ThermalDevice):
+class CopDevice(ThermalDevice):
+    """Heat or cooling from another carrier, at a coefficient of performance."""
+
+    driven_by: ClassVar[Carrier]
+
+    cop: Cop | Source
+    """Its output per kWh taken in: a number or a series."""
+
+    @property
+    def cop_series(self) -> Source | None:
+        return self.cop if isinstance(self.cop, Source) else None
+
+    @property
+    def yields(self) -> Mapping[Carrier, float]:
+        cop = ASSUMED_COP if isinstance(self.cop, Source) else self.cop
+        return {self.carrier: 1.0, self.driven_by: -1 / cop}
+
+
+class HeatPump(CopDevice):
     """Heat from electricity."""
 
     label = "Heat pump"
     carrier = Carrier.HEAT
+    driven_by = Carrier.ELECTRIC
 
     type: Literal["heat_pump"]
     heat_kw: Positive
     """Heat rating."""
-    cop: Cop
-    """Heat per kWh of electricity."""
 
     @property
     def range_kw(self) -> tuple[float, float]:
         return 0.0, self.heat_kw
-
-    @property
-    def yields(self) -> Mapping[Carrier, float]:
-        return {Carrier.HEAT: 1.0, Carrier.ELECTRIC: -1 / self.cop}
 
 
 class DumpCooler(ThermalDevice):
@@ -297,24 +322,17 @@ class DumpCooler(ThermalDevice):
         return -self.heat_kw, 0.0
 
 
-class Chiller(ThermalDevice):
+class Chiller(CopDevice):
     """Cooling from another carrier."""
 
     carrier = Carrier.COOLING
-    driven_by: ClassVar[Carrier]
 
     cooling_kw: Positive
     """Cooling rating."""
-    cop: Cop
-    """Cooling per kWh taken in."""
 
     @property
     def range_kw(self) -> tuple[float, float]:
         return 0.0, self.cooling_kw
-
-    @property
-    def yields(self) -> Mapping[Carrier, float]:
-        return {Carrier.COOLING: 1.0, self.driven_by: -1 / self.cop}
 
 
 class ElectricChiller(Chiller):
@@ -333,6 +351,15 @@ class AbsorptionChiller(Chiller):
     driven_by = Carrier.HEAT
 
     type: Literal["absorption_chiller"]
+
+
+class Taper(Section):
+    """A fastest charge that falls in a straight line towards full."""
+
+    from_soc: Annotated[float, Field(ge=0, lt=1)]
+    """Up to this state of charge it takes all of `charge_kw`."""
+    full_kw: NonNegative = 0.0
+    """What it still takes at a state of charge of 1."""
 
 
 class Storage(Device):
@@ -364,6 +391,23 @@ class Storage(Device):
     """The state of charge wanted at the end of a single `plan`. By default the initial one."""
     loss_per_hour: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The share of its content lost each hour by standing."""
+    taper: Taper | None = None
+    """Slower charging near full."""
+
+    @property
+    def taper_line(self) -> tuple[float, float] | None:
+        """(a, b) of the limit: charge <= a - b x stored kWh."""
+        if self.taper is None:
+            return None
+        slope = (self.charge_kw - self.taper.full_kw) / (1 - self.taper.from_soc)
+        return self.charge_kw + slope * self.taper.from_soc, slope / self.capacity_kwh
+
+    def tapered_kw(self, stored_kwh: float, hours: float) -> float:
+        """The most charge that its taper lets it keep up for this long."""
+        if (line := self.taper_line) is None:
+            return inf
+        at_empty, slope = line
+        return max(at_empty - slope * stored_kwh, 0) / (1 + slope * self.charge_efficiency * hours)
 
     @property
     def range_kw(self) -> tuple[float, float]:
@@ -377,6 +421,8 @@ class Storage(Device):
     def _soc_limits_in_order(self) -> Self:
         if self.min_soc > self.max_soc:
             raise ValueError("min_soc is above max_soc: swap them")
+        if self.taper and self.taper.full_kw > self.charge_kw:
+            raise ValueError("taper.full_kw is above charge_kw: lower it")
         return self
 
 
@@ -387,6 +433,10 @@ class Battery(Storage):
     carrier = Carrier.ELECTRIC
 
     type: Literal["battery"]
+    charge_from_grid: bool = True
+    """If false, it charges only from the site's surplus: never while the meter imports."""
+    discharge_to_grid: bool = True
+    """If false, it serves only the site's own load: never while the meter exports."""
 
 
 class HeatStore(Storage):

@@ -30,6 +30,11 @@ def load_key(site: str, carrier: Carrier) -> Key:
     return Key(site, f"{carrier}_load")
 
 
+def cop_key(device: Key) -> Key:
+    """The name under which a simulation plays a device's COP."""
+    return Key(device.site, f"{device.name}/cop")
+
+
 def tie_key(tie: Tie) -> Key:
     return Key(tie.between[0], f"tie_{tie.between[1]}")
 

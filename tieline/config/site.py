@@ -10,7 +10,7 @@ from pydantic import Field, PrivateAttr
 from tieline.config.backup import DailyBackup
 from tieline.config.community import Community
 from tieline.config.demand import EarlierPeak
-from tieline.config.devices import AnyDevice
+from tieline.config.devices import AnyDevice, Battery
 from tieline.config.federation import Federation
 from tieline.config.feeder import Feeder
 from tieline.config.fields import (
@@ -25,6 +25,7 @@ from tieline.config.fields import (
     Section,
     Zone,
 )
+from tieline.config.inverter import Inverter
 from tieline.config.invoicing import Invoicing
 from tieline.config.linked import Linked
 from tieline.config.live import Control, Http
@@ -120,6 +121,8 @@ class Site(Section):
     """The demand for each carrier."""
     devices: dict[Name, AnyDevice] = Field(default_factory=dict)
     """Generators, storage and flexible loads."""
+    inverters: dict[Name, Inverter] = Field(default_factory=dict)
+    """Devices that share one AC limit."""
     scenario_probabilities: tuple[Fraction, ...] | None = None
     """One for each ready-made scenario. Equal by default."""
     feeder: Feeder | None = None
@@ -128,6 +131,20 @@ class Site(Section):
     """Replaces the top-level tariff for this site."""
     earlier_peaks: tuple[EarlierPeak, ...] = Field((), max_length=200)
     """Peaks from before Tieline ran, for the present billing period and for ratchets."""
+
+    @property
+    def barred_from_import(self) -> list[str]:
+        """The batteries that may not charge from the grid."""
+        devices = self.devices.items()
+        return [n for n, each in devices if isinstance(each, Battery) and not each.charge_from_grid]
+
+    @property
+    def barred_from_export(self) -> list[str]:
+        """The batteries that may not discharge to the grid."""
+        devices = self.devices.items()
+        return [
+            n for n, each in devices if isinstance(each, Battery) and not each.discharge_to_grid
+        ]
 
 
 class Tie(Linked):

@@ -18,6 +18,8 @@ _SENTENCES = {
     Cause.EXPORT_LIMIT: "Adjusted to keep the site within its export limit.",
     Cause.OPERATOR_LIMIT: "Adjusted to keep the grid operator's limit.",
     Cause.FEEDER_LIMIT: "Adjusted to keep the feeder's voltages and currents within limits.",
+    Cause.INVERTER: "Adjusted to stay within the AC limit of the inverter that it shares.",
+    Cause.GRID_RULE: "Adjusted so that a battery stays off the grid, as the site file demands.",
     Cause.RATING: "Held at the end of its range, although more is wanted.",
     Cause.EMPTY: "Held back, because it is at or near its lowest allowed level.",
     Cause.FULL: "Held back, because it is at or near its highest allowed level.",

@@ -70,12 +70,15 @@ class Controller:
         """`validity_seconds` is how long the setpoints must be safe: by default a few cycles."""
         elapsed = max(0.0, monotonic - self._last_cycle) * self._speed
         self._last_cycle, self._first_cycle = monotonic, min(self._first_cycle, monotonic)
-        self.state.estimator.observe(
-            links, CycleTime(monotonic, elapsed, self._speed), not self._dry_run
+        time, planned_kw = (
+            CycleTime(monotonic, elapsed, self._speed),
+            self.planned_kw(now - elapsed / 2),
         )
+        self.state.estimator.take_cops(self.target(now - elapsed / 2))
+        self.state.estimator.observe(links, time, not self._dry_run, planned_kw)
         self._expire_overrides(now, elapsed)
         self._report_troubles(now)
-        self.recorder.record(now, elapsed, self.planned_kw(now - elapsed / 2), self.decision)
+        self.recorder.record(now, elapsed, planned_kw, self.decision)
         target = self.target(now)
         self._planless_since = inf if target else min(self._planless_since, monotonic)
         snapshot = self._snapshot(now, elapsed, validity_seconds)
@@ -189,7 +192,8 @@ class Controller:
         self.recorder.update_history()
         estimator, config = self.state.estimator, self.config
         measured, curtailed = self.recorder.history.before(now)
-        curtailed_keys = self.recorder.curtailed_keys()
+        forecast = self.recorder.history.keys
+        means = {key: mean for key, mean in estimator.means.items() if key in forecast}
         live_data = LiveData(
             states={
                 name: planning_state.site_state(config, name, self.state, self.schedule, now)
@@ -197,12 +201,8 @@ class Controller:
             },
             measured=measured,
             curtailed=curtailed,
-            latest={
-                key: power
-                for key in self.recorder.history.keys
-                if key not in curtailed_keys
-                and (power := estimator.values.get(key, {}).get("power")) is not None
-            },
+            latest={key: mean.kw for key, mean in means.items()},
+            coverage={key: mean.coverage for key, mean in means.items()},
         )
         self._last_request = (self._last_cycle, self._constraints())
         return PlanRequest(now, live_data, planning_state.shut_ties(config, self.state))

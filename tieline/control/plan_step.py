@@ -41,6 +41,7 @@ class PlanStep:
 
 def merit_order_sentence(device: Device, step: PlanStep) -> str:
     """Compare a device's marginal cost, net of its by-products, with its output's price."""
+    device = device.with_cop(step.site.cops.get(step.key.name))
     prices, gas = step.site.marginal_prices, gas_price_per_kwh(step.config, step.target)
     others = sum(kw * prices.get(c, 0.0) for c, kw in device.yields.items() if c != device.carrier)
     cost = device.upkeep_per_kwh + device.gas_per_kwh * gas - others

@@ -44,7 +44,7 @@ def power_limits(config: Config, state: ControlState) -> dict[Key, PowerLimit]:
                 is_up=is_metered and monitor.availability.is_up,
                 takes_setpoints=monitor.takes_setpoints,
                 achievable=monitor.tracking.achievable,
-                measured_kw=monitor.values.get("power", 0.0),
+                measured_kw=mean.kw if (mean := state.estimator.means.get(key)) else 0.0,
                 override=state.overrides.get(key),
             )
             if limit := monitor.unit.rule.planning_limit(monitor.item, status):

@@ -72,6 +72,11 @@ class RedispatchProblem:
     flexibilities: Mapping[Hashable, Flexibility]
     limits: Mapping[Hashable, SoftLimit]
 
+    def meter_effects(self, site: str) -> dict[Hashable, float]:
+        """What one kW of each flexibility adds to the import at a site's meter."""
+        row, owners = _operator(site), self.flexibilities.items()
+        return {owner: each.effects[row] for owner, each in owners if row in each.effects}
+
 
 def redispatch_problem(
     config: Config, snapshot: Snapshot, target: Target, references: References
@@ -111,7 +116,8 @@ class _RedispatchBuilder:
             if (load := load_kw(name, carrier, self.snapshot, self.target)) is not None:
                 self.demands[_balance(name, carrier)] = max(load, 0.0)
         for label, device in self.config.sites[name].devices.items():
-            self._add_device(Key(name, label), device)
+            cop = self.target[name].cops.get(label) if name in self.target else None
+            self._add_device(Key(name, label), device.with_cop(cop))
         if self.config.sites[name].feeder is not None:
             self._add_feeder(name)
 

@@ -93,6 +93,8 @@ class Cause(StrEnum):
     EXPORT_LIMIT = "export_limit"
     OPERATOR_LIMIT = "operator_limit"
     FEEDER_LIMIT = "feeder_limit"
+    INVERTER = "inverter"
+    GRID_RULE = "grid_rule"
     RATING = "rating"
     EMPTY = "empty"
     FULL = "full"

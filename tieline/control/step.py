@@ -5,6 +5,7 @@ from math import inf
 
 from tieline.config.equipment import Equipment, Key, grid_key
 from tieline.config.site import Config
+from tieline.control.plant_rules import solve_within_plant_rules
 from tieline.control.redispatch import (
     FIRM,
     UNSERVED,
@@ -43,7 +44,7 @@ def control_step(
 
     def redispatch(references: References) -> tuple[RedispatchProblem, RedispatchResult | None]:
         problem = redispatch_problem(config, snapshot, target, references)
-        return problem, solver.solve(problem.flexibilities, problem.limits)
+        return solve_within_plant_rules(config, snapshot, problem, solver)
 
     problem, result = redispatch(references)
     for item in items:

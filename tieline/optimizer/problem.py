@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline.config.demand import DemandCharge
+from tieline.config.devices import Device
 from tieline.config.fields import Carrier
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
 from tieline.optimizer.asset_state import AssetState
@@ -123,6 +124,18 @@ class SiteProblem:
     received_kw: Floats | float = 0.0
     """[step], a fixed inflow through the meter from neighbours outside the problem."""
     peak_charges: tuple[PeakCharge, ...] = ()
+    cops: Mapping[str, Floats] = field(default_factory=dict)
+    """[step], for each device whose COP is a series."""
+
+    def yields(self, name: str) -> Mapping[Carrier, Floats | float]:
+        """What the site gains for one kW of a device's power: [step] where that varies."""
+        return yields_by_step(self.site.devices[name], self.cops.get(name))
+
+    @property
+    def mean_devices(self) -> dict[str, Device]:
+        """The devices, each at its mean COP."""
+        means = {name: float(cop.mean()) for name, cop in self.cops.items()}
+        return {name: each.with_cop(means.get(name)) for name, each in self.site.devices.items()}
 
     def load_kw(self, carrier: Carrier) -> Floats:
         """[step], 0 where the site has no such load."""
@@ -189,6 +202,13 @@ class Problem:
     def alone(self, name: str) -> "Problem":
         """One site, without its ties."""
         return replace(self, sites={name: self.sites[name]}, ties=())
+
+
+def yields_by_step(device: Device, cop: Floats | None) -> Mapping[Carrier, Floats | float]:
+    """A device's yields, at these values of its COP series if it has one."""
+    if cop is None:
+        return device.yields
+    return {each: 1.0 if each is device.carrier else -1 / cop for each in device.yields}
 
 
 def radii(

@@ -10,7 +10,7 @@ import numpy as np
 
 from tieline.config.calendar import holiday_dates
 from tieline.config.demand import DemandCharge
-from tieline.config.equipment import Key, load_key
+from tieline.config.equipment import Key, cop_key, load_key
 from tieline.config.fields import Section
 from tieline.config.places import KeyPath
 from tieline.config.site import Config, Site
@@ -22,6 +22,7 @@ from tieline.forecast.timeline import DAY, local_seconds, midnight
 from tieline.forecast.weather import require_libraries
 from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
 from tieline.planning.as_of import DataAsOf
+from tieline.planning.cop import cops_between
 from tieline.planning.coverage import history_gaps, horizon_gaps
 from tieline.planning.demand import peak_charges
 from tieline.planning.external_forecast import external_forecast_kw
@@ -88,8 +89,14 @@ class Inputs:
         return list(horizon_gaps(self._data_as_of(at, LiveData())).values())
 
     def actual(self, key: Key) -> Series | float:
-        """The kW of a load or generator to simulate: its history, else its forecast, else 0."""
+        """The kW of a load or generator to simulate: its history, else its forecast, else 0.
+
+        For a `cop_key` it is the device's COP.
+        """
         site = self.config.sites[key.site]
+        for label, device in site.devices.items():
+            if key == cop_key(Key(key.site, label)):
+                return self._whole(device.cop_series)
         loads = {load_key(key.site, carrier): load for carrier, load in site.loads.items()}
         if key in loads:
             load = loads[key]
@@ -118,6 +125,11 @@ class Inputs:
         if live is not None:
             self._catalog.refresh()
         return real_gas_prices(self._catalog, edges, None if live is None else live.feeds)
+
+    def cops(self, site: str, edges: Floats, live: LiveData | None = None) -> dict[str, Floats]:
+        """The COP between edges, of each device of a site that has it as a series."""
+        read = partial(self._catalog.series, feeds=None if live is None else live.feeds)
+        return cops_between(self.config.sites[site], read, edges)
 
     def _whole(self, spec: SeriesSpec | None) -> Series | float:
         return self._catalog.series(spec, None) if isinstance(spec, Source) else spec or 0.0
@@ -156,6 +168,7 @@ def _assemble(data: DataAsOf) -> Problem:
             radius_l1=renewables.radius_l1,
             radius_linf=renewables.radius_linf,
             state=state,
+            cops=cops_between(site, data.published, data.edges),
             peak_charges=peak_charges(config, name, data.steps, state.peaks),
         )
 

@@ -53,6 +53,7 @@ GAS_PRICE = SeriesRole("/m³", low=0.0)
 LOAD = SeriesRole("kW", low=0.0)
 METERED = SeriesRole("kW", mostly_positive=True)
 TEMPERATURE = SeriesRole("°C", -90.0, 70.0)
+COP = SeriesRole("", 0.01, 20.0)
 IRRADIANCE = SeriesRole("W/m²", high=2000.0, mostly_positive=True)
 WIND_SPEED = SeriesRole("m/s", 0.0, 120.0)
 

@@ -28,6 +28,8 @@ class SiteTarget:
     stored_value: Mapping[str, float] = field(default_factory=dict)
     sent_kw: Mapping[str, float] = field(default_factory=dict)
     """The flows of the ties that begin here, by their other site."""
+    cops: Mapping[str, float] = field(default_factory=dict)
+    """Of the devices whose COP is a series."""
     gas: float | None = None
     """None in a schedule that an earlier release stored."""
 
@@ -83,6 +85,7 @@ def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
     flows = zip(plan.problem.ties, plan.flows_kw, strict=True)
     tables: dict[str, Mapping[Any, Floats]] = {
         "loads_kw": site_problem.loads_kw,
+        "cops": site_problem.cops,
         "marginal_prices": site.marginal_prices,
         "power_kw": {label: weights @ device.power_kw for label, device in devices},
         "available_kw": {label: weights @ kw for label, kw in site_problem.available_kw.items()},

@@ -185,6 +185,9 @@ def _uses(config: Config) -> Iterator[SeriesUse]:
             place = ("sites", name, "loads", carrier.value)
             yield from keys(place, load, forecast=roles.LOAD, history=roles.METERED)
             yield from keys(place, load, temperature=roles.TEMPERATURE)
+        for label, device in site.devices.items():
+            if device.cop_series:
+                yield from keys(("sites", name, "devices", label), device, cop=roles.COP)
         for label, generator in generators(site).items():
             place, power = ("sites", name, "devices", label), roles.generation(generator)
             yield from keys(place, generator, scenarios=power, forecast=power, history=power)

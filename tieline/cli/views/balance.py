@@ -28,7 +28,7 @@ def balance(plan: Plan, name: str, carrier: Carrier, alone: bool = False) -> dic
     if carrier is Carrier.ELECTRIC:
         terms = {"grid": site.grid_kw, **({} if alone else tie_terms(plan, name))}
     for label, device in site.devices.items():
-        if per_kw := inputs.site.devices[label].yields.get(carrier):
+        if np.any(per_kw := inputs.yields(label).get(carrier, 0.0)):
             terms[label] = per_kw * device.power_kw
     if carrier is Carrier.ELECTRIC and site.feeder:
         terms["feeder_loss"] = -site.feeder.loss_kw

@@ -88,6 +88,8 @@ class StorageControl(DeviceControl[Storage]):
         room_kwh = (spec.max_soc - soc) * spec.capacity_kwh / spec.charge_efficiency
         discharge_kw = max(0.0, stored_kwh - max(moved_kwh, 0.0)) / hours
         charge_kw = max(0.0, room_kwh + min(moved_kwh, 0.0)) / hours
+        stored_now_kwh = soc * spec.capacity_kwh - min(moved_kwh, 0.0)
+        charge_kw = min(charge_kw, spec.tapered_kw(stored_now_kwh, hours))
         return rating.at_most(discharge_kw, Cause.EMPTY).at_least(0.0 - charge_kw, Cause.FULL)
 
     def move_cost(self, prices: CostInputs) -> MoveCost:

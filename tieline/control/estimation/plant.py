@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from tieline.config.devices import Device
 from tieline.config.equipment import Equipment, Key, grid_key, load_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config
@@ -14,6 +15,7 @@ from tieline.control.estimation.recent_mean import RecentMean
 from tieline.control.observation import CycleTime
 from tieline.control.snapshot import AssetSnapshot, Availability, Cause, Setpoint
 from tieline.drivers.link import Link
+from tieline.planning.schedule import Target
 
 _SMALLEST_MOVE_KW = 1e-3
 _FROZEN_SHARE = 0.1
@@ -55,6 +57,14 @@ class PlantEstimator:
                 old.readings.power_range = new.readings.power_range
                 self.monitors[key] = old
         self.means = {key: mean for key, mean in earlier.means.items() if key in self.monitors}
+
+    def take_cops(self, target: Target) -> None:
+        """From now on, convert between heat or cooling and electricity at the plan's COPs."""
+        for name, site in target.items():
+            for label, cop in site.cops.items():
+                monitor = self.monitors.get(Key(name, label))
+                if monitor and isinstance(device := monitor.item.spec, Device):
+                    monitor.unit = replace(monitor.unit, spec=device.with_cop(cop))
 
     def observe(
         self,

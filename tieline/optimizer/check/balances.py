@@ -42,7 +42,7 @@ def balance_faults(dispatch: SiteDispatch, assets: Sequence[AssetCheck[Any]]) ->
 
 
 def _supply_kw(asset: AssetCheck[Any], carrier: Carrier) -> Floats:
-    gain: float = asset.yields().get(carrier, 0.0)
+    gain: Floats | float = asset.yields().get(carrier, 0.0)
     return gain * asset.plan.power_kw
 
 

@@ -13,6 +13,7 @@ from tieline.optimizer.check.dispatch import SiteDispatch
 from tieline.optimizer.check.faults import CENT, Faults, outside, unequal
 from tieline.optimizer.check.feeder import feeder_faults
 from tieline.optimizer.check.grid import grid_faults
+from tieline.optimizer.check.plant_rules import plant_rule_faults
 from tieline.optimizer.check.power_limits import power_limit_faults
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.settlement.rounding import currency_decimals
@@ -52,7 +53,13 @@ def _site_faults(dispatch: SiteDispatch) -> Faults:
     for asset in assets:
         yield from (f"{asset.name}: {fault}" for fault in _asset_faults(asset))
     yield from grid_faults(dispatch)
-    for check in (power_limit_faults, balance_faults, feeder_faults, cost_faults):
+    for check in (
+        power_limit_faults,
+        plant_rule_faults,
+        balance_faults,
+        feeder_faults,
+        cost_faults,
+    ):
         yield from check(dispatch, assets)
 
 

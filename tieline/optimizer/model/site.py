@@ -12,6 +12,8 @@ from tieline.optimizer.costs import scenario_costs, worst_case
 from tieline.optimizer.feeder.network import Network
 from tieline.optimizer.model.algebra import (
     Expression,
+    Parameter,
+    multiply,
     total,
 )
 from tieline.optimizer.model.assets import UNITS
@@ -19,6 +21,7 @@ from tieline.optimizer.model.assets.asset import AssetModel
 from tieline.optimizer.model.compiled import CompiledModel, ModelSolution
 from tieline.optimizer.model.feeder import Effects, FeederRows
 from tieline.optimizer.model.grid_connection import GridConnection, GridContract
+from tieline.optimizer.model.plant_rules import PlantRules, PlantRulesForm
 from tieline.optimizer.model.problem_data import ProblemData
 from tieline.optimizer.model.risk import RISKS
 from tieline.optimizer.model.site_data import SiteData
@@ -37,7 +40,8 @@ class DeviceForm:
 
     kind: type[AssetModel[Any]]
     arguments: tuple[Hashable, ...]
-    yields: tuple[tuple[Carrier, float], ...]
+    yields: tuple[tuple[Carrier, float | None], ...]
+    """None for one that varies by step."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +56,14 @@ class SiteForm:
     contract: GridContract
     devices: tuple[DeviceForm, ...]
     feeder: Effects | None
+    rules: PlantRulesForm
 
     @classmethod
     def of(cls, data: SiteData, method: Method) -> Self:
         site, steps = data.site.site, data.steps
         devices = tuple(
-            DeviceForm(kind, kind.form(device, data), tuple(device.yields.items()))
-            for device in site.devices.values()
+            DeviceForm(kind, kind.form(device, data), _fixed_yields(data, name))
+            for name, device in site.devices.items()
             for kind in [UNITS[type(device)]]
         )
         used = {Carrier.ELECTRIC, *data.site.loads_kw}
@@ -76,7 +81,13 @@ class SiteForm:
             contract=GridContract.of(data),
             devices=devices,
             feeder=effects,
+            rules=PlantRulesForm.of(site),
         )
+
+
+def _fixed_yields(data: SiteData, name: str) -> tuple[tuple[Carrier, float | None], ...]:
+    gains = data.site.yields(name).items()
+    return tuple((carrier, None if isinstance(kw, np.ndarray) else kw) for carrier, kw in gains)
 
 
 class CarrierBalance:
@@ -113,9 +124,15 @@ class SiteModel:
         self.assets = [device.kind(model, *device.arguments) for device in form.devices]
         supplies: dict[Carrier, Any] = dict.fromkeys(form.carriers, 0.0)
         supplies[Carrier.ELECTRIC] = self.connection.power
+        self.gains: dict[tuple[AssetModel[Any], Carrier], Parameter] = {}
         for device, asset in zip(form.devices, self.assets, strict=True):
             for carrier, gain in device.yields:
-                supplies[carrier] += asset.power if gain == 1 else gain * asset.power
+                if gain is None:
+                    self.gains[asset, carrier] = model.parameter(form.scenarios, form.steps)
+                    supplies[carrier] += multiply(self.gains[asset, carrier], asset.power)
+                else:
+                    supplies[carrier] += asset.power if gain == 1 else gain * asset.power
+        self.rules = PlantRules(model, form.rules, self.assets, self.connection)
         self.balances = {
             carrier: CarrierBalance(model, supply) for carrier, supply in supplies.items()
         }
@@ -149,13 +166,17 @@ class SiteModel:
         idle_powers = []
         for asset, (name, device) in zip(self.assets, site.site.devices.items(), strict=True):
             idle_powers.append(asset.fill(lp, name, device, data))
-            for carrier, gain in device.yields.items():
+            for carrier, gain in site.yields(name).items():
                 idle_supplies[carrier].append(gain * idle_powers[-1])
+                if (asset, carrier) in self.gains:
+                    lp.set_parameter(self.gains[asset, carrier], gain)
         loads = {carrier: [site.load_kw(carrier)] for carrier in self.balances}
         loads[Carrier.ELECTRIC].append(np.negative(site.received_kw))
         if self.feeder and site.site.feeder:
             network = Network(site.site, site.site.feeder)
             loads[Carrier.ELECTRIC].append(self.feeder.fill(lp, network, data, idle_powers))
+        idle_exchange = idle_supplies[Carrier.ELECTRIC][0]
+        self.rules.fill(lp, data, idle_powers, idle_exchange, loads[Carrier.ELECTRIC])
         for carrier, balance in self.balances.items():
             penalty = data.penalties.unbalanced(carrier) * data.step_hours
             balance.fill(lp, loads[carrier], idle_supplies[carrier], penalty)

@@ -30,7 +30,7 @@ def replacement_cost(carrier: Carrier, data: SiteData) -> float:
     if not site.load_kw(carrier).any():
         return 0.0
     costs = []
-    for device in site.site.devices.values():
+    for device in site.mean_devices.values():
         gain = device.yields.get(carrier, 0.0)
         if gain > 0 and not device.has_soc:
             others = (other for other in device.yields if other is not carrier)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tieline.config.equipment import Key, load_key
+from tieline.config.equipment import Key, cop_key, load_key
 from tieline.config.places import KeyPath
 from tieline.config.site import Config
 from tieline.config.sources import Source
@@ -15,8 +15,14 @@ from tieline.sim.backtest.date_range import DateRange, instant
 
 
 def actual_series(inputs: Inputs) -> dict[Key, Series | float]:
-    """The kW of each load and generator. Through a gap it keeps the value from before."""
-    return {key: _gaps_filled(inputs.actual(key)) for key in _histories(inputs.config)}
+    """The kW of each load and generator, and each COP series. A gap keeps the value before it."""
+    cops = [
+        cop_key(Key(name, label))
+        for name, site in inputs.config.sites.items()
+        for label, device in site.devices.items()
+        if device.cop_series
+    ]
+    return {key: _gaps_filled(inputs.actual(key)) for key in (*_histories(inputs.config), *cops)}
 
 
 def without_history(config: Config) -> list[Key]:

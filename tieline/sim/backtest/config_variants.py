@@ -12,7 +12,12 @@ def with_devices(config: Config, change: Callable[[Device], Device | None]) -> C
     sites = {}
     for name, site in config.sites.items():
         devices = {label: new for label, old in site.devices.items() if (new := change(old))}
-        sites[name] = site.model_copy(update={"devices": devices})
+        inverters = {
+            label: inverter.model_copy(update={"devices": members})
+            for label, inverter in site.inverters.items()
+            if (members := tuple(each for each in inverter.devices if each in devices))
+        }
+        sites[name] = site.model_copy(update={"devices": devices, "inverters": inverters})
     return config.model_copy(update={"sites": sites})
 
 

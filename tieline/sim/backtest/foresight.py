@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from tieline.config.equipment import Key, load_key, tie_key
+from tieline.config.equipment import Key, cop_key, load_key, tie_key
 from tieline.config.site import Config, Solver
 from tieline.metering.demand import Peaks, applies, highest_of, peaks_of
 from tieline.optimizer.asset_state import AssetState
@@ -78,6 +78,11 @@ class _ForesightDispatch:
                     for label, generator in generators(site).items()
                 },
                 probabilities=np.ones(1),
+                cops={
+                    label: kw(cop_key(Key(name, label)))
+                    for label, device in site.devices.items()
+                    if device.cop_series
+                },
                 state=self._state(name, window),
                 peak_charges=peak_charges(config, name, steps, self._peaks[name]),
             )

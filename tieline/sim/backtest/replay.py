@@ -15,7 +15,7 @@ from tieline.control.loop import Controller
 from tieline.control.snapshot import Cause, Decision
 from tieline.planning import Inputs
 from tieline.planning.schedule import Target, planned_flow
-from tieline.series import Series
+from tieline.series import Floats, Series
 from tieline.sim.backtest.actuals import actual_series
 from tieline.sim.backtest.assets import unit_of
 from tieline.sim.backtest.date_range import DateRange, instant
@@ -95,8 +95,9 @@ class _ClosedLoop:
 
     def run_day(self, day: date, recorder: RunRecorder) -> None:
         today = DateRange(day, day + timedelta(1), self._config.timezone)
+        replans = self._replans(today)
         for now, until in pairwise(self._changes(today)):
-            is_due = now == self._start or now % self._replan_seconds == 0
+            is_due = now == self._start or now in replans
             self._observe(now)
             self._source.update_schedule(self._controller, now, is_due)
             firm_kw = _scheduled_kw(self._config, self._controller.target(now))
@@ -106,12 +107,19 @@ class _ClosedLoop:
                 recorder.charge(firm_kw)
         self._controller.take_batch(today.end)
 
+    def _replans(self, today: DateRange) -> Floats:
+        """The round multiples of the period on the local clock, as in the daemon."""
+        period = self._replan_seconds
+        offset = instant(today.start).astimezone(today.zone).utcoffset() or timedelta(0)
+        wait = -(today.start + offset.total_seconds()) % period
+        return np.arange(today.start + wait, today.end, period)
+
     def _changes(self, today: DateRange) -> list[float]:
         """When a step begins, a plan is due or a series changes, and the day's end."""
-        start, end, replan = today.start, today.end, self._replan_seconds
+        start, end = today.start, today.end
         times = [
             np.arange(start, end, self._config.horizon.step.total_seconds()),
-            np.arange(np.ceil(start / replan) * replan, end, replan),
+            self._replans(today),
             *(series.between(start, end).starts for series in self._series),
         ]
         return [*np.unique(np.concatenate(times)).tolist(), end]

@@ -8,7 +8,6 @@ import numpy as np
 from tieline.config.devices import Device
 from tieline.config.equipment import Key, load_key
 from tieline.config.fields import Carrier
-from tieline.config.site import Site
 from tieline.control.loop import Controller
 from tieline.optimizer.costs import running_cost
 from tieline.planning import Inputs
@@ -41,7 +40,11 @@ class RuleBasedDispatch:
         for name, site in config.sites.items():
             buy, sell = (float(price[0]) for price in self._inputs.prices(edges, site=name))
             loads_kw = {carrier: actual_kw.get(load_key(name, carrier), 0.0) for carrier in Carrier}
-            dispatch = _SiteDispatch(site, loads_kw, buy, gas)
+            cops = {label: float(cop[0]) for label, cop in self._inputs.cops(name, edges).items()}
+            devices = {
+                label: each.with_cop(cops.get(label)) for label, each in site.devices.items()
+            }
+            dispatch = _SiteDispatch(devices, loads_kw, buy, gas)
             dispatch.supply_cooling()
             dispatch.supply_heat()
             for label in dispatch.labels(DispatchRole.MUST_TAKE):
@@ -55,6 +58,7 @@ class RuleBasedDispatch:
                 sell,
                 marginal_prices={Carrier.ELECTRIC: buy},
                 power_kw=dispatch.powers,
+                cops=cops,
                 gas=gas,
             )
         seconds = round(config.horizon.step.total_seconds())
@@ -65,12 +69,16 @@ class _SiteDispatch:
     """One site's powers, raised one by one, and what is still needed of each carrier."""
 
     def __init__(
-        self, site: Site, loads_kw: Mapping[Carrier, float], buy: float, gas: float
+        self,
+        devices: Mapping[str, Device],
+        loads_kw: Mapping[Carrier, float],
+        buy: float,
+        gas: float,
     ) -> None:
         self.needs = dict(loads_kw)
-        self.powers = dict.fromkeys(site.devices, 0.0)
-        self._devices, self._buy, self._gas = site.devices, buy, gas
-        self._units = {label: unit_of(device) for label, device in site.devices.items()}
+        self.powers = dict.fromkeys(devices, 0.0)
+        self._devices, self._buy, self._gas = devices, buy, gas
+        self._units = {label: unit_of(device) for label, device in devices.items()}
 
     def labels(self, role: DispatchRole) -> list[str]:
         return [label for label, unit in self._units.items() if unit.dispatch_role() is role]

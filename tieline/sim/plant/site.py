@@ -7,6 +7,7 @@ from tieline.config.equipment import Key, grid_key, load_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Site
 from tieline.sim.plant.assets import UNITS, SimulatedAsset, SiteContext
+from tieline.sim.plant.plant_rules import SimulatedPlantRules
 from tieline.sim.plant.playback import Playback
 from tieline.sim.plant.record import TOLERANCE_KW, Breach, Kind, PlantMeter, PlantRecord
 
@@ -27,6 +28,7 @@ class Microgrid:
             UNITS[type(device)](Key(name, label), device, context)
             for label, device in spec.devices.items()
         ]
+        self._rules = SimulatedPlantRules(spec, self.units)
         self.grid = record.power[self.key] = PlantMeter()
         self._loads = {carrier: PlantMeter() for carrier in Carrier}
         record.power |= {load_key(name, carrier): self._loads[carrier] for carrier in spec.loads}
@@ -39,10 +41,10 @@ class Microgrid:
         record.curtailed |= {unit.key: meter for unit, meter in self._generators}
         # Heat comes first, because an absorption chiller that lacks it makes less cooling.
         self._circuits = [
-            (load_key(name, carrier), self._loads[carrier], PlantMeter(), members)
+            (load_key(name, carrier), self._loads[carrier], PlantMeter(), (members, carrier))
             for carrier, members in (
-                (Carrier.HEAT, [(unit, unit.heat) for unit in self.units if unit.heat]),
-                (Carrier.COOLING, [(unit, unit.cooling) for unit in self.units if unit.cooling]),
+                (Carrier.HEAT, [unit for unit in self.units if unit.heat]),
+                (Carrier.COOLING, [unit for unit in self.units if unit.cooling]),
             )
             if members or carrier in spec.loads
         ]
@@ -54,9 +56,10 @@ class Microgrid:
             self._loads[carrier].kw = demand.value
         for unit in self.units:
             unit.kw = 0.0 if unit.tripped else unit.power_kw(after)
+        self._rules.clip()
         self.is_undersupplied = False
-        for _, load, surplus, members in self._circuits:
-            surplus.kw = self._left_for_the_load(members) - load.kw
+        for _, load, surplus, circuit in self._circuits:
+            surplus.kw = self._left_for_the_load(*circuit) - load.kw
         supplied_kw = sum([unit.kw * unit.electric for unit in self.units])
         self.grid.kw = self._loads[Carrier.ELECTRIC].kw - supplied_kw - converters_kw
         for burner, gas in self._burners:
@@ -65,6 +68,7 @@ class Microgrid:
             curtailed.kw = generator.curtailed_kw() or 0.0
 
     def breaches(self) -> Iterator[Breach]:
+        yield from self._rules.breaches(self.grid.kw)
         for key, _, surplus, _ in self._circuits:
             if abs(surplus.kw) > TOLERANCE_KW:
                 yield Breach(
@@ -74,10 +78,11 @@ class Microgrid:
         if limit_kw is not None and abs(self.grid.kw) > limit_kw + TOLERANCE_KW:
             yield Breach(Kind.CONNECTION, self.key, abs(self.grid.kw) - limit_kw)
 
-    def _left_for_the_load(self, members: list[tuple[SimulatedAsset[Any], float]]) -> float:
+    def _left_for_the_load(self, members: list[SimulatedAsset[Any]], carrier: Carrier) -> float:
         """Devices draw before the load does, but together no more than is made."""
         made_kw = drawn_kw = 0.0
-        for unit, gain in members:
+        gains = [(unit, unit.heat if carrier is Carrier.HEAT else unit.cooling) for unit in members]
+        for unit, gain in gains:
             if (flow_kw := unit.kw * gain) > 0:
                 made_kw += flow_kw
             else:
@@ -85,7 +90,7 @@ class Microgrid:
         if drawn_kw <= made_kw:
             return made_kw - drawn_kw
         self.is_undersupplied = True
-        for unit, gain in members:
+        for unit, gain in gains:
             if unit.kw * gain < 0:
                 unit.kw *= made_kw / drawn_kw
         return 0.0

@@ -32,7 +32,7 @@ class AssetCheck(ABC, Generic[Kind]):
         """
 
     @abstractmethod
-    def yields(self) -> Mapping[Carrier, float]:
+    def yields(self) -> Mapping[Carrier, Floats | float]:
         """The kW of each carrier that the site gains for one kW of power, from its own keys."""
 
     @abstractmethod

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from tieline.config.devices import AbsorptionChiller, Boiler, DumpCooler, ElectricChiller, HeatPump
 from tieline.config.fields import Carrier
+from tieline.config.sources import Source
 from tieline.optimizer.check.assets.asset import AssetCheck, Kind
 from tieline.optimizer.check.faults import Faults
 from tieline.series import Floats
@@ -24,26 +25,29 @@ class ConversionUnitCheck(AssetCheck[Kind]):
     def costs(self) -> Floats:
         return self.device.upkeep_per_kwh * self.dispatch.energy_kwh(abs(self.plan.power_kw))
 
+    def _cop(self, stated: float | Source) -> Floats | float:
+        return self.dispatch.site.cops[self.name] if isinstance(stated, Source) else stated
+
 
 class HeatPumpCheck(ConversionUnitCheck[HeatPump]):
     """Heat from electricity."""
 
-    def yields(self) -> Mapping[Carrier, float]:
-        return {Carrier.HEAT: 1.0, Carrier.ELECTRIC: -1 / self.device.cop}
+    def yields(self) -> Mapping[Carrier, Floats | float]:
+        return {Carrier.HEAT: 1.0, Carrier.ELECTRIC: -1 / self._cop(self.device.cop)}
 
 
 class ElectricChillerCheck(ConversionUnitCheck[ElectricChiller]):
     """Cooling from electricity."""
 
-    def yields(self) -> Mapping[Carrier, float]:
-        return {Carrier.COOLING: 1.0, Carrier.ELECTRIC: -1 / self.device.cop}
+    def yields(self) -> Mapping[Carrier, Floats | float]:
+        return {Carrier.COOLING: 1.0, Carrier.ELECTRIC: -1 / self._cop(self.device.cop)}
 
 
 class AbsorptionChillerCheck(ConversionUnitCheck[AbsorptionChiller]):
     """Cooling from heat."""
 
-    def yields(self) -> Mapping[Carrier, float]:
-        return {Carrier.COOLING: 1.0, Carrier.HEAT: -1 / self.device.cop}
+    def yields(self) -> Mapping[Carrier, Floats | float]:
+        return {Carrier.COOLING: 1.0, Carrier.HEAT: -1 / self._cop(self.device.cop)}
 
 
 class DumpCoolerCheck(ConversionUnitCheck[DumpCooler]):

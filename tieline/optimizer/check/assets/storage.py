@@ -28,6 +28,7 @@ class StorageCheck(AssetCheck[Storage]):
         )
         before = np.column_stack([np.full(len(stored), start), stored[:, :-1]])
         yield from unequal("its stored energy in kWh", stored, retention * before - drawn * hours)
+        yield from outside("its tapered charge", -power, -np.inf, self._taper_kw(plan.soc))
 
         lowest, highest = device.min_soc * capacity, device.max_soc * capacity
         # Standing loss may take it below its minimum, also after a power limit has emptied it.
@@ -58,6 +59,10 @@ class StorageCheck(AssetCheck[Storage]):
             else:
                 soc_per_kw = hours * device.charge_efficiency / device.capacity_kwh
                 high[step] = np.clip((soc - device.max_soc) / soc_per_kw, high[step], 0)
+                if taper := device.taper:
+                    fall = (device.charge_kw - taper.full_kw) / (1 - taper.from_soc)
+                    most = (taper.full_kw + fall * (1 - soc)) / (1 + fall * soc_per_kw)
+                    high[step] = max(high[step], -most)
                 soc -= high[step] * soc_per_kw
         return low, high
 
@@ -69,6 +74,11 @@ class StorageCheck(AssetCheck[Storage]):
 
     def costs(self) -> Floats:
         return self.device.upkeep_per_kwh * self.dispatch.energy_kwh(abs(self.plan.power_kw))
+
+    def _taper_kw(self, soc: Floats) -> Floats | float:
+        if (taper := self.device.taper) is None:
+            return np.inf
+        return np.interp(soc, [taper.from_soc, 1], [self.device.charge_kw, taper.full_kw])
 
     def _initial_soc(self) -> float:
         return self.dispatch.site.state.asset(self.name, StorageState.initial(self.device)).soc

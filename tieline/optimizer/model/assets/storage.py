@@ -28,12 +28,14 @@ class StorageModel(AssetModel[Storage]):
         retention = (1 - loss_per_hour) ^ hours
         min_soc <= energy / capacity <= max_soc
 
+    A taper limits the charge by the energy at the step's end, and so holds all through the step.
+
     A single plan ends at its target state of charge or pays a penalty. A rolling one gives what is
     left a terminal value. The state of charge may be out of range, at a penalty, only as far as it
     would be if the storage were idle.
     """
 
-    def __init__(self, model: StochasticModel) -> None:
+    def __init__(self, model: StochasticModel, tapers: bool) -> None:
         self.price = model.parameter(model.steps)
         shape = model.scenarios, model.steps
         self.charge, self.discharge = model.exclusive_pair(*shape)
@@ -50,6 +52,9 @@ class StorageModel(AssetModel[Storage]):
             + multiply(self.filling, self.charge)
             - multiply(self.draining, self.discharge)
         )
+        if tapers:
+            self.taper_slope = model.parameter()
+            self.taper = model.ranged_rows(self.charge + self.taper_slope * energy)
 
         self.value_per_kwh = model.parameter()
         self.short, self.over = (model.variable(shape[0]) for _ in range(2))
@@ -58,7 +63,7 @@ class StorageModel(AssetModel[Storage]):
 
     @staticmethod
     def form(device: Storage, data: SiteData) -> tuple[Hashable, ...]:
-        return ()
+        return (device.taper is not None,)
 
     @staticmethod
     def dispatchable_kw(device: Storage) -> float:
@@ -74,6 +79,9 @@ class StorageModel(AssetModel[Storage]):
         lp.set_parameter(self.draining, hours / device.discharge_efficiency)
         initial = np.where(np.arange(len(hours)) == 0, retention * start, 0.0)
         lp.set_row_bounds(self.balance, initial, initial)
+        if line := device.taper_line:
+            lp.set_row_bounds(self.taper, -np.inf, line[0])
+            lp.set_parameter(self.taper_slope, line[1])
 
         low, high = data.limited_range(name, *device.range_kw)
         idle, energies = _idle_trajectory(
@@ -122,6 +130,7 @@ def _idle_trajectory(
         energy *= retention[step]
         spare = max(energy - device.min_soc * device.capacity_kwh, 0) * device.discharge_efficiency
         room = max(device.max_soc * device.capacity_kwh - energy, 0) / device.charge_efficiency
+        room = min(room, device.tapered_kw(energy, hours[step]) * hours[step])
         given = min(max(wanted * hours[step], -room), spare)
         energy -= (
             given / device.discharge_efficiency if given > 0 else given * device.charge_efficiency

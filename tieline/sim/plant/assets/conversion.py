@@ -1,7 +1,26 @@
 """Simulated boilers, heat pumps, chillers and dump coolers."""
 
-from tieline.config.devices import AbsorptionChiller, Boiler, DumpCooler, ElectricChiller, HeatPump
-from tieline.sim.plant.assets.asset import OperatingCost, PowerBalance, Spec, StatelessAsset
+from typing import TypeVar
+
+from tieline.config.devices import (
+    AbsorptionChiller,
+    Boiler,
+    CopDevice,
+    DumpCooler,
+    ElectricChiller,
+    HeatPump,
+)
+from tieline.config.equipment import Key, cop_key
+from tieline.config.sources import Source
+from tieline.sim.plant.assets.asset import (
+    OperatingCost,
+    PowerBalance,
+    SiteContext,
+    Spec,
+    StatelessAsset,
+)
+
+CopSpec = TypeVar("CopSpec", bound=CopDevice)
 
 
 class SimulatedConversionUnit(StatelessAsset[Spec]):
@@ -18,6 +37,27 @@ class SimulatedConversionUnit(StatelessAsset[Spec]):
         return None
 
 
+class SimulatedCopUnit(SimulatedConversionUnit[CopSpec]):
+    """A heat pump or chiller. With a COP series, its conversion factors follow that."""
+
+    def __init__(self, key: Key, spec: CopSpec, context: SiteContext) -> None:
+        super().__init__(key, spec, context)
+        self._cop = context.play(cop_key(key)) if isinstance(spec.cop, Source) else None
+        self._at_unit_cop = self.power_balance(spec)
+
+    def power_kw(self, after: float) -> float:
+        if self._cop is not None:
+            gains, cop = self._at_unit_cop, self._cop.value
+            self.electric = gains.electric / cop
+            self.heat = gains.heat / cop if gains.heat < 0 else gains.heat
+        return self.setpoint_kw
+
+
+def _intake(spec: CopDevice) -> float:
+    """The kW drawn for one kW of output. For a series, at a COP of 1."""
+    return 1.0 if isinstance(spec.cop, Source) else 1 / spec.cop
+
+
 class SimulatedBoiler(SimulatedConversionUnit[Boiler]):
     """A gas boiler."""
 
@@ -26,12 +66,12 @@ class SimulatedBoiler(SimulatedConversionUnit[Boiler]):
         return PowerBalance(0.0, spec.heat_kw, heat=1.0, gas=1 / spec.efficiency)
 
 
-class SimulatedHeatPump(SimulatedConversionUnit[HeatPump]):
+class SimulatedHeatPump(SimulatedCopUnit[HeatPump]):
     """A heat pump."""
 
     @staticmethod
     def power_balance(spec: HeatPump) -> PowerBalance:
-        return PowerBalance(0.0, spec.heat_kw, heat=1.0, electric=-1 / spec.cop)
+        return PowerBalance(0.0, spec.heat_kw, heat=1.0, electric=-_intake(spec))
 
 
 class SimulatedDumpCooler(SimulatedConversionUnit[DumpCooler]):
@@ -42,17 +82,17 @@ class SimulatedDumpCooler(SimulatedConversionUnit[DumpCooler]):
         return PowerBalance(-spec.heat_kw, 0.0, heat=1.0)
 
 
-class SimulatedElectricChiller(SimulatedConversionUnit[ElectricChiller]):
+class SimulatedElectricChiller(SimulatedCopUnit[ElectricChiller]):
     """A compression chiller."""
 
     @staticmethod
     def power_balance(spec: ElectricChiller) -> PowerBalance:
-        return PowerBalance(0.0, spec.cooling_kw, cooling=1.0, electric=-1 / spec.cop)
+        return PowerBalance(0.0, spec.cooling_kw, cooling=1.0, electric=-_intake(spec))
 
 
-class SimulatedAbsorptionChiller(SimulatedConversionUnit[AbsorptionChiller]):
+class SimulatedAbsorptionChiller(SimulatedCopUnit[AbsorptionChiller]):
     """A chiller that is driven by heat."""
 
     @staticmethod
     def power_balance(spec: AbsorptionChiller) -> PowerBalance:
-        return PowerBalance(0.0, spec.cooling_kw, cooling=1.0, heat=-1 / spec.cop)
+        return PowerBalance(0.0, spec.cooling_kw, cooling=1.0, heat=-_intake(spec))

@@ -1,5 +1,6 @@
 """Simulated batteries, heat stores and cold stores."""
 
+from bisect import bisect_right
 from math import expm1, inf, log1p
 
 from tieline.config.devices import Storage
@@ -8,6 +9,7 @@ from tieline.sim.plant.assets.asset import OperatingCost, PowerBalance, Simulate
 from tieline.sim.plant.record import Breach, Kind
 
 TOLERANCE_SOC = 1e-4
+_TAPER_STAGES = 50
 _SAME_SOC = 1e-12
 _MARGIN_KWH = 1e-5
 """A setpoint that just empties or fills a store may be rounded up, and must not stop it early."""
@@ -16,7 +18,8 @@ _MARGIN_KWH = 1e-5
 class SimulatedStorage(SimulatedAsset[Storage]):
     """Storage that stops only when physically empty or full: control must keep its limits.
 
-    Its state of charge s follows ds/dt = inflow - decay x s, which is solved exactly.
+    Its state of charge s follows ds/dt = inflow - decay x s, which is solved exactly. A taper
+    lowers its charge in small stages, as a battery management system does.
     """
 
     def __init__(self, key: Key, spec: Storage, context: SiteContext) -> None:
@@ -27,8 +30,11 @@ class SimulatedStorage(SimulatedAsset[Storage]):
         self._low_soc, self._high_soc = spec.min_soc - TOLERANCE_SOC, spec.max_soc + TOLERANCE_SOC
         empty = self._empty = -_MARGIN_KWH / spec.capacity_kwh
         full = self._full = 1 - empty
+        start = spec.taper.from_soc if spec.taper else 1.0
+        stages = range(1, _TAPER_STAGES) if spec.taper else ()
+        self._stage_socs = [start + (1 - start) * stage / _TAPER_STAGES for stage in stages]
         self._thresholds = sorted(
-            {empty, max(self._low_soc, empty), min(self._high_soc, full), full}
+            {empty, max(self._low_soc, empty), min(self._high_soc, full), full, *self._stage_socs}
         )
 
     @staticmethod
@@ -43,6 +49,9 @@ class SimulatedStorage(SimulatedAsset[Storage]):
         if self.soc >= self._full:
             lost_kw = self._decay * (self._full - self._empty) * self._capacity_kws
             return max(self.setpoint_kw, -lost_kw / self._spec.charge_efficiency)
+        if self.setpoint_kw < 0 and (taper := self._spec.taper):
+            share = bisect_right(self._stage_socs, self.soc) / _TAPER_STAGES
+            return max(self.setpoint_kw, self.low_kw * (1 - share) - taper.full_kw * share)
         return min(self.setpoint_kw, 0.0) if self.soc <= self._empty else self.setpoint_kw
 
     def curtailed_kw(self) -> None:
