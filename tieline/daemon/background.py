@@ -13,6 +13,7 @@ from tieline.daemon.api_backend import ApiBackend
 from tieline.daemon.backup.daily import back_up_daily
 from tieline.daemon.planning_loop import PLAN_JOB
 from tieline.daemon.runtime import Runtime
+from tieline.daemon.savings_pass import DELAY
 from tieline.daemon.scheduler import Every, Job
 
 log = logging.getLogger(__name__)
@@ -50,6 +51,8 @@ def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
     if config.ties and not runtime.dry_run:
         hourly = Every(_SETTLEMENT_PERIOD, clock, GRACE, config.timezone)
         yield Job("settlement", runtime.accounts.catch_up, hourly, catches_up=True)
+    assessing = Every(_SETTLEMENT_PERIOD, clock, DELAY, config.timezone)
+    yield Job("savings", runtime.savings.catch_up, assessing, catches_up=True)
     yield Job("pruning", runtime.state_db.prune, Every(_PRUNING_PERIOD, clock))
     if (settings := config.backup) is not None:
         yield Job(

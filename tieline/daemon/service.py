@@ -171,6 +171,7 @@ class Daemon:
         await self._stop_background()
         await self.runtime.buses.close()
         self._save()
+        self.runtime.store_decisions()
         if self.runtime.connection is not None:
             await self.runtime.connection.close()
         await self.runtime.worker.close()
@@ -207,6 +208,7 @@ class Daemon:
             decision = old.controller.apply_fallbacks(old.now, old.buses.links, leaving)
             await old.buses.write(decision.setpoints, _LAST_WRITE_SECONDS)
             await old.buses.close()
+            old.store_decisions()
             controller.take_over_from(old.controller, old.now)
             self.runtime = assemble(
                 controller, worker, connection, old.state_db, old.stats, old.clock, old.dry_run
