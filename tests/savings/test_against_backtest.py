@@ -63,7 +63,7 @@ async def test_site_with_heat_and_a_demand_charge_agrees_and_its_export_replays(
 
 async def test_tied_sites_with_a_chp_unit_agree_and_split_their_saving_as_the_ledger_does(tmp_path):
     engine = {"type": "chp", "electric_kw": 30, "electric_efficiency": 0.3, "heat_efficiency": 0.5}
-    engine |= {"min_load_kw": 10, "start_cost": 2}
+    engine |= {"min_load_kw": 10, "start_cost": 2, "initial_kw": 30}
     boiler = {"type": "boiler", "heat_kw": 100, "efficiency": 0.9}
     sites = {
         "farm": site({"electric": 5}, roof=PV),

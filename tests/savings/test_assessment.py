@@ -92,6 +92,18 @@ async def test_late_readings_correct_their_day_and_the_next_at_the_prices_of_the
     assert second.cost == approx(PASSIVE_COST - 8 + 1.5)
 
 
+async def test_each_start_is_paid_for_and_running_through_midnight_is_none(tmp_path):
+    engine = {"type": "chp", "electric_kw": 10, "electric_efficiency": 0.25, "heat_efficiency": 0}
+    engine |= {"min_load_kw": 5, "start_cost": 3}
+    config = load_config(write_site(tmp_path, {"a": site({"electric": 10}, engine=engine)}))
+    for day, hours in ((FIRST, [0] * 12 + [10] * 12), (SECOND, [10] * 24)):
+        power_kw = np.repeat(hours, 4)
+        meter(config, day, {"a/grid": 10 - power_kw, "a/engine": power_kw})
+    first, second = (await assess_days(config, LATER)).values()
+    assert (first.cost, first.passive_cost) == approx((36 + 3 + 24, 3 + 48))
+    assert (second.cost, second.passive_cost) == approx((48, 48))
+
+
 async def test_day_is_assessed_once_and_only_when_it_is_over(tmp_path):
     run_day(config := house(tmp_path), FIRST, lost=[40])
     run_day(config, SECOND)

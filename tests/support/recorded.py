@@ -18,7 +18,9 @@ from tieline.metering.interval import QUARTER, Interval, merge
 from tieline.optimizer.planner import Planner
 from tieline.planning import Inputs
 from tieline.planning.worker.context import WorkerContext
+from tieline.savings.day import AssessedDay, Closing
 from tieline.savings.decisions import DecisionLog
+from tieline.savings.figures import Figures
 from tieline.savings.periods import quarter_starts
 
 
@@ -111,3 +113,19 @@ async def assess_days(config, today):
 def assessed_days(config, site=None):
     with reading(config.state_dir) as database:
         return savings.read_days(database, config.currency, site, date.min, date.max)
+
+
+def assessed(day, site, battery_kwh=10.0, **figures):
+    figures = Figures(**{"days": 1, "controlled_days": 1, **figures})
+    return AssessedDay(day, site, "EUR", figures, battery_kwh, Closing(), [])
+
+
+def store_two_months(config):
+    """Sites a and b, on 31 March and on 1 and 2 April. The last day was a dry run."""
+    a = {"cost": 1000, "passive_cost": 1030, "energy_saving": 10, "peak_saving": 20}
+    a |= {"stored_saving": 1.5, "used_kwh": 100, "import_kwh": 80, "battery_cycles": 1}
+    b = {"cost": 5, "passive_cost": 8, "sharing_saving": 3, "used_kwh": 100, "battery_cycles": 2}
+    days = [assessed(date(2025, 4, 2), "a", cost=7, passive_cost=7, controlled_days=0)]
+    for day, peak_kw in ((date(2025, 3, 31), 50), (date(2025, 4, 1), 40)):
+        days += [assessed(day, "a", 30, peak_kw=peak_kw, **a), assessed(day, "b", peak_kw=9, **b)]
+    store(config, tables.Batch(days=days))

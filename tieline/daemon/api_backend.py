@@ -34,7 +34,7 @@ class ApiBackend:
         self._runtime = runtime
         self.config, self.clock = runtime.config, runtime.clock
         self.commands = _Commands(runtime.controller, runtime.planning, self.clock, runtime.dry_run)
-        self.history = _StoredHistory(runtime.state_db, self.config.currency)
+        self.history = DatabaseHistory(runtime.state_db, self.config.currency)
 
     def status(self) -> Status:
         runtime, now = self._runtime, self._runtime.now
@@ -130,7 +130,7 @@ class _Commands:
         return self._clock.now().timestamp()
 
 
-class _StoredHistory:
+class DatabaseHistory:
     """The API's `StoredHistory`, from the state database."""
 
     def __init__(self, database: StateDatabase, currency: str) -> None:

@@ -1,0 +1,51 @@
+from math import inf
+
+from tests.support.control import START, battery, configure, pv, site, target
+from tieline.config.equipment import Key, list_equipment
+from tieline.control.snapshot import Cause, Setpoint
+from tieline.daemon.state_db import savings, tables
+from tieline.database import open_database
+from tieline.planning.schedule import Schedule
+from tieline.savings.decisions import DecisionLog, plan_of, setpoints_of
+
+BATTERY, ROOF, MIDNIGHT = Key("a", "battery"), Key("a", "roof"), int(START.timestamp())
+
+
+def new_log():
+    config = configure(site(battery=battery(), roof=pv()))
+    return DecisionLog(config, list_equipment(config))
+
+
+def schedule(made_at, power_kw):
+    return Schedule(made_at, MIDNIGHT, 3600, (target(power_kw={"battery": power_kw}),) * 4)
+
+
+def test_quarter_hour_keeps_each_cause_with_its_share_of_the_time_and_its_mean_setpoint():
+    log, free = new_log(), Setpoint(inf, Cause.NO_PLAN)
+    cycles = [(10, Cause.OVERRIDE), (20, Cause.PEAK), (30, Cause.PEAK), (40, Cause.PEAK)]
+    for second, setpoint in enumerate(cycles):
+        assert log.add(MIDNIGHT + second, {BATTERY: Setpoint(*setpoint), ROOF: free}, None) is None
+    stored = log.add(MIDNIGHT + 900, {}, None)
+    peak, override = setpoints_of(stored)[BATTERY]
+    assert (stored.start, plan_of(stored, "a")) == (MIDNIGHT, None)
+    assert (peak["power_kw"], peak["time_fraction"], peak["cause"]) == (30, 0.75, "peak")
+    assert (override["power_kw"], override["why"][:11]) == (10, "Set by hand")
+    assert setpoints_of(stored)[ROOF][0]["power_kw"] is None
+
+
+def test_plan_is_stored_once_and_is_pruned_with_the_last_quarter_hour_that_followed_it(tmp_path):
+    log, plans = new_log(), [schedule(MIDNIGHT, 5), schedule(MIDNIGHT + 1800, -7)]
+    quarters = [log.add(MIDNIGHT + 900 * n, {}, plans[n >= 2]) for n in range(6)][1:]
+    database = open_database(tmp_path / "state.db", tables.MIGRATIONS)
+    tables.write(database, tables.Batch(decisions=quarters))
+
+    def planned_kw(quarter):
+        found = savings.read_decisions(database, MIDNIGHT + 900 * quarter)
+        return [plan_of(each, "a")["power_kw"]["battery"][0] for each in found]
+
+    def outlines():
+        return database.execute("SELECT count(*) FROM plan_outlines").fetchone()[0]
+
+    assert ([planned_kw(n) for n in range(5)], outlines()) == ([[5], [5], [-7], [-7], [-7]], 2)
+    savings.prune(database, kept_quarters=2)
+    assert ([planned_kw(n) for n in range(5)], outlines()) == ([[], [], [], [-7], [-7]], 1)
