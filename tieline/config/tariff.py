@@ -4,7 +4,16 @@ from functools import lru_cache
 from itertools import product
 from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from tieline.config.calendar import (
     DAY_MINUTES,
@@ -16,6 +25,7 @@ from tieline.config.calendar import (
 from tieline.config.demand import DemandCharge
 from tieline.config.fields import Fraction, NonNegative, Positive, Section
 from tieline.config.sources import SeriesSpec, Source
+from tieline.config.urdb import Urdb, first_complaint, tariff_keys
 from tieline.config.window import SeasonalWindow
 
 
@@ -45,7 +55,8 @@ class Rate(Section):
     @model_validator(mode="after")
     def _one_price_at_all_times(self) -> Self:
         if not self.time_of_use:
-            if self.model_fields_set.isdisjoint({"spot", "void_while_negative"}):
+            is_feed_in = self.void_while_negative is not None and self.fee_per_kwh
+            if "spot" not in self.model_fields_set and not is_feed_in:
                 raise ValueError("it has no price: add spot or time_of_use")
             return self
         rows = [period.cells for period in self.time_of_use]
@@ -103,11 +114,18 @@ class EnergyTiers(Section):
         return sum(s.extra_per_kwh for s in self.steps if s.above_kwh <= self.usual_kwh_per_month)
 
 
+def _buy_or_urdb(schema: dict[str, Any]) -> None:
+    schema |= {"if": {"required": ["urdb"]}, "else": {"required": schema.pop("required")}}
+
+
 class Tariff(Section):
     """Grid prices."""
 
+    # For editors: `urdb` can stand in for `buy`.
+    model_config = ConfigDict(json_schema_extra=_buy_or_urdb)
+
     buy: Price
-    """Money per kWh imported."""
+    """Money per kWh imported. Required unless `urdb` gives it."""
     sell: Price = 0.0
     """Money per kWh exported."""
     demand_charge_per_kw: NonNegative = 0.0
@@ -122,6 +140,8 @@ class Tariff(Section):
     """A standing charge for each site and month."""
     assumed_per_kwh: Positive = 0.25
     """The buying price until a real one arrives."""
+    urdb: Urdb | None = None
+    """A US rate, which gives the keys that are not stated here."""
 
     @property
     def all_demand_charges(self) -> tuple[DemandCharge, ...]:
@@ -133,6 +153,32 @@ class Tariff(Section):
     def links_months(self) -> bool:
         """Whether one month's peak bears on the bill of another."""
         return any(c.ratchet or c.period == "year" for c in self.all_demand_charges)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_urdb_rate(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, dict) or data.get("urdb") is None:
+            return data
+        try:
+            urdb = Urdb.model_validate(data["urdb"], context=info.context)
+        except ValidationError:
+            # The field's own validation reports that, at its place.
+            return {"buy": 0.0, **data}
+        try:
+            keys = tariff_keys(urdb, data)
+            cls.model_validate({"buy": 0.0, **keys})
+        except ValueError as error:
+            cause = first_complaint(error) if isinstance(error, ValidationError) else error
+            raise ValueError(f"the URDB rate {urdb.file.name}: {cause}") from None
+        return keys | data
+
+    @model_validator(mode="after")
+    def _charges_hold_at_some_time(self) -> Self:
+        for charge in self.all_demand_charges:
+            days = charge.cells[1].union(*(window.cells[0] for window in charge.also))
+            if days == {HOLIDAY} and not charge.holidays:
+                raise ValueError("a demand charge is for holidays alone: list holidays in it")
+        return self
 
     @field_validator("buy")
     @classmethod
