@@ -154,7 +154,10 @@ def test_a_month_as_one_horizon_gives_the_bill_of_der_vet(planner, tmp_path, der
     series = write_table(tmp_path / "month.csv", start, **columns)
     out_kw = float(rows[-1]["battery_kw"])
     end_kwh = float(rows[-1]["stored_kwh"]) - (out_kw if out_kw > 0 else 0.91 * out_kw)
-    socs = {"initial_soc": float(rows[0]["stored_kwh"]) / 11958, "final_soc": min(end_kwh / 11958, 1)}
+    socs = {
+        "initial_soc": float(rows[0]["stored_kwh"]) / 11958,
+        "final_soc": min(end_kwh / 11958, 1),
+    }
     battery = storage(kwh=11958, kw=1993, charge_efficiency=0.91, **socs)
     inputs = load_inputs(
         tmp_path,

@@ -1,4 +1,4 @@
-"""Bills for a load by quarter-hour, from the tariff's rules and from the simulated plant's meter."""
+"""Bills for a load by quarter-hour, by the tariff and by the simulated meter."""
 
 from datetime import UTC, datetime
 

@@ -49,7 +49,7 @@ def in_window(charge: DemandCharge, times: Floats, zone: ZoneInfo) -> NDArray[np
     return found
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def quarter_in_window(charge: DemandCharge, quarter: int, zone: ZoneInfo) -> bool:
     """`in_window` for the quarter-hour that starts then, cheap enough for each control cycle."""
     return bool(in_window(charge, np.array([float(quarter)]), zone)[0])
