@@ -38,7 +38,9 @@ def bought(folder, buy, **top):
 @pytest.mark.parametrize(
     ("content", "keys", "value", "unit"),
     [
-        (hourly_csv([80], name="price_eur_per_mwh"), {}, 80, None),
+        (hourly_csv([80], name="price_eur_per_mwh"), {}, 0.08, "EUR/kWh"),
+        (hourly_csv([80], name="price_eur_per_mwh"), {"scale": 0.001}, 0.08, None),
+        (hourly_csv([0.2], name="price_usd_per_kwh"), {}, 0.2, None),
         (hourly_csv([80]), {"scale": 0.001, "offset": 0.06}, 0.14, None),
         (energy_charts([80]), {"offset": 0.06}, 0.14, "EUR/kWh"),
         (energy_charts([80]) | {"unit": "EUR/megawatt_hour"}, {}, 0.08, "EUR/kWh"),
@@ -60,8 +62,8 @@ def test_units_are_converted_unless_a_scale_does_it(tmp_path, content, keys, val
 def test_a_load_in_kwh_per_quarter_hour_is_not_taken_for_kw(tmp_path):
     (tmp_path / "in").write_text(f"time,use_kWh\n{stamp(0)},5\n{stamp(0.25)},5\n")
     config = config_with(tmp_path, {"file": "in"}, {"loads": {"electric": {"file": "in"}}})
-    with pytest.raises(InputError, match="set `unit: kWh`"):
-        read_source(config.sites["a"].loads["electric"].forecast, config)
+    load = read_source(config.sites["a"].loads["electric"].forecast, config)
+    assert load.values.tolist() == [20, 20]
     assert read_source(config.tariff.buy, config).values.tolist() == [5, 5]
 
 

@@ -1,10 +1,12 @@
 """Loading of a planning problem, and parsing of times on the command line."""
 
+import sys
 from datetime import UTC, date, datetime, timedelta, timezone
 from math import isnan
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from tieline.commissioning.unit_warnings import unit_warnings
 from tieline.config.load import load_config
 from tieline.config.site import Config
 from tieline.errors import InputError
@@ -18,6 +20,12 @@ def load_problem(site_file: Path, at: datetime | str | None, key: str) -> tuple[
     """`key` is what the user calls `at`, for messages."""
     config = load_config(site_file)
     return config, Inputs.load(config).problem(parse_instant(at, config.timezone, key))
+
+
+def warn_of_units(config: Config) -> None:
+    """Say where a load or a price looks wrong, since every result then is."""
+    for warning in unit_warnings(config):
+        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def parse_instant(at: datetime | str | None, zone: ZoneInfo, key: str) -> datetime:

@@ -1,13 +1,11 @@
 """Validation of a site file and its series, without touching a device."""
 
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from math import ceil
 from pathlib import Path
 
-import numpy as np
-
 from tieline.commissioning.access import access_problems
+from tieline.commissioning.unit_warnings import unit_warnings
 from tieline.commissioning.warnings import site_warnings
 from tieline.config.load import examine
 from tieline.config.places import KeyPath
@@ -18,10 +16,6 @@ from tieline.planning import Inputs
 from tieline.series import Series
 from tieline.timeseries.feeds.once import fetched_feed
 from tieline.timeseries.sources import read_scenarios, read_source
-
-_HIGHEST_PRICE = 3.0
-"""In these currencies a price per kWh is usually below this, and one per MWh above it."""
-_CURRENCIES = ("EUR", "GBP", "USD", "CHF", "AUD", "CAD", "NZD")
 
 
 class SiteFileValidation:
@@ -55,7 +49,7 @@ class SiteFileValidation:
             self.problems += error.problems
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
-        self.notes += [*self._price_unit_warnings(), *site_warnings(config)]
+        self.notes += [*unit_warnings(config, self._series), *site_warnings(config)]
 
     def _read(self, place: KeyPath, spec: Layout) -> None:
         if isinstance(spec, ScenarioFile):
@@ -94,12 +88,3 @@ class SiteFileValidation:
         midnight = first.replace(hour=0, minute=0, second=0).astimezone(UTC)
         step: timedelta = self.config.horizon.step
         return midnight + step * ceil((first - midnight) / step)
-
-    def _price_unit_warnings(self) -> Iterator[str]:
-        currency = self.config.currency.upper()
-        for place, series in self._series.items():
-            usual = np.median(series.values) if len(series.values) else 0.0
-            is_price = any(place[: len(key)] == key for key in self.config.tariffs)
-            if is_price and currency in _CURRENCIES and usual > _HIGHEST_PRICE:
-                fix = "if it is per MWh or in cents, set `unit`"
-                yield self.config.problem(place, f"it is about {usual:g} {currency}/kWh: {fix}")

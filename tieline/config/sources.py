@@ -24,6 +24,13 @@ def _known_encoding(name: str) -> str:
     return name
 
 
+class _Choices(dict[str, str]):
+    """A mapping that can be part of a key, as a whole source is."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
 class JsonFields(Section):
     """Dotted paths to the values in custom JSON."""
 
@@ -60,6 +67,10 @@ class Layout(Section):
     """Leave missing values unknown, repeat the last, or interpolate."""
     duplicates: Literal["first", "last", "mean"] | None = None
     """Which value counts where a time has several."""
+    where: Annotated[dict[str, str], AfterValidator(_Choices)] | None = None
+    """Only the rows with this text in that column, such as `{Register: "Offtake*"}`."""
+    counter: bool | None = None
+    """Whether the values are a counter's readings; by default, if they are energy and only rise."""
     fields: JsonFields | None = None
     """Paths into custom JSON."""
 

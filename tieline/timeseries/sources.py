@@ -7,7 +7,7 @@ from tieline.config.site import Config
 from tieline.config.sources import ScenarioFile, Source
 from tieline.errors import InputError
 from tieline.series import Series
-from tieline.timeseries.feeds.files import file_series, scenario_series
+from tieline.timeseries.feeds.files import file_column, file_series, scenario_series
 from tieline.timeseries.feeds.once import live_series
 
 
@@ -20,6 +20,11 @@ def read_source(source: Source, config: Config) -> Series:
         if source.file is None:
             return live_series(source, config)
         return file_series(source.file, source, config)
+
+
+def column_read(source: Source, config: Config) -> str:
+    """The name of a source's column, as far as it is known without the network."""
+    return file_column(source.file, source, config) if source.file else source.column or ""
 
 
 def read_scenarios(spec: ScenarioFile, config: Config) -> list[Series]:

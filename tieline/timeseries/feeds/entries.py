@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tieline.config.text import shown
+from tieline.config.text import listed, shown
 from tieline.errors import InputError
 from tieline.series import Floats, Series
+from tieline.timeseries.tables.counters import differences
 from tieline.timeseries.tables.dataset import Column, attempt
 from tieline.timeseries.tables.intervals import Axis, Context
+from tieline.timeseries.tables.selection import matcher
 from tieline.timeseries.tables.stamps import parse_stamps, to_unix
 
 _PERIOD = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?)?")
@@ -47,16 +49,30 @@ def time_axis(context: Context, starts: Iterable[object], ends: Iterable[object]
     return Axis(context, partial(entry, context), times, lengths)
 
 
+def chosen_entries(rows: list[Any], where: Mapping[str, str], context: Context) -> list[Any]:
+    """The entries with these values under these keys."""
+    for key, wanted in where.items():
+        found, matches = [str(row[key]) for row in rows], matcher(wanted)
+        rows = [row for row, value in zip(rows, found, strict=True) if matches(value)]
+        if found and not rows:
+            cause = f"no entry has {shown(wanted)!r} for {shown(key)}"
+            fix = f"set `where` to one of {listed(dict.fromkeys(found))}"
+            raise InputError(f"{context.origin}: {cause}: {fix}")
+    return rows
+
+
 def columns(
     axis: Axis, values: Mapping[str, Sequence[Any]], unit: str | None
 ) -> dict[str, Column | InputError]:
     """A column for each list, in which a null is a gap."""
 
-    def read(name: str) -> Series:
+    def read(name: str) -> Series | Column:
         if len(values[name]) != len(axis.times):
             counts = f"{len(axis.times)} times but {len(values[name])} values of {shown(name)}"
             raise InputError(f"{axis.context.origin} has {counts}: give each time one value")
         numbers = [_number(value, axis, row) for row, value in enumerate(values[name])]
+        if axis.context.layout.counter:
+            return Column(differences(axis, name, np.array(numbers), unit), is_counted=True)
         return axis.series(name, np.array(numbers, dtype=float), unit, sparse=True)
 
     return {name: attempt(partial(read, name)) for name in values}

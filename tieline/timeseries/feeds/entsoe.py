@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -34,9 +33,8 @@ class _Period:
         return self.start + self.step * np.arange(len(self.values), dtype=float)
 
 
-def read(text: str, context: Context) -> Dataset:
+def read(root: Element, context: Context) -> Dataset:
     """A column for each auction. The default is the day-ahead auction with sequence 1."""
-    root = _root(text, context.origin)
     if root.tag.endswith("Acknowledgement_MarketDocument"):
         note = f"There are no prices: {shown(root.findtext('{*}Reason/{*}text'), 200)}"
         return Dataset(context.origin, _FORMAT, {}, notes=(note,))
@@ -55,20 +53,6 @@ def read(text: str, context: Context) -> Dataset:
     parts = dict(part for group in groups.items() for part in _by_resolution(*group))
     columns = {name: attempt(partial(_series, name, parts[name], context)) for name in parts}
     return Dataset(context.origin, _FORMAT, columns, _DAY_AHEAD if _DAY_AHEAD in parts else None)
-
-
-def _root(text: str, origin: str) -> Element:
-    if "<html" in text[:1000].lower():
-        raise InputError(f"{origin} is a web page: use the address or the file of the data itself")
-    if "<!DOCTYPE" in text:
-        raise InputError(f"{origin} declares a DOCTYPE, which no feed does: remove it")
-    try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
-        raise InputError(f"{origin} is not valid XML ({error}): is it cut short?") from None
-    if not root.tag.endswith("_MarketDocument"):
-        raise InputError(f"{origin} is XML, but not ENTSO-E's: use CSV or JSON instead")
-    return root
 
 
 def _text(element: Element, *names: str, default: str | None = None) -> str:

@@ -13,7 +13,7 @@ from tieline.errors import InputError
 from tieline.series import Series
 from tieline.timeseries.feeds.formats import parse
 from tieline.timeseries.feeds.typical import repeated
-from tieline.timeseries.feeds.values import context_of, plannable, scaled, unscaled
+from tieline.timeseries.feeds.values import column_name, context_of, plannable, scaled, unscaled
 from tieline.timeseries.tables import units
 from tieline.timeseries.tables.dataset import Dataset
 from tieline.timeseries.tables.intervals import Context
@@ -52,6 +52,11 @@ def file_series(path: Path, source: Source, config: Config) -> Series:
     return (
         repeated(series, source.repeat, config.timezone, time.time()) if source.repeat else series
     )
+
+
+def file_column(path: Path, source: Source, config: Config) -> str:
+    dataset = read_dataset(path, context_of(source, source.origin, config))
+    return dataset.name(column_name(dataset, source, config)) if dataset.columns else ""
 
 
 def scenario_series(spec: ScenarioFile, config: Config) -> list[Series]:

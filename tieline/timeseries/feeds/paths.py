@@ -1,12 +1,13 @@
 """JSON of any shape, read by the paths of its fields."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from tieline.config.sources import JsonFields
 from tieline.config.text import shown, suggest
 from tieline.errors import InputError
-from tieline.timeseries.feeds.entries import columns, time_axis
+from tieline.timeseries.feeds.entries import chosen_entries, columns, time_axis
 from tieline.timeseries.tables.dataset import Dataset
 from tieline.timeseries.tables.intervals import Context
 
@@ -33,6 +34,10 @@ def by_fields(
     rows = at(document, "rows") if fields.rows else document
     if isinstance(rows, dict) and fields.time == "key":
         rows = [{"key": key, "value": value} for key, value in rows.items()]
+    elif isinstance(rows, dict) and (lists := _lists_of_entries(rows, fields.time)):
+        rows = [row for entries in lists for row in entries]
+    if context.layout.where:
+        rows = chosen_entries(rows, context.layout.where, context)
 
     def each(key: str) -> list[Any]:
         found = [at(row, key) for row in rows] if isinstance(rows, list) else at(rows, key)
@@ -45,7 +50,26 @@ def by_fields(
         return Dataset(context.origin, "JSON", {}, notes=("The list of values is empty.",))
     axis = time_axis(context, times, each("end") if fields.end else None)
     axis = replace(axis, marks_ends=context.layout.stamps == "end" and not fields.end)
+    if isinstance(rows, list):
+        axis = replace(axis, told_apart=partial(_told_apart, rows, fields))
     return Dataset(context.origin, "JSON", columns(axis, {fields.value: each("value")}, unit))
+
+
+def _lists_of_entries(block: dict[str, Any], time: str) -> list[list[Any]]:
+    """The lists in a block whose entries have the time field, such as today's and tomorrow's."""
+    lists = (value for value in block.values() if isinstance(value, list) and value)
+    key = time.partition(".")[0]
+    found = [rows for rows in lists if isinstance(rows[0], dict) and key in rows[0]]
+    return [] if key in block else found
+
+
+def _told_apart(rows: list[Any], fields: JsonFields, row: int, other: int) -> str | None:
+    """The fix for two entries of one time that differ in a text, such as their price area."""
+    for key, value in rows[row].items() if isinstance(rows[row], dict) else ():
+        is_label = isinstance(value, str) and key not in (fields.time, fields.end, fields.value)
+        if is_label and rows[other].get(key) != value:
+            return f'they differ in {shown(key)}: set `where: {{{shown(key)}: "{shown(value)}"}}`'
+    return None
 
 
 def _follow(node: Any, path: str, place: str) -> Any:

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from tieline.timeseries.feeds.entries import columns, time_axis
+from tieline.errors import InputError
+from tieline.timeseries.feeds.entries import chosen_entries, columns, time_axis
 from tieline.timeseries.tables.dataset import Dataset
 from tieline.timeseries.tables.intervals import Context
 
@@ -52,6 +53,13 @@ def octopus(document: Any, context: Context) -> Dataset:
     rows = document["results"]
     if not rows:
         return _unpublished("Octopus", context)
+    if any(row.get("payment_method") for row in rows):
+        # A variable tariff has a price for each way to pay.
+        methods = {row.get("payment_method") for row in rows}
+        usual = {"payment_method": "DIRECT_DEBIT"} if "DIRECT_DEBIT" in methods else {}
+        marked = [row for row in rows if row.get("payment_method")]
+        unmarked = [row for row in rows if not row.get("payment_method")]
+        rows = chosen_entries(marked, context.layout.where or usual, context) + unmarked
     ends = [row["valid_to"] or _OPEN_ENDED for row in rows]
     axis = time_axis(context, [row["valid_from"] for row in rows], ends)
     values = {name: [row[name] for row in rows] for name in ("value_inc_vat", "value_exc_vat")}
@@ -63,3 +71,33 @@ def octopus(document: Any, context: Context) -> Dataset:
         default="value_inc_vat",
         next_page=next_page if isinstance(next_page, str) else None,
     )
+
+
+def is_tibber(document: Any) -> bool:
+    data = document.get("data") if isinstance(document, dict) else None
+    return isinstance(data, dict) and "viewer" in data
+
+
+def tibber(document: Any, context: Context) -> Dataset:
+    """The prices of today, tomorrow and any range, or else the consumption."""
+    viewer = document["data"]["viewer"]
+    homes = viewer.get("homes") or [viewer["home"]]
+    homes = [home for home in homes if home.get("currentSubscription") or home.get("consumption")]
+    if len(homes) > 1:
+        raise InputError(f"{context.origin} has {len(homes)} homes: ask Tibber for one, by its id")
+    if not (subscription := homes[0].get("currentSubscription")):
+        rows = homes[0]["consumption"]["nodes"]
+        axis = time_axis(context, *([row[at] for row in rows] for at in ("from", "to")))
+        used = {"consumption": [row["consumption"] for row in rows]}
+        return Dataset(context.origin, "Tibber", columns(axis, used, "kWh"))
+    info = subscription.get("priceInfo") or {}
+    ranges = (info.get("range"), subscription.get("priceInfoRange"))
+    lists = [info.get("today"), info.get("tomorrow"), *(one and one["nodes"] for one in ranges)]
+    if not (rows := [row for entries in lists for row in entries or ()]):
+        return _unpublished("Tibber", context)
+    axis = time_axis(context, [row["startsAt"] for row in rows], None)
+    names = [name for name in ("total", "energy", "tax") if name in rows[0]]
+    currency = rows[0].get("currency") or (info.get("current") or {}).get("currency")
+    values = {name: [row.get(name) for row in rows] for name in names}
+    unit = f"{currency}/kWh" if currency else None
+    return Dataset(context.origin, "Tibber", columns(axis, values, unit), default=names[0])

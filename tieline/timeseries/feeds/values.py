@@ -1,6 +1,5 @@
 """From a document's column to the values that a site file asks for."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from tieline.config.consistency import LARGEST
 from tieline.config.site import Config
 from tieline.config.sources import Layout, Source
-from tieline.config.text import shown
 from tieline.errors import InputError
 from tieline.series import Series
 from tieline.timeseries.tables import units
@@ -16,40 +14,52 @@ from tieline.timeseries.tables.dataset import Dataset
 from tieline.timeseries.tables.intervals import Context
 from tieline.timeseries.tables.stamps import format_time
 
-_ENERGY_IN_NAME = re.compile(r"(?:^|[ _])([kmg]?wh)$", re.IGNORECASE)
+_IN_KW = ("forecast", "history", "import_kw", "export_kw")
 
 
 def context_of(spec: Layout, origin: str, config: Config) -> Context:
     """Equal for all sources that read one document in the same way."""
     layout = Layout.model_construct(**{key: getattr(spec, key) for key in Layout.model_fields})
-    return Context(origin, layout, config.timezone, config.horizon.step.total_seconds())
+    unit = spec.unit if isinstance(spec, Source) else None
+    return Context(origin, layout, config.timezone, config.horizon.step.total_seconds(), unit)
+
+
+def column_name(dataset: Dataset, source: Source, config: Config) -> str | None:
+    """The column that a source names. An electric load needs no name where the header is plain."""
+    if source.column or dataset.default or not dataset.load:
+        return source.column
+    place = config.key_path(source)
+    is_load = place[2:4] == ("loads", "electric") and place[-1] != "temperature"
+    return dataset.load if is_load else None
 
 
 def unscaled(dataset: Dataset, source: Source, config: Config) -> Series:
     """The source's column in Tieline's unit, unless a scale takes the place of the conversion."""
-    column = dataset.column(source.column)
+    column = dataset.column(column_name(dataset, source, config))
     series = column.means or column.stated
     if source.unit and not units.is_known(source.unit):
         fix = "write one like EUR/MWh, ct/kWh, W, kWh or km/h, or use `scale`"
         raise InputError(f"the unit {source.unit!r} is not known: {fix}")
     if source.scale is not None and source.unit is None:
         return replace(series, unit=None)
+    if column.unit_is_implied and series.unit and not _applies(series.unit, source, config):
+        series = replace(series, unit=None)
     # A provider's means are in a unit of their own, which no key can correct.
     unit = (column.means and series.unit) or source.unit or series.unit
+    if column.is_counted and not units.is_energy(unit or ""):
+        raise InputError("a counter counts energy: set `unit` to Wh, kWh or MWh")
     if source.scale is not None:
         return replace(units.convert(series, str(unit), None), unit=None)
-    if unit:
-        return units.convert(series, unit, config.currency)
-    if (series.ends - series.starts != 3600).any():
-        _refuse_energy(dataset.name(source.column), source, config)
-    return series
+    return units.convert(series, unit, config.currency) if unit else series
 
 
-def _refuse_energy(name: str, source: Source, config: Config) -> None:
-    """Only in steps of an hour are kWh and kW the same number."""
-    if (energy := _ENERGY_IN_NAME.search(name)) and not _is_price(source, config):
-        fix = f"set `unit: {energy[1]}` if it does, or `unit: kW` if it holds power"
-        raise InputError(f"column {shown(name)} may hold energy per interval: {fix}")
+def _applies(implied: str, source: Source, config: Config) -> bool:
+    """Whether a unit that is only implied fits the series' use: `price_kwh` is no energy."""
+    place = config.key_path(source)
+    if _is_price(source, config):
+        # Money per kWh is taken as it is, whatever currency the name gives.
+        return units.is_price(implied) and not units.keeps_figures(implied)
+    return not units.is_price(implied) and (not place or place[-1] in _IN_KW)
 
 
 def _is_price(source: Source, config: Config) -> bool:

@@ -6,24 +6,27 @@ from itertools import chain, islice, zip_longest
 
 from tieline.config.text import shown
 from tieline.errors import InputError
+from tieline.timeseries.tables import words
 from tieline.timeseries.tables.numbers import is_number
 from tieline.timeseries.tables.rows import Row
 from tieline.timeseries.tables.stamps import is_stamp
 from tieline.timeseries.tables.table import HEAD_ROWS
 from tieline.timeseries.tables.units import is_known
 
-RANGE = " - "
+RANGE = re.compile(r"\s(?:[-\u2013]|to|bis)\s")
 """Stands between a start and an end that share a cell."""
 _TIME_WORD = re.compile("time|date|datum|zeit|start", re.IGNORECASE)
 
 
 def begins(cell: str, serials: bool = False) -> bool:
     """Whether a cell is a time stamp, or a range that begins with one."""
-    return is_stamp(cell.partition(RANGE)[0][:60], serials)
+    return is_stamp(RANGE.split(cell[:120])[0][:60], serials)
 
 
-def split_header(rows: Iterator[Row], origin: str) -> tuple[list[str], int, Iterator[Row]]:
-    """The names of the columns, which of them is the time, and the rows of data."""
+def split_header(
+    rows: Iterator[Row], origin: str
+) -> tuple[list[list[str]], list[str], int, Iterator[Row]]:
+    """The titles, the names of the columns, which of them is the time, and the rows of data."""
     head = list(islice(rows, HEAD_ROWS))
     if not head:
         raise InputError(f"{origin} is empty: give it a time column and a column of values")
@@ -41,7 +44,9 @@ def split_header(rows: Iterator[Row], origin: str) -> tuple[list[str], int, Iter
     # Rows that lack a value, or have a bad time, are data too.
     while first > 0 and _is_data(cells[: first + 1], column):
         first -= 1
-    return _names(cells[:first], cells[first:]), column, chain(head[first:], rows)
+    top = _header_end(cells[:first], len(cells[first]))
+    titles, names = _names(cells[:top], cells[first:])
+    return titles, names, column, chain(head[first:], rows)
 
 
 def _first_stamp(rows: list[list[str]], serials: bool) -> tuple[int, int] | None:
@@ -52,7 +57,10 @@ def _first_stamp(rows: list[list[str]], serials: bool) -> tuple[int, int] | None
 
     candidates = []
     for index, row in enumerate(rows):
-        column = next((n for n in range(min(len(row), 30)) if has_stamp(index, n)), None)
+        stamps = (n for n in range(min(len(row), 30)) if has_stamp(index, n))
+        column = next(stamps, None)
+        if column is not None and _is_meter_number(rows, column, index):
+            column = next(stamps, column)
         if column is None or len(row) < 2:
             continue
         if serials and not any(_TIME_WORD.search("".join(r[column:][:1])) for r in rows[:index]):
@@ -65,6 +73,16 @@ def _first_stamp(rows: list[list[str]], serials: bool) -> tuple[int, int] | None
     return min(candidates)[1:] if candidates else None
 
 
+def _is_meter_number(rows: list[list[str]], column: int, index: int) -> bool:
+    """Whether digits that could be a Unix time stand still, or have the name of a number."""
+    cell = rows[index][column]
+    if len(cell) < 10 or not cell.isdecimal():
+        return False
+    cells = [row[column] for row in rows if column < len(row)]
+    is_named = any(words.says(words.IDENTIFIER, one) for one in cells[:20] if one[:1].isalpha())
+    return is_named or cells.count(cell) > max(1, len(cells) / 2)
+
+
 def _is_data(rows: list[list[str]], column: int) -> bool:
     """Whether the last row but one is data like the last, and not its header."""
     *above, row, below = rows
@@ -74,15 +92,24 @@ def _is_data(rows: list[list[str]], column: int) -> bool:
     return begins(cell, True) or (is_alike and len(row) == len(below))
 
 
-def _names(above: list[list[str]], data: list[list[str]]) -> list[str]:
+def _header_end(above: list[list[str]], width: int) -> int:
+    """The number of rows up to the header, which a remark may part from the data."""
+    for end in range(len(above), max(len(above) - 3, 0), -1):
+        if len(above[end - 1]) > 1:
+            return end if end == len(above) or len(above[end - 1]) >= width else len(above)
+    return len(above)
+
+
+def _names(above: list[list[str]], data: list[list[str]]) -> tuple[list[list[str]], list[str]]:
+    """The titles, and the names of the columns."""
     width = max(map(len, data))
     if not above:
-        return [f"column {number}" for number in range(1, width + 1)]
+        return [], [f"column {number}" for number in range(1, width + 1)]
     names = above[-1]
     units = [cell.strip("[]() ") for cell in names]
     unit_like = all(len(unit) < 2 or is_known(unit) for unit in units[1:])
     is_unit_row = (unit_like or any(map(is_known, units))) and not _TIME_WORD.search(names[0])
     if is_unit_row and len(above) > 1 and len(above[-2]) >= len(names):
         pairs = zip_longest(above[-2], units, fillvalue="")
-        return [f"{name} [{unit}]" if is_known(unit) else name for name, unit in pairs]
-    return names
+        return above[:-2], [f"{name} [{unit}]" if is_known(unit) else name for name, unit in pairs]
+    return above[:-1], names

@@ -1,6 +1,7 @@
 """From stamped rows to intervals: their order, lengths, duplicates and gaps."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from functools import cached_property
 
@@ -29,6 +30,8 @@ class Context:
     """The zone of local times, unless the layout or the document states another."""
     lone_step: float = 3600.0
     """How long a value holds if it is the only one."""
+    unit: str | None = None
+    """The unit that the site file gives."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,20 @@ class Axis:
     lengths: Floats | None = None
     """As the document states them. NaN where it does not."""
     marks_ends: bool = False
+    told_apart: Callable[[int, int], str | None] | None = None
+    """The fix for two rows of one time, if something else in them differs."""
+
+    def held_until_the_next(self) -> "Axis":
+        """For a log of changes, in which each value lasts until the next row."""
+        distinct = np.unique(self.times)
+        following = np.append(distinct, np.nan)[np.searchsorted(distinct, self.times, "right")]
+        return replace(self, lengths=following - self.times)
+
+    def readings(self, name: str, values: Floats) -> tuple[NDArray[np.intp], Floats]:
+        """A row and a value for each time that has one, in order of time."""
+        values = self._one_for_each_time(name, values)
+        known = ~np.isnan(values)
+        return self._groups[0][self._groups[1]][known], values[known]
 
     @cached_property
     def _groups(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -106,10 +123,13 @@ class Axis:
         kept = np.repeat(chosen, np.diff(firsts, append=len(values)))
         if policy is None and len(clashes := np.flatnonzero(known & (values != values[kept]))):
             row, other = order[clashes[0]], order[kept[clashes[0]]]
+            fix = (self.told_apart and self.told_apart(row, other)) or (
+                "remove one, or set `duplicates` to first, last or mean"
+                + self._zone_hint(*self.times[[row, row]])
+            )
             raise InputError(
                 f"{self.place(row)}: {self._format(self.times[row])} is a duplicate, with another "
-                f"value of {shown(name)} than at {self.place(other)}: remove one, or set "
-                "`duplicates` to first, last or mean" + self._zone_hint(*self.times[[row, row]])
+                f"value of {shown(name)} than at {self.place(other)}: {fix}"
             )
         return np.asarray(values[chosen])
 
@@ -137,6 +157,11 @@ def _steps(room: Floats, lone_step: float) -> Floats:
         return np.full(len(room), usual)
     latest = np.searchsorted(begins[steady], np.arange(len(room)), side="right") - 1
     return np.asarray(lengths[steady][np.maximum(latest, 0)])
+
+
+def gaps_handled(series: Series, policy: str) -> Series:
+    gaps = np.flatnonzero(series.starts[1:] > series.ends[:-1])
+    return _filled(series, gaps, policy) if len(gaps) and policy != "keep" else series
 
 
 def _filled(series: Series, gaps: NDArray[np.intp], policy: str) -> Series:

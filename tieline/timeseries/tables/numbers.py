@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable
 
-MISSING = frozenset(["", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "#n/a"])
+MISSING = frozenset(
+    ["", "-", "--", "---", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "#n/a", "#nv"]
+) | {"unavailable", "unknown", "none", "missing", "no data", "n.a.", "n.v.", "k.a.", "n/d"}
 
 _GROUPING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"\s*[€$£¥]\s*")

@@ -20,6 +20,8 @@ Row: TypeAlias = tuple[int, list[str]]
 
 MAX_MB = 256
 MAX_COLUMNS = 2000
+_TOP_LINES = 30
+_DAY_ONE = (datetime.fromisoformat("1900-01-01"), datetime.fromisoformat("1904-01-02"))
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _DECLARED = re.compile(r'"?sep=(.)"?\W*$', re.IGNORECASE | re.MULTILINE)
 
@@ -28,25 +30,33 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_rows(data: bytes, origin: str, layout: Layout) -> tuple[Iterator[Row], str | None]:
-    """The rows that are neither empty nor comments, and the separator of a CSV file."""
+def read_rows(
+    data: bytes, origin: str, layout: Layout, comments: list[list[str]] | None = None
+) -> tuple[Iterator[Row], str | None]:
+    """The rows that are neither empty nor comments, and the separator of a CSV file.
+
+    The comments at the top are added to `comments`, as the rows are read.
+    """
+    comments = [] if comments is None else comments
     if is_workbook(data):
-        return _tidy(_workbook_rows(data, origin, layout.sheet), origin), None
+        return _tidy(_workbook_rows(data, origin, layout.sheet), origin, comments), None
     text = decode(data, layout.encoding).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{origin} is not text: save it as CSV, xlsx, JSON or XML, uncompressed")
     separator = _separator(text)
-    return _tidy(_csv_rows(text, separator, origin), origin), separator
+    return _tidy(_csv_rows(text, separator, origin), origin, comments), separator
 
 
-def _tidy(rows: Iterable[Row], origin: str) -> Iterator[Row]:
+def _tidy(rows: Iterable[Row], origin: str, comments: list[list[str]]) -> Iterator[Row]:
     for line, raw in rows:
         cells = [cell.strip() for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if len(cells) > MAX_COLUMNS:
             raise InputError(f"{origin}:{line}: there are over {MAX_COLUMNS} columns: use fewer")
-        if cells and not (len(cells) == 1 and cells[0].startswith("#")):
+        if len(cells) == 1 and cells[0].startswith("#"):
+            comments += [cells] if line <= _TOP_LINES else []
+        elif cells:
             yield line, cells
 
 
@@ -125,6 +135,12 @@ def _is_table(sheet: Any) -> bool:
 
 
 def _cell_text(cell: object) -> str:
+    # A time of 24:00 is stored as 1, which is also the first day of the workbook's calendar.
+    if cell in _DAY_ONE:
+        return "24:00"
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(cell, datetime):
         # Times are kept as fractions of a day, and may fall just short of the second.
         rounded = (cell + timedelta(seconds=0.5)).replace(microsecond=0)

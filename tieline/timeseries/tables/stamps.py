@@ -50,6 +50,11 @@ def is_clock(text: str) -> bool:
     return _clock(text) is not None
 
 
+def seconds_of_day(text: str) -> float | None:
+    clock = _clock(text)
+    return clock[0] if clock else None
+
+
 def is_stamp(text: str, serials: bool = False) -> bool:
     """Whether a text is a date. A spreadsheet's day count passes only if `serials` is set."""
     day, clock = _split(text)

@@ -69,6 +69,18 @@ class Table:
         columns = {name: cells[kept] for name, cells in self.columns.items()}
         return Table(self.origin, columns, self.lines[kept], self.separator, self.decimal)
 
+    def sample(self, name: str) -> list[str]:
+        """The first cells of a column that are not missing."""
+        if name not in self._samples:
+            cells = self.columns[name]
+            first = cells[cells != ""][:50].tolist()
+            self._samples[name] = [cell for cell in first if cell.lower() not in MISSING]
+        return self._samples[name]
+
+    @cached_property
+    def _samples(self) -> dict[str, list[str]]:
+        return {}
+
     def texts(self, name: str) -> list[str]:
         texts: list[str] = self.columns[find_name(name, self.columns, self.origin)].tolist()
         for row, text in enumerate(texts):

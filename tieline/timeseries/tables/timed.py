@@ -1,82 +1,148 @@
-"""Tables with a time column, among them the exports of SMARD and ENTSO-E."""
+"""Tables with a time column, among them the exports of utilities, SMARD and ENTSO-E."""
 
 import re
 from dataclasses import dataclass, replace
-from datetime import timedelta, timezone, tzinfo
+from datetime import timedelta, tzinfo
 from functools import partial
+from itertools import chain, islice
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tieline.config.text import shown
 from tieline.errors import InputError
-from tieline.series import Floats, Series
-from tieline.timeseries.tables.dataset import Dataset, attempt
-from tieline.timeseries.tables.header import RANGE, begins, split_header
+from tieline.timeseries.tables import counters, selection, stated_units, wide, words
+from tieline.timeseries.tables.columns import has_values, is_label, load_among
+from tieline.timeseries.tables.dataset import Column, Dataset, attempt
+from tieline.timeseries.tables.header import begins, split_header
 from tieline.timeseries.tables.intervals import Axis, Context
-from tieline.timeseries.tables.numbers import MISSING, is_number
 from tieline.timeseries.tables.rows import read_rows
-from tieline.timeseries.tables.stamps import DAY, Stamps, is_clock, is_stamp, parse_stamps, to_unix
-from tieline.timeseries.tables.table import Table, Texts, build_table, find_name, fold
-from tieline.timeseries.tables.units import unit_in
-
-_END = re.compile(r"\b(end|ending|ende|to|bis|until|till)\b|end(time|date)")
-_NEXT_WORD = re.compile("(?<=[a-z])(?=[A-Z])")
-"""As in PeriodEnd."""
-_COUNTER = re.compile(r"\(column 1\)|#|index|id|no\.?|nr\.?|row|unnamed: \d+")
-_ZONES = {"utc|gmt": "UTC", "ces?t": "Europe/Berlin", "ees?t": "Europe/Helsinki"}
-_ZONES |= {"wes?t": "Europe/Lisbon"}
-_OFFSET = re.compile(r"(?:utc|gmt) ?([-+\u2212]) ?([01]?\d):?([0-5]\d)?(?!\d)", re.IGNORECASE)
+from tieline.timeseries.tables.table import HEAD_ROWS, Table, build_table, find_name, fold
+from tieline.timeseries.tables.times import finest_time, time_axis, time_columns, without_totals
 
 
 @dataclass(frozen=True)
 class _Export:
-    """A publisher's table, in which a missing value is no fault of the file."""
+    """A publisher's table, and what its header leaves unsaid."""
 
     name: str
     header: str
     """A pattern for the time column's name and the others after it, with bars between them."""
     default_column: str
-    date_order: str | None = None
+    layout: tuple[tuple[str, str], ...] = ()
+    """Keys that hold unless the site file sets them."""
     zone: ZoneInfo | None = None
 
 
 _SMARD_WORDS = "(deutschland|germany)/lux|auflösungen|resolutions"
+_KEEP_GAPS, _DAY_FIRST = ("gaps", "keep"), ("date_order", "day_first")
+_HOME_ASSISTANT = _Export(
+    "Home Assistant history",
+    r"last changed\|entity id\|state\|",
+    "state",
+    (_KEEP_GAPS, ("duplicates", "last")),
+)
 _EXPORTS = [
     _Export(
         "SMARD CSV",
         rf"datum von\|.*mwh]|(start date|datum|date)\|(?=.*mwh]).*({_SMARD_WORDS})",
         "(deutschland|germany)/lux",
-        zone=ZoneInfo("Europe/Berlin"),
+        (_KEEP_GAPS,),
+        ZoneInfo("Europe/Berlin"),
     ),
-    _Export("ENTSO-E CSV", r"mtu\b", "day ahead price", date_order="day_first"),
+    _Export("ENTSO-E CSV", r"mtu\b", "day ahead price", (_KEEP_GAPS, _DAY_FIRST)),
+    _Export(
+        "OMIE",
+        r"fecha\|.*precio marginal",
+        "precio marginal en el sistema espa",
+        (_DAY_FIRST,),
+        ZoneInfo("Europe/Madrid"),
+    ),
+    _Export("a Spanish meter's curve", r"fecha\|cups\|", "$", (_DAY_FIRST,)),
+    _Export("Fluvius CSV", r"(van \(datum|from \(date)\)\|.*\|ean", "volume", (_DAY_FIRST,)),
+    _Export(
+        "Green Button CSV",
+        r"date\|(type\|date\|start time\|end time|meter number\|date\|start time\|duration)\|",
+        "$",
+        (("date_order", "month_first"),),
+    ),
+    _HOME_ASSISTANT,
 ]
+_ENEDIS_CURVE = re.compile(r"identifiant prm\|.*courbe de charge")
+_ZONE_TITLE = re.compile(r"time ?zone|zeitzone|times? (are )?in\b")
 
 
 def read_timed_table(data: bytes, context: Context) -> Dataset:
     """Find the header, the times and each column of numbers."""
-    layout = context.layout
-    rows, separator = read_rows(data, context.origin, layout)
-    header, time_index, rows = split_header(rows, context.origin)
-    table = build_table(context.origin, header, rows, separator, layout)
-    time_name = list(table.columns)[time_index]
-    if layout.time_column:
-        time_name = find_name(layout.time_column, table.columns, table.origin)
+    notes: list[str] = []
+    table, time_name, titles, day_rows = _table(data, context, notes)
     export = _recognise(table, time_name)
-    table, notes = _data_rows(table, time_name)
-    table, axis, used = _axis(table, time_name, _in_zone(context, time_name, export), export, notes)
+    table = selection.chosen_rows(_data_rows(table, time_name, notes), context.layout.where or {})
+    entity = next(iter(table.columns))
+    if export is _HOME_ASSISTANT and (table.columns[entity] != table.columns[entity][0]).any():
+        raise InputError(f"{table.origin}: {selection.choice_of_rows(table, entity)}")
+    times = time_columns(table, time_name)
+    if day_rows:
+        times = replace(times, clock=None, end=None, period=list(table.columns)[1])
+        context = _with_defaults(context, step=timedelta(seconds=day_rows.step))
+    if export:
+        context = _with_defaults(context, **dict(export.layout))
+    if _ENEDIS_CURVE.match(fold("|".join(chain.from_iterable(titles[:2])))):
+        context = _with_defaults(context, stamps="end")
+    zone = times.zone or (export and export.zone) or _zone_in_titles(titles) or context.zone
+    context = replace(context, zone=context.layout.timezone or zone)
+    table, axis = time_axis(without_totals(table, times), times, context, notes)
 
-    def read(name: str) -> Series:
-        return axis.series(name, table.numbers(name), _unit(table, name), sparse=export is not None)
-
-    names = [name for name in table.columns if name not in used and _has_values(table, name)]
+    others = [name for name in table.columns if name not in times.used]
+    names = others[:1] if day_rows else [name for name in others if has_values(table, name)]
     if not names:
         fix = "give it a column of numbers beside the times"
         raise InputError(f"{table.place(0)}: there are no values in this row or below: {fix}")
+    measured = [name for name in names if not is_label(table, name)] or names
+    labels = [name for name in others if name not in measured]
+    axis = replace(axis, told_apart=partial(selection.told_apart, table, labels))
+    if export is _HOME_ASSISTANT and context.layout.step is None and not axis.marks_ends:
+        axis = axis.held_until_the_next()
+    reader = _ColumnReader(table, axis, titles)
     usual = (name for name in names if export and re.match(export.default_column, fold(name)))
-    columns = {name: attempt(partial(read, name)) for name in names}
-    kind = export.name if export else "CSV" if separator else "workbook"
-    return Dataset(table.origin, kind, columns, next(usual, None), tuple(notes))
+    kind = export.name if export else "CSV" if table.separator else "workbook"
+    return Dataset(
+        table.origin,
+        f"{kind} with a row for each day" if day_rows else kind,
+        {name: attempt(partial(reader.read, name)) for name in names},
+        default=next(usual, measured[0] if len(measured) == 1 < len(names) else None),
+        notes=tuple(notes),
+        likely=tuple(measured),
+        load=load_among(measured),
+    )
+
+
+def _table(
+    data: bytes, context: Context, notes: list[str]
+) -> tuple[Table, str, list[list[str]], wide.DayRows | None]:
+    """The table with a row for each interval, its time column, and the titles above its header."""
+    origin, layout = context.origin, context.layout
+    comments: list[list[str]] = []
+    left_out: list[int] = []
+    rows, separator = read_rows(data, origin, layout, comments)
+    head = list(islice(rows, HEAD_ROWS))
+    if day_rows := wide.find_day_rows([cells for _, cells in head]):
+        titles = [cells for _, cells in head[: day_rows.top]] + day_rows.titles
+        header, time_index = day_rows.long_header, 0
+        rows = day_rows.long_rows(chain(head[day_rows.top + 1 :], rows), origin, left_out)
+    else:
+        titles, header, time_index, rows = split_header(chain(head, rows), origin)
+        if not layout.time_column:
+            rows = selection.without_remarks(rows, time_index, left_out)
+    table = build_table(origin, header, rows, separator, layout)
+    if left_out:
+        more = f", and {len(left_out) - 1} more" if left_out[1:] else ""
+        notes.append(f"Remarks and totals are left out: {origin}:{left_out[0]}{more}.")
+    time_name = list(table.columns)[time_index]
+    if layout.time_column:
+        time_name = find_name(layout.time_column, table.columns, origin)
+    elif layout.duplicates is None and not day_rows:
+        time_name = finest_time(table, time_name)
+    return table, time_name, titles + comments, day_rows
 
 
 def _recognise(table: Table, time_name: str) -> _Export | None:
@@ -84,23 +150,21 @@ def _recognise(table: Table, time_name: str) -> _Export | None:
     return next((export for export in _EXPORTS if re.match(export.header, header)), None)
 
 
-def _in_zone(context: Context, time_name: str, export: _Export | None) -> Context:
-    stated = _zone_in(time_name) or (export.zone if export else None)
-    return replace(context, zone=context.layout.timezone or stated or context.zone)
+def _with_defaults(context: Context, **keys: object) -> Context:
+    unset = {key: value for key, value in keys.items() if getattr(context.layout, key) is None}
+    return replace(context, layout=context.layout.model_copy(update=unset))
 
 
-def _zone_in(name: str) -> tzinfo | None:
-    """The zone that a column's name gives, as in `Time (CET)` or `Time (UTC+1)`."""
-    if offset := _OFFSET.search(name):
-        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(size if offset[1] == "+" else -size)
-    named = (zone for word, zone in _ZONES.items() if re.search(rf"\b({word})\b", fold(name)))
-    return next(map(ZoneInfo, named), None)
+def _zone_in_titles(titles: list[list[str]]) -> tzinfo | None:
+    """Only plain UTC: a title such as `UTC+1 Berlin` stands for a zone with summer time."""
+    for text in map(" ".join, titles):
+        if words.says(_ZONE_TITLE, text) and re.search(r"\bUTC\)?\.?$", text):
+            return ZoneInfo("UTC")
+    return None
 
 
-def _data_rows(table: Table, time_name: str) -> tuple[Table, list[str]]:
-    """Leave out totals and remarks below the data, and ENTSO-E's second auction."""
-    notes = []
+def _data_rows(table: Table, time_name: str, notes: list[str]) -> Table:
+    """Leave out figures below the data, and ENTSO-E's second auction."""
     times = table.columns[time_name]
     count = len(times)
     while count > 1 and not times[count - 1][:1].isdecimal() and not begins(times[count - 1]):
@@ -113,104 +177,35 @@ def _data_rows(table: Table, time_name: str) -> tuple[Table, list[str]]:
         if other.all():
             raise InputError(f"{table.origin} lacks the main auction: export Sequence 1")
         table = table.where(~other)
-    return table, notes
+    return table
 
 
-def _unit(table: Table, name: str) -> str | None:
-    """Some of ENTSO-E's exports write `[Currency/MWh]`, and name the currency in a column."""
-    if "Currency/" in name and "Currency" in table.columns:
-        currencies = set(table.texts("Currency")) - MISSING
-        if len(currencies) > 1:
-            raise InputError(f"{table.origin} mixes currencies: export one")
-        name = name.replace("Currency/", f"{next(iter(currencies), '')}/")
-    return unit_in(name)
+class _ColumnReader:
+    """Reads each column of a table with its unit, and a counter by its differences."""
 
+    def __init__(self, table: Table, axis: Axis, titles: list[list[str]]) -> None:
+        self._table, self._axis = table, axis
+        self._unit_columns = stated_units.unit_columns(table)
+        self._title_units = stated_units.units_in_titles(titles)
 
-def _has_values(table: Table, name: str) -> bool:
-    """False for a column of text, times or row numbers, or with neither a name nor a value."""
-    cells = table.columns[name]
-    filled = [cell for cell in cells[cells != ""][:50] if cell.lower() not in MISSING]
-    if not filled:
-        return not name.startswith("(column")
-    if _COUNTER.fullmatch(name.lower()) and name == next(iter(table.columns)):
-        return False
-    untimed = (cell for cell in filled if not is_clock(cell))
-    return any(is_number(cell) or (cell[0].isdecimal() and not begins(cell)) for cell in untimed)
+    def read(self, name: str) -> Column:
+        table, axis = self._table, self._axis
+        values, suffix = stated_units.numbers_and_unit(table, name)
+        named = stated_units.unit_named(table, name) or suffix
+        try:
+            unit = named or self._unit_elsewhere(name)
+        except InputError:
+            # A column that tells whole series apart explains mixed units best.
+            axis.readings(name, values)
+            raise
+        if counters.is_counter(axis, name, values, unit):
+            return Column(counters.differences(axis, name, values, unit), is_counted=True)
+        return Column(axis.series(name, values, unit), unit_is_implied=not named)
 
-
-def _time_texts(table: Table, name: str) -> tuple[Texts, Texts | None, list[str]]:
-    """The stamps, the ends where the table has them, and the columns that they came from."""
-    later = list(table.columns)[list(table.columns).index(name) + 1 :]
-    texts, used = table.columns[name], [name]
-    if later and ":" not in texts[0] and is_clock(table.columns[later[0]][0].partition(RANGE)[0]):
-        used.append(later.pop(0))
-        texts = np.strings.add(np.strings.add(texts, " "), table.columns[used[-1]])
-    if RANGE in texts[0] and is_stamp(texts[0].partition(RANGE)[0]):
-        starts, _, ends = np.strings.partition(texts, np.array(RANGE, dtype=texts.dtype))
-        if is_stamp(ends[0]):
-            return starts, ends, used
-        if ":" in starts[0]:
-            return starts, None, used
-    if later and _names_ends(later[0]) and is_stamp(table.columns[later[0]][0], True):
-        return texts, table.columns[later[0]], [*used, later[0]]
-    return texts, None, used
-
-
-def _axis(
-    table: Table, name: str, context: Context, export: _Export | None, notes: list[str]
-) -> tuple[Table, Axis, list[str]]:
-    texts, end_texts, used = _time_texts(table, name)
-    order = context.layout.date_order or (export.date_order if export else None)
-    stamps = parse_stamps(texts, table.place, order)
-    times = to_unix(stamps, context.zone)
-    if stamps.are_local:
-        notes.append(f"Times without an offset are read in {context.zone} (`timezone`).")
-    lengths = None
-    if end_texts is not None:
-        lengths = _lengths(stamps, parse_stamps(end_texts, table.place, order), times, context)
-    marks_ends = end_texts is None and _marks_ends(context, name, notes)
-    if marks_ends:
-        # The interval before the clocks go forward may end at the time that is skipped.
-        just_before = to_unix(Stamps(stamps.wall - 1, stamps.offsets), context.zone)
-        times = np.where(np.isnan(times), just_before + 1, times)
-    if (skipped := np.isnan(times)).any():
-        _refuse_values(table.where(skipped), texts[skipped], used, context)
-        if skipped.all():
-            raise InputError(f"{table.origin} has no values: add them")
-        table, times = table.where(~skipped), times[~skipped]
-        lengths = None if lengths is None else lengths[~skipped]
-    return table, Axis(context, table.place, times, lengths, marks_ends), used
-
-
-def _names_ends(name: str) -> bool:
-    return bool(_END.search(fold(_NEXT_WORD.sub(" ", name))))
-
-
-def _marks_ends(context: Context, name: str, notes: list[str]) -> bool:
-    if context.layout.stamps is None and _names_ends(name):
-        notes.append(f"{shown(name)} is taken to mark the end of each interval (`stamps`).")
-        return True
-    return context.layout.stamps == "end"
-
-
-def _lengths(starts: Stamps, ends: Stamps, times: Floats, context: Context) -> Floats:
-    """As stated. The axis mends those that a change of clocks makes too long or negative."""
-    if not ends.are_local:
-        return ends.wall - ends.offsets - times
-    lengths = ends.wall - starts.wall
-    # 00:00 to 00:59 is an hour.
-    lengths += np.where(lengths % 60 == 59, 1, np.where(lengths % 300 == 240, 60, 0))
-    whole_days = lengths % DAY == 0
-    return np.where(whole_days, to_unix(ends, context.zone) - times, lengths)
-
-
-def _refuse_values(skipped: Table, texts: Texts, used: list[str], context: Context) -> None:
-    """An empty row may stand for the hour that the clocks skip, but no value can."""
-    for name, cells in skipped.columns.items():
-        for row, cell in enumerate(cells):
-            if name not in used and is_number(cell):
-                raise InputError(
-                    f"{skipped.place(row)}: {shown(texts[row])!r} does not exist in {context.zone},"
-                    " as the clocks went forward: set `timezone` to the file's own zone, such as "
-                    "UTC, or Etc/GMT-1 for Central European time without summer time"
-                )
+    def _unit_elsewhere(self, name: str) -> str | None:
+        position = list(self._table.columns).index(name)
+        return (
+            stated_units.unit_within(name)
+            or stated_units.unit_beside(self._table, name, self._unit_columns)
+            or stated_units.unit_above(self._title_units, name, position)
+        )

@@ -1,7 +1,7 @@
 """From the units that documents state to money per kWh, kW, m/s and °C."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tieline.errors import InputError
 from tieline.series import Series
@@ -15,6 +15,7 @@ _PRICE = re.compile(r"([^\d/]{1,5})(?:/|per)([kmg]?)wh")
 _POWER = re.compile(r"([kmg]?)w(h?)")
 _SPELLED_OUT = re.compile(r"([kmg])(?:ilo|ega|iga)watt[-_]?hours?")
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]+)[\])]")
+_WORDED = re.compile("(in|en) ", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,47 @@ def _conversion(unit: str) -> _Conversion | None:
 
 def unit_in(name: str) -> str | None:
     """The known unit that a column's name gives in brackets."""
-    known = (text.strip() for text in _BRACKETS.findall(name) if _conversion(text))
+    texts = (text.strip() for text in _BRACKETS.findall(name))
+    known = (text for text in texts if _conversion(text) and not _WORDED.match(text))
     return next((text.replace("€", "EUR") for text in known), None)
 
 
 def is_known(unit: str) -> bool:
     return _conversion(unit) is not None
+
+
+def is_amount(unit: str) -> bool:
+    """Whether it is a unit of power or energy."""
+    return bool(_POWER.fullmatch(unit.lower()))
+
+
+def is_energy(unit: str) -> bool:
+    conversion = _conversion(unit)
+    return conversion is not None and conversion.per_interval
+
+
+def is_price(unit: str) -> bool:
+    conversion = _conversion(unit)
+    return conversion is not None and conversion.unit == "/kWh"
+
+
+def spelling(amount: str) -> str:
+    """A unit of power or energy in its proper letter case."""
+    return amount.upper().replace("K", "k").replace("H", "h")
+
+
+def ratio(unit: str, base: str) -> float | None:
+    """How many of `base` make one `unit`, if both measure the same."""
+    one, other = _conversion(unit), _conversion(base)
+    if one is None or other is None or replace(one, factor=other.factor) != other:
+        return None
+    return one.factor / other.factor
+
+
+def keeps_figures(unit: str) -> bool:
+    """Whether converting from this unit changes no value."""
+    conversion = _conversion(unit)
+    return conversion is not None and conversion.factor == 1 and not conversion.per_interval
 
 
 def convert(series: Series, unit: str, currency: str | None) -> Series:

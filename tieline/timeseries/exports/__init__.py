@@ -1,0 +1,1 @@
+"""The formats in which utilities, markets and PVGIS hand out their data."""
