@@ -17,7 +17,7 @@ def new_log():
 
 
 def schedule(made_at, power_kw):
-    return Schedule(made_at, MIDNIGHT, 3600, (target(power_kw={"battery": power_kw}),) * 4)
+    return Schedule(made_at, MIDNIGHT, 3600, ({"a": target(power_kw={"battery": power_kw})},) * 4)
 
 
 def test_quarter_hour_keeps_each_cause_with_its_share_of_the_time_and_its_mean_setpoint():

@@ -61,9 +61,9 @@ def assess(
     published = _published_prices(inputs, records, edges, live_data)
     prices = DayPrices(*_estimated_prices(config, name, published)[:, kept])
     controlled = np.isin(readings.edges[:-1], list(records.controlled))
-    opening = _opening(config, records)
 
     loads = site_day(name, config.sites[name], config.ties, readings)
+    opening = _opening(config, records, loads)
     shared = shared_day(config, name, readings.edges, records.booked)
     passive = metered = _metered_operation(config, name, readings, loads, shared)
     surcharge, sharing, stored, stored_value = 0.0, 0.0, 0.0, None
@@ -122,14 +122,15 @@ def _estimated_prices(config: Config, site: str, published: Floats) -> Floats:
     return np.array(rows)
 
 
-def _opening(config: Config, records: DayRecords) -> Closing:
+def _opening(config: Config, records: DayRecords, loads: SiteDay) -> Closing:
     """Peaks outlast a gap of days, but the state of the devices does not."""
-    if (previous := records.previous) is None:
-        return Closing()
-    closing = previous.closing
-    if (previous.day, previous.currency) == (records.day - timedelta(1), config.currency):
-        return closing
-    return Closing(replace(closing.metered, power_kw={}), replace(closing.passive, power_kw={}))
+    previous, yesterday = records.previous, records.day - timedelta(1)
+    if previous and (previous.day, previous.currency) == (yesterday, config.currency):
+        return previous.closing
+    closing, power_kw = previous.closing if previous else Closing(), dict(loads.opening_kw)
+    return Closing(
+        replace(closing.metered, power_kw=power_kw), replace(closing.passive, power_kw=power_kw)
+    )
 
 
 def _metered_operation(
