@@ -1,14 +1,27 @@
-"""Warnings about a valid site file: limits and loads that it leaves unprotected."""
+"""Warnings about a valid site file: limits, loads and batteries that it leaves unprotected."""
 
 from collections.abc import Iterator
 from math import inf
 
+from tieline.config.devices import Battery
 from tieline.config.equipment import Equipment, list_equipment
 from tieline.config.fields import Carrier
 from tieline.config.site import Config
+from tieline.config.walk import find
 from tieline.drivers.modbus.maps import resolve
 
 NO_METER = "it has no link, so the plan is followed blindly and no grid limit is enforced"
+NO_WEAR = (
+    "its wear costs nothing, so it cycles for the smallest price spread: set upkeep_per_kwh to its "
+    "price per kWh over twice its cycles, such as 240 / (2 x 6,000) = 0.02, or to 0 to accept that"
+)
+
+
+def wear_warnings(config: Config) -> Iterator[str]:
+    """For each battery whose wear cost is left out."""
+    for path, battery in find(config, Battery):
+        if "upkeep_per_kwh" not in battery.model_fields_set:
+            yield config.problem(path, NO_WEAR)
 
 
 def site_warnings(config: Config) -> Iterator[str]:

@@ -44,6 +44,9 @@ sites:
         discharge_kw: 250
         min_soc: 0.1
         max_soc: 0.9
+        # Wear per kWh in or out: its price per kWh over twice its cycles, here 240 / (2 x 6,000).
+        # At 0 it cycles for the smallest price spread.
+        upkeep_per_kwh: 0.02
         # What it is told to do when control is lost or ends. Positive discharges.
         fallback_kw: 0
         # Its registers: value = raw x scale. For a SunSpec device, `tieline probe` prints this.

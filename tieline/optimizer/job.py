@@ -13,7 +13,7 @@ from tieline.optimizer.model.site_data import Penalties, SiteData
 from tieline.optimizer.plan import Method, Round
 from tieline.optimizer.problem import Problem, Steps
 from tieline.optimizer.rounds import DispatchResult, solve
-from tieline.optimizer.size import refuse_if_too_large
+from tieline.optimizer.size import MOST_STEPS, refuse_if_too_large
 from tieline.optimizer.solving.program import Basis
 from tieline.optimizer.solving.search import SearchResult
 from tieline.optimizer.solving.simplex import Simplex
@@ -51,8 +51,10 @@ class SolverCache:
 class PlanningJob:
     """The solves of one problem, within its time limit."""
 
-    def __init__(self, problem: Problem, method: Method, cache: SolverCache) -> None:
-        refuse_if_too_large(problem)
+    def __init__(
+        self, problem: Problem, method: Method, cache: SolverCache, most_steps: int = MOST_STEPS
+    ) -> None:
+        refuse_if_too_large(problem, most_steps)
         self.began = monotonic()
         self.problem, self.penalties = problem, Penalties.of(problem)
         self._method = Method.DUAL if method is Method.ADMM else method

@@ -10,6 +10,7 @@ from tieline.optimizer.problem import Problem
 from tieline.optimizer.rounds import DispatchResult
 from tieline.optimizer.settlement import Rule, Settlement, settle
 from tieline.optimizer.settlement.rounding import currency_decimals
+from tieline.optimizer.size import MOST_STEPS
 
 __all__ = ["Planner", "PlanningError"]
 
@@ -22,15 +23,15 @@ class Planner:
     finished. A planner serves one thread.
     """
 
-    def __init__(self) -> None:
-        self.cache = SolverCache()
+    def __init__(self, *, most_steps: int = MOST_STEPS) -> None:
+        self.cache, self._most_steps = SolverCache(), most_steps
         self._admm = LocalAdmm(self.cache)
 
     def plan(self, problem: Problem, method: Method | str = Method.DUAL) -> Plan:
         """The standalone plans, the joint plan and its settlement. No gain means no sharing."""
         if Method(method) is Method.ADMM:
             return self._admm.plan(problem)
-        job = PlanningJob(problem, Method(method), self.cache)
+        job = PlanningJob(problem, Method(method), self.cache, self._most_steps)
         apart = job.apart()
         joint = _keep_standalone_where_idle(problem, job.joint(), apart)
         plan = _settled(job, joint, apart)
@@ -41,7 +42,7 @@ class Planner:
 
     def dispatch(self, problem: Problem, method: Method | str = Method.DUAL) -> Plan:
         """The joint plan alone. Nobody pays, and each standalone cost is the site's joint one."""
-        job = PlanningJob(problem, Method(method), self.cache)
+        job = PlanningJob(problem, Method(method), self.cache, self._most_steps)
         joint = job.joint()
         return checked(_settled(job, joint, joint), job.began)
 

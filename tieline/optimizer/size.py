@@ -9,11 +9,11 @@ MOST_DECISIONS, MOST_SITE_DECISIONS = 250_000, 100_000
 """Scenarios x steps x (devices + buses + 1): over all sites with steps x ties, and at each."""
 
 
-def refuse_if_too_large(problem: Problem) -> None:
+def refuse_if_too_large(problem: Problem, most_steps: int = MOST_STEPS) -> None:
     steps = problem.steps.count
-    if steps > MOST_STEPS:
+    if steps > most_steps:
         raise InputError(
-            f"horizon: it has {steps:,} steps, and at most {MOST_STEPS:,} can be planned: "
+            f"horizon: it has {steps:,} steps, and at most {most_steps:,} can be planned: "
             "shorten horizon.length or lengthen horizon.step"
         )
     total = steps * len(problem.ties)

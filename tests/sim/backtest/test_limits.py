@@ -26,7 +26,7 @@ def test_load_that_cannot_be_served_and_limits_that_cannot_be_kept_are_counted(t
     assert document["limit_violations"] == 3
     sizes = [(each["longest_seconds"], each["worst"]) for each in document["violations"]]
     assert sizes == [approx((3600, 30)), approx((7200, 30))]
-    assert "Unserved load is not priced, which flatters: Tieline." in cautions(document)
+    assert "Unserved load is in no cost, which flatters: Tieline." in " ".join(cautions(document))
 
 
 def test_a_tank_that_is_emptied_to_the_last_drop_leaves_no_load_unserved(tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 from tieline.cli.output import Cell, DisplayTable
@@ -47,6 +48,7 @@ def _strategy(comparison: Comparison, strategy: Strategy) -> Document:
         "saving": comparison.saving(strategy),
         "share_of_attainable": comparison.captured(strategy),
         "unserved_kwh": _kwh(run.unserved_kwh),
+        "unserved_charge": comparison.unserved_charge(strategy),
         "limit_violations": run.limit_violations,
         "replans": run.plans,
         "failed_plans": run.failed_plans,
@@ -84,14 +86,15 @@ def _sites(comparison: Comparison) -> Document:
         net = None if payment is None else cost + payment
         passive = comparison.site_cost(Strategy.PASSIVE, name)
         alone = comparison.site_cost(Strategy.NO_SHARING, name) if comparison.config.ties else cost
+        charge = partial(comparison.unserved_charge, Strategy.TIELINE, name)
         sites[name] = {
             "passive_cost": passive,
             "standalone_cost": alone,
             "cooperative_cost": cost,
             "payment": payment,
             "net_cost": net,
-            "saving": _less(passive, net),
-            "sharing_saving": _less(alone, net),
+            "saving": _less(passive, net, charge()),
+            "sharing_saving": _less(alone, net, charge(Strategy.NO_SHARING)),
             "bought_kwh": _kwh(sum(day.received_kwh for day in days)),
             "sold_kwh": _kwh(sum(day.sent_kwh for day in days)),
         }
@@ -102,19 +105,22 @@ def _sites(comparison: Comparison) -> Document:
     return {"settlement": terms, "sites": sites}
 
 
-def _less(one: float | None, other: float | None) -> float | None:
-    return None if one is None or other is None else one - other
+def _less(one: float | None, other: float | None, charge: float = 0.0) -> float | None:
+    return None if one is None or other is None else one - other - charge
 
 
 def _days(comparison: Comparison) -> list[Document]:
     own = comparison.runs[Strategy.TIELINE]
     costs = {strategy.value: run.daily_costs.tolist() for strategy, run in comparison.runs.items()}
+    charge, lost_kwh = comparison.unserved_charge(Strategy.TIELINE), own.unserved_kwh
+    per_kwh = charge / lost_kwh if lost_kwh else 0.0
     return [
         {
             "day": day.isoformat(),
             "costs": {name: daily[index] for name, daily in costs.items()},
             "curtailed_kwh": _kwh(sum(site.curtailed_kwh for site in sites.values())),
             "unserved_kwh": _kwh(sum(site.unserved_kwh for site in sites.values())),
+            "unserved_charge": per_kwh * sum(site.unserved_kwh for site in sites.values()),
         }
         for index, (day, sites) in enumerate(own.days.items())
     ]
@@ -124,7 +130,8 @@ def _worst(days: list[Document]) -> list[Document]:
     """Those that save least against passive operation, or else the most expensive."""
 
     def saving(day: Document) -> float:
-        return float(day["costs"].get(Strategy.PASSIVE, 0.0) - day["costs"][Strategy.TIELINE])
+        own = day["costs"][Strategy.TIELINE] + day["unserved_charge"]
+        return float(day["costs"].get(Strategy.PASSIVE, 0.0) - own)
 
     return sorted(days, key=saving)[:WORST_DAYS]
 
@@ -156,7 +163,10 @@ def period_sentence(document: Document) -> str:
 def result_sentence(document: Document) -> str:
     currency, saving = document["currency"], document["saving"]
     text = f"Tieline cost {document['realised_cost']:z,.2f} {currency}"
-    if saving is not None:
+    if charge := document["unserved_charge"]:
+        text += f" and left load unserved. With {charge:,.2f} counted for that, it cost"
+        text += f" {abs(saving):,.2f} {'less' if saving >= 0 else 'more'} than passive operation"
+    elif saving is not None:
         text += f", {abs(saving):,.2f} {'less' if saving >= 0 else 'more'} than passive operation"
     if (share := document["share_of_attainable"]) is not None:
         text += f": {share:z.1%} of what perfect foresight saves"
@@ -214,7 +224,8 @@ def worst_days_table(document: Document) -> DisplayTable:
     def row(day: Document) -> list[Cell]:
         costs = day["costs"]
         own, passive = costs[Strategy.TIELINE], costs.get(Strategy.PASSIVE)
-        return [day["day"], own, passive, costs.get(Strategy.PERFECT), _less(passive, own)]
+        saving = _less(passive, own, day["unserved_charge"])
+        return [day["day"], own, passive, costs.get(Strategy.PERFECT), saving]
 
     title = (
         "Days of least saving" if Strategy.PASSIVE in document["comparisons"] else "Dearest days"
@@ -233,7 +244,10 @@ def cautions(document: Document) -> list[str]:
             f"{', '.join(names)}."
         )
     if short := [s.label for s, run in strategies(document).items() if run["unserved_kwh"]]:
-        found.append(f"Unserved load is not priced, which flatters: {', '.join(short)}.")
+        found.append(
+            f"Unserved load is in no cost, which flatters: {', '.join(short)}. A saving is reduced "
+            "by a charge on what passive operation would have served."
+        )
     if plain := document["comparisons"].get(Strategy.DETERMINISTIC):
         premium = document["realised_cost"] - plain["cost"]
         if premium > _NOTABLE_SHARE * abs(plain["cost"]) + 0.01:

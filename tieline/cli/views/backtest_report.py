@@ -43,7 +43,8 @@ def _savings(document: Document) -> ReportSection:
 
     def trace(strategy: Strategy) -> Trace:
         costs = (day["costs"] for day in days)
-        daily = (c[base] - c[strategy] if base in runs else c[strategy] for c in costs)
+        daily = [c[base] - c[strategy] if base in runs else c[strategy] for c in costs]
+        daily[-1] -= runs[strategy]["unserved_charge"]
         is_own = strategy is Strategy.TIELINE
         return Trace(strategy.label, list(accumulate(daily)), "reference" if is_own else "line")
 

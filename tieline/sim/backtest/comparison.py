@@ -12,6 +12,7 @@ from tieline.planning import Inputs
 from tieline.sim.backtest.actuals import refuse_live_series, require_coverage
 from tieline.sim.backtest.date_range import DateRange
 from tieline.sim.backtest.jobs import BacktestConditions, split
+from tieline.sim.backtest.lost_load import LostLoadPrice
 from tieline.sim.backtest.recorder import Run
 from tieline.sim.backtest.strategy import Strategy
 from tieline.sim.backtest.workers import Processes, Workers
@@ -28,11 +29,27 @@ class Comparison:
     period: DateRange
     conditions: BacktestConditions
     runs: Mapping[Strategy, Run]
+    lost_load: Mapping[str, LostLoadPrice]
+    """By site."""
+
+    def unserved_charge(
+        self, strategy: Strategy, site: str | None = None, against: Strategy = Strategy.PASSIVE
+    ) -> float:
+        """For the load that a strategy leaves unserved beyond another, at one site or at all."""
+        if against not in self.runs:
+            return 0.0
+        own, other = self.runs[strategy], self.runs[against]
+        return sum(
+            max(price.charge(own, name) - price.charge(other, name), 0.0)
+            for name, price in self.lost_load.items()
+            if site in (None, name)
+        )
 
     def saving(self, strategy: Strategy) -> float | None:
-        """Against passive operation."""
-        passive = self.runs.get(Strategy.PASSIVE)
-        return None if passive is None else passive.cost - self.runs[strategy].cost
+        """Against passive operation, less the charge on unserved load."""
+        if (passive := self.runs.get(Strategy.PASSIVE)) is None:
+            return None
+        return passive.cost - self.runs[strategy].cost - self.unserved_charge(strategy)
 
     def captured(self, strategy: Strategy) -> float | None:
         """Its saving as a share of what perfect foresight saves, if that saves anything."""
@@ -98,7 +115,11 @@ class Backtest:
         config, strategies = self.inputs.config, {Strategy.TIELINE, *others}
         if not config.ties:
             strategies.discard(Strategy.NO_SHARING)
-        jobs = split(strategies, self.period, self.conditions)
+        tariffs = [config.tariff_of(name) for name in config.sites]
+        if not any(tariff.all_demand_charges for tariff in tariffs):
+            strategies.discard(Strategy.PEAK_SHAVER)
+        links_months = any(tariff.links_months for tariff in tariffs)
+        jobs = split(strategies, self.period, self.conditions, links_months=links_months)
         total = len(strategies) * len(self.period.days)
         progress(0, total)
         parts = workers.run(self.inputs, jobs, lambda done: progress(done, total))
@@ -110,4 +131,5 @@ class Backtest:
             for strategy in Strategy
             if strategy in strategies
         }
-        return Comparison(config, self.period, self.conditions, runs)
+        lost_load = {n: LostLoadPrice.of(self.inputs, self.period, n) for n in config.sites}
+        return Comparison(config, self.period, self.conditions, runs, lost_load)

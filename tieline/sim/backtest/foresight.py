@@ -13,26 +13,52 @@ from tieline.optimizer.asset_state import AssetState
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
-from tieline.optimizer.size import MOST_DECISIONS, MOST_SITE_DECISIONS, MOST_STEPS
+from tieline.optimizer.size import MOST_DECISIONS, MOST_SITE_DECISIONS
 from tieline.planning import Inputs
 from tieline.planning.demand import peak_charges
 from tieline.planning.series_catalog import generators
 from tieline.series import Floats, Series
 from tieline.sim.backtest.actuals import actual_series
 from tieline.sim.backtest.assets import unit_of
-from tieline.sim.backtest.date_range import DateRange, instant
+from tieline.sim.backtest.date_range import LONGEST_WHOLE_DAYS, DateRange, instant
 from tieline.sim.backtest.recorder import Run, RunRecorder
 from tieline.sim.backtest.stepping_plant import stepping_plant
 
 _SOLVER = Solver(time_limit=timedelta(seconds=20), gap=1e-5)
 _RUNNING_KW = 1e-3
+_MOST_STEPS = (LONGEST_WHOLE_DAYS + 1) * 100
+"""The longest window with its day of look-ahead, in quarter-hours of 25-hour days."""
 
 
 def run_with_foresight(
     config: Config, inputs: Inputs, period: DateRange, day_done: Callable[[], None]
 ) -> Run:
-    """Some days at a time. Each plan sees one day further, and the last may empty the stores."""
-    dispatch = _ForesightDispatch(config, inputs, period)
+    """Some days at a time. Each plan sees one day further, and the last may empty the stores.
+
+    A plan that sees only a part of a billing period shaves a peak that the rest may pass anyway.
+    Where there is such a plan, a second pass takes the peaks of the first as paid.
+    """
+    first = _ForesightDispatch(config, inputs, period, {})
+    windows = list(_windows(config, period, first.seconds))
+    has_choice = any(
+        not device.setpoint_is_curtailment_limit
+        for site in config.sites.values()
+        for device in site.devices.values()
+    )
+    if len(windows) == 1 or not (has_choice and _has_demand_charge(config)):
+        return _run(config, inputs, period, first, day_done)
+    earlier = _run(config, inputs, period, first, lambda: None)
+    second = _ForesightDispatch(config, inputs, period, first.peaks)
+    return min(earlier, _run(config, inputs, period, second, day_done), key=lambda run: run.cost)
+
+
+def _run(
+    config: Config,
+    inputs: Inputs,
+    period: DateRange,
+    dispatch: "_ForesightDispatch",
+    day_done: Callable[[], None],
+) -> Run:
     recorder = RunRecorder(config, dispatch.plant, inputs)
     for days in _windows(config, period, dispatch.seconds):
         plan = dispatch.plan(
@@ -49,16 +75,19 @@ def run_with_foresight(
 class _ForesightDispatch:
     """Plans and their execution, on a plant that plays step means so that plans fit exactly."""
 
-    def __init__(self, config: Config, inputs: Inputs, period: DateRange) -> None:
+    def __init__(
+        self, config: Config, inputs: Inputs, period: DateRange, peaks: Mapping[str, Peaks]
+    ) -> None:
         self.seconds = _step_seconds(inputs, period)
         edges = np.arange(period.start, period.end + 1, self.seconds)
         self._kw = {key: _stepped(kw, edges) for key, kw in actual_series(inputs).items()}
         self._inputs = inputs
         self.plant = stepping_plant(config, self._kw.__getitem__, period.start)
-        self._config, self._period, self._planner = config, period, Planner()
+        self._config, self._period, self._planner = config, period, Planner(most_steps=_MOST_STEPS)
         self._set_kw = {key: self.plant.read(key)["power"] for key in self.plant.record.power}
         self._switched_at: dict[Key, float] = {}
-        self._peaks: dict[str, Peaks] = {name: {} for name in config.sites}
+        self.peaks = {name: peaks.get(name, {}) for name in config.sites}
+        """By site: those given, and those reached since."""
 
     def plan(self, window: DateRange) -> Plan:
         config, seconds = self._config, self.seconds
@@ -84,7 +113,7 @@ class _ForesightDispatch:
                     if device.cop_series
                 },
                 state=self._state(name, window),
-                peak_charges=peak_charges(config, name, steps, self._peaks[name]),
+                peak_charges=peak_charges(config, name, steps, self.peaks[name]),
             )
             for name, site in config.sites.items()
         }
@@ -113,7 +142,7 @@ class _ForesightDispatch:
         for name, site in plan.sites.items():
             charges = self._config.tariff_of(name).all_demand_charges
             reached = peaks_of(charges, edges[steps], site.grid_kw[0, steps], self._period.zone)
-            self._peaks[name] = highest_of(self._peaks[name], reached)
+            self.peaks[name] = highest_of(self.peaks[name], reached)
 
     def _command(self, key: Key, power_kw: float, now: float) -> None:
         if (self._set_kw.get(key, 0.0) > _RUNNING_KW) != (power_kw > _RUNNING_KW):
@@ -164,16 +193,23 @@ def _step_seconds(inputs: Inputs, period: DateRange) -> int:
     return 900 if np.ptp(np.reshape(rows, (len(rows), -1, 4)), axis=2).max() > 1e-9 else 3600
 
 
+def _has_demand_charge(config: Config) -> bool:
+    return any(config.tariff_of(name).all_demand_charges for name in config.sites)
+
+
 def _windows(config: Config, period: DateRange, seconds: int) -> Iterator[list[date]]:
-    """Weeks, or calendar months under a demand charge, cut where the problem would be too large."""
+    """Weeks, or under a demand charge the period or its months. One that is too large is cut."""
     widths = [
         len(site.devices) + len(site.feeder.buses if site.feeder else ()) + 1
         for site in config.sites.values()
     ]
     per_step = sum(widths) + len(config.ties)
-    steps = min(MOST_DECISIONS // per_step, MOST_SITE_DECISIONS // max(widths), MOST_STEPS)
+    steps = min(MOST_DECISIONS // per_step, MOST_SITE_DECISIONS // max(widths), _MOST_STEPS)
     most = max(steps * seconds // (25 * 3600) - 1, 1)
-    has_peak = any(config.tariff_of(name).all_demand_charges for name in config.sites)
+    has_peak = _has_demand_charge(config)
+    if has_peak and len(period.days) <= min(most, LONGEST_WHOLE_DAYS):
+        yield period.days
+        return
     for _, window in groupby(
         period.days, lambda day: day.month if has_peak else (day - period.first).days // 7
     ):

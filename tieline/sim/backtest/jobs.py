@@ -12,6 +12,7 @@ from tieline.sim.backtest.assets import unit_of
 from tieline.sim.backtest.config_variants import with_devices, with_grids, without_ties
 from tieline.sim.backtest.date_range import DateRange
 from tieline.sim.backtest.foresight import run_with_foresight
+from tieline.sim.backtest.peak_shaver import PeakShaver
 from tieline.sim.backtest.recorder import Run
 from tieline.sim.backtest.replay import ScheduleSource, replay
 from tieline.sim.backtest.rolling_planner import RollingPlanner, ending_at
@@ -25,10 +26,12 @@ _SLOWEST_FIRST = (
     Strategy.NO_SHARING,
     Strategy.PERFECT,
     Strategy.DETERMINISTIC,
+    Strategy.PEAK_SHAVER,
     Strategy.RULES,
     Strategy.PASSIVE,
 )
 _WITH_FORESIGHT = (Strategy.PASSIVE, Strategy.PERFECT)
+_BY_RULE = {Strategy.RULES: RuleBasedDispatch, Strategy.PEAK_SHAVER: PeakShaver}
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,20 @@ class BacktestJob:
 
 
 def split(
-    strategies: Iterable[Strategy], period: DateRange, conditions: BacktestConditions
+    strategies: Iterable[Strategy],
+    period: DateRange,
+    conditions: BacktestConditions,
+    *,
+    links_months: bool = False,
 ) -> list[BacktestJob]:
-    """The jobs depend on the period alone, so the result does not depend on who runs them."""
+    """The jobs do not depend on who runs them, and so neither does the result.
+
+    With `links_months` a month's peak bears on later bills, so no run is split.
+    """
     return [
         BacktestJob(strategy, part, period, conditions)
         for strategy in sorted(strategies, key=_SLOWEST_FIRST.index)
-        for part in ([period] if strategy in _WITH_FORESIGHT else period.parts())
+        for part in ([period] if links_months or strategy in _WITH_FORESIGHT else period.parts())
     ]
 
 
@@ -77,9 +87,7 @@ def run_job(inputs: Inputs, job: BacktestJob, day_done: Callable[[], None] = lam
         return problem if config.ties else replace(problem, ties=())
 
     source: ScheduleSource = (
-        RuleBasedDispatch(inputs)
-        if job.strategy is Strategy.RULES
-        else RollingPlanner(inputs, vary)
+        _BY_RULE[job.strategy](inputs) if job.strategy in _BY_RULE else RollingPlanner(inputs, vary)
     )
     warm_up_from = max(job.part.first - WARM_UP, job.whole.first)
     return replay(config, inputs, source, job.part, warm_up_from, day_done)
@@ -93,6 +101,7 @@ def _plant_for(strategy: Strategy, config: Config) -> Config:
             without_ties(flexible), lambda device: unit_of(device).in_passive_plant()
         ),
         Strategy.RULES: without_ties(flexible),
+        Strategy.PEAK_SHAVER: without_ties(flexible),
         Strategy.NO_SHARING: without_ties(config),
         Strategy.PERFECT: flexible,
     }.get(strategy, config)

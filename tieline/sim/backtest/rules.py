@@ -6,13 +6,13 @@ from math import inf
 import numpy as np
 
 from tieline.config.devices import Device
-from tieline.config.equipment import Key, load_key
+from tieline.config.equipment import Key, cop_key, load_key
 from tieline.config.fields import Carrier
 from tieline.control.loop import Controller
 from tieline.optimizer.costs import running_cost
 from tieline.planning import Inputs
 from tieline.planning.schedule import Schedule, SiteTarget
-from tieline.series import Series
+from tieline.series import Floats, Series
 from tieline.sim.backtest.actuals import actual_series
 from tieline.sim.backtest.assets import DispatchRole, RuleInputs, unit_of
 
@@ -33,36 +33,64 @@ class RuleBasedDispatch:
         config = controller.config
         edges = np.array([now, now + 1])
         gas = float(self._inputs.gas_prices(edges)[0])
-        actual_kw = {
+        actual = {
             key: kw.at(now) if isinstance(kw, Series) else kw for key, kw in self._actuals.items()
         }
         target = {}
-        for name, site in config.sites.items():
+        for name in config.sites:
             buy, sell = (float(price[0]) for price in self._inputs.prices(edges, site=name))
-            loads_kw = {carrier: actual_kw.get(load_key(name, carrier), 0.0) for carrier in Carrier}
-            cops = {label: float(cop[0]) for label, cop in self._inputs.cops(name, edges).items()}
-            devices = {
-                label: each.with_cop(cops.get(label)) for label, each in site.devices.items()
-            }
-            dispatch = _SiteDispatch(devices, loads_kw, buy, gas)
-            dispatch.supply_cooling()
-            dispatch.supply_heat()
-            for label in dispatch.labels(DispatchRole.MUST_TAKE):
-                dispatch.take_available(label, actual_kw[Key(name, label)])
+            dispatch = self._before_batteries(name, actual, buy, gas)
+            wanted_kw = self.wanted_import_kw(controller, name, now)
             for label in dispatch.labels(DispatchRole.BALANCING):
                 soc = controller.asset_status(Key(name, label)).assumed_soc or 0.0
-                dispatch.balance(label, soc)
+                dispatch.balance(label, soc, wanted_kw)
             target[name] = SiteTarget(
                 dispatch.needs[Carrier.ELECTRIC],
                 buy,
                 sell,
                 marginal_prices={Carrier.ELECTRIC: buy},
                 power_kw=dispatch.powers,
-                cops=cops,
+                cops=self._cops(name, actual),
                 gas=gas,
             )
         seconds = round(config.horizon.step.total_seconds())
         controller.schedule = Schedule(now, now, seconds, (target,))
+
+    def wanted_import_kw(self, controller: Controller, name: str, now: float) -> float:
+        """The import that a site's batteries steer to."""
+        return 0.0
+
+    def residual_load_kw(self, name: str, edges: Floats, now: float) -> Floats:
+        """The import between past edges with idle batteries, in the present merit order."""
+        present = np.array([now, now + 1])
+        buy, gas = self._inputs.prices(present, site=name)[0], self._inputs.gas_prices(present)
+        own = {key: kw for key, kw in self._actuals.items() if key.site == name}
+        table = np.empty((len(edges) - 1, len(own)))
+        for column, kw in enumerate(own.values()):
+            table[:, column] = kw.means(edges) if isinstance(kw, Series) else kw
+        residual = np.full(len(table), np.nan)
+        for index in np.flatnonzero(~np.isnan(table).any(axis=1)):
+            actual = dict(zip(own, table[index].tolist(), strict=True))
+            dispatch = self._before_batteries(name, actual, float(buy[0]), float(gas[0]))
+            residual[index] = dispatch.needs[Carrier.ELECTRIC]
+        return residual
+
+    def _before_batteries(
+        self, name: str, actual: Mapping[Key, float], buy: float, gas: float
+    ) -> "_SiteDispatch":
+        site, cops = self._inputs.config.sites[name], self._cops(name, actual)
+        devices = {label: each.with_cop(cops.get(label)) for label, each in site.devices.items()}
+        loads_kw = {carrier: actual.get(load_key(name, carrier), 0.0) for carrier in Carrier}
+        dispatch = _SiteDispatch(devices, loads_kw, buy, gas)
+        dispatch.supply_cooling()
+        dispatch.supply_heat()
+        for label in dispatch.labels(DispatchRole.MUST_TAKE):
+            dispatch.take_available(label, actual[Key(name, label)])
+        return dispatch
+
+    def _cops(self, name: str, actual: Mapping[Key, float]) -> dict[str, float]:
+        devices = self._inputs.config.sites[name].devices.items()
+        return {n: actual[cop_key(Key(name, n))] for n, device in devices if device.cop_series}
 
 
 class _SiteDispatch:
@@ -88,8 +116,8 @@ class _SiteDispatch:
         self._run(label, RuleInputs(self.needs[Carrier.ELECTRIC], available_kw))
         self.powers[label] = self._devices[label].range_kw[1]
 
-    def balance(self, label: str, soc: float) -> None:
-        self._run(label, RuleInputs(self.needs[Carrier.ELECTRIC], soc=soc))
+    def balance(self, label: str, soc: float, wanted_import_kw: float) -> None:
+        self._run(label, RuleInputs(self.needs[Carrier.ELECTRIC] - wanted_import_kw, soc=soc))
 
     def supply_cooling(self) -> None:
         """An absorption chiller ranks by the price of cogenerated heat, while that lasts."""

@@ -8,6 +8,7 @@ class Strategy(StrEnum):
 
     PASSIVE = "passive"
     RULES = "rules"
+    PEAK_SHAVER = "peak_shaver"
     NO_SHARING = "no_sharing"
     DETERMINISTIC = "deterministic"
     TIELINE = "tieline"
