@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench soak mutation generated
+.PHONY: demo test lint bench bench-savings soak mutation generated
 
 demo: .venv/.demo
 	$(BIN)/tieline demo $(ARGS)
@@ -25,6 +25,13 @@ bench: .venv/.dev
 # bench-control, bench-neighbours and so on: any script in benchmarks/.
 bench-%: .venv/.dev
 	$(BIN)/python -m benchmarks.$* $(ARGS)
+
+# Only SimBench's data files are used, so it is installed apart and without its dependencies.
+bench-savings: .venv/.demo build/simbench
+	$(BIN)/python -m benchmarks.savings --simbench build/simbench $(ARGS)
+
+build/simbench: | $(BIN)/pip
+	$(INSTALL) --no-deps --target $@ simbench==1.6.3
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)

@@ -1,0 +1,1 @@
+"""The savings on ordinary sites, built from SimBench profiles."""
