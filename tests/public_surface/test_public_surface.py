@@ -219,6 +219,8 @@ async def test_routes_metrics_and_topics_stay(site, tmp_path, part):
         async with client(broker.port) as connection:
             heard = await listen(connection, "#")
             async with daemon(site, env={"TOKEN": TOKEN}) as process:
+                # Until the meters have reported, there is a problem to show.
+                await eventually(lambda: any(b"has not answered" in m.payload for m in heard))
                 await eventually(is_healthy)
                 lines.update(await give_commands(process, connection))
                 # The comparison below names what is missing.
