@@ -10,11 +10,12 @@ import yaml
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tests.support.broker import client, listen, mosquitto, until
+from tests.support.needs import ROOT
+from tests.support.paced_clock import PacedClock
+from tests.support.running import daemon
 from tieline.billing.ledger import FILE, Ledger
-from tieline.clock import Clock
 from tieline.config.load import load_config
-from tieline.daemon import simulated_clock
-from tieline.sim.demo.daemon import running_daemon
+from tieline.federation import agreement
 from tieline.sim.loopback_links import add_loopback_links
 from tieline.sim.owners import split
 from tieline.sim.simulation import Simulation
@@ -53,7 +54,7 @@ def write_plant(folder):
         "horizon": {"step": "1h", "length": "8h"},
         "tariff": {"buy": 0.3, "sell": 0.1},
         "uncertainty": {"renewables": {"scenarios": 1, "samples": 2}},
-        "control": {"period": "100ms", "stale_after": "5s"},
+        "control": {"period": "100ms", "stale_after": "5s", "replan": "3h"},
         "sites": sites,
         "ties": [
             {"between": ["farm", "mill"], "limit_kw": 250},
@@ -90,23 +91,40 @@ def is_name_or_day(text):
     return (len(text) == 16 and set(text) <= set("0123456789abcdef")) or text.startswith("2025-03-")
 
 
+def paced_daemon(path, clock):
+    env = {"PYTHONPATH": str(ROOT)}
+    return daemon(path, clock.file, env=env, module="tests.support.paced_clock")
+
+
+async def keep_pace(clock, paths):
+    """Slow the clock while one of these sites has used up half of its last agreement."""
+    configs, starts = [load_config(path) for path in paths], [0.0] * len(paths)
+    while True:
+        for place, config in enumerate(configs):
+            if saved := agreement.load(config.state_dir / agreement.FILE, config):
+                starts[place] = saved.start
+        clock.allow(min(starts) + configs[0].horizon.length.total_seconds() / 2)
+        await asyncio.sleep(0.1)
+
+
 async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
     site_file, private = write_plant(tmp_path)
     async with AsyncExitStack() as stack:
         broker = stack.enter_context(mosquitto(tmp_path))
         heard = await listen(await stack.enter_async_context(client(broker.port)), "#")
         paths = split(site_file, "3s", broker.port)
-        clock = Clock.simulated(MIDNIGHT - timedelta(hours=8), SPEED)
+        clock = PacedClock.create(tmp_path / "clock.json", MIDNIGHT - timedelta(hours=2), SPEED)
         plant = await stack.enter_async_context(Simulation(load_config(site_file), clock))
         ledgers, daemons = [], {}
         for name, path in paths.items():
             config = load_config(path)
             assert list(config.sites) == [name]
-            simulated_clock.save(config.state_dir, clock)
             ledgers.append(Ledger(config.state_dir / FILE))
-            daemons[name] = await stack.enter_async_context(running_daemon(path))
+            daemons[name] = await stack.enter_async_context(paced_daemon(path, clock))
+        pacing = asyncio.create_task(keep_pace(clock, [paths["farm"], paths["mill"]]))
+        stack.callback(pacing.cancel)
 
-        # The daemons take many simulated hours to start, and more on a busy machine. So the
+        # The daemons take some simulated hours to start, and more on a busy machine. So the
         # first day is one on which they share from 04:00 at the latest.
         await until(lambda: all(has_agreed(heard, name) for name in paths), 120)
         first = (clock.now() + timedelta(hours=20)).replace(hour=0, minute=0, second=0)
@@ -114,7 +132,7 @@ async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
         await until(lambda: clock.now() > first + timedelta(hours=28), 120)
         daemons["shop"].process.kill()
         await asyncio.to_thread(daemons["shop"].process.wait)
-        await stack.enter_async_context(running_daemon(paths["shop"]))
+        await stack.enter_async_context(paced_daemon(paths["shop"], clock))
         await until(lambda: clock.now() > first + timedelta(hours=48), 120)
         async with asyncio.timeout(90):
             while not agree(books := [booked(ledger, days) for ledger in ledgers], days):

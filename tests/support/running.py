@@ -40,8 +40,8 @@ def edit(site_file, change):
 class Process:
     """A daemon. Its log goes to `daemon.log` beside the site file."""
 
-    def __init__(self, site_file, *flags, env=None):
-        self._command = [sys.executable, "-m", "tieline", "run", site_file, *flags]
+    def __init__(self, site_file, *flags, env=None, module="tieline"):
+        self._command = [sys.executable, "-m", module, "run", site_file, *flags]
         self._env = {**os.environ, **(env or {})}
         self._log = site_file.with_name("daemon.log")
         self.url = f"http://{load_config(site_file).http.listen}"
@@ -107,8 +107,8 @@ class Process:
 
 
 @asynccontextmanager
-async def daemon(site_file, *flags, env=None):
-    process = Process(site_file, *flags, env=env)
+async def daemon(site_file, *flags, env=None, module="tieline"):
+    process = Process(site_file, *flags, env=env, module=module)
     try:
         yield process
     finally:
