@@ -1,9 +1,11 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+LOWEST := build/lowest
+EXTRAS := dask demo feeder holidays notify weather
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench bench-savings soak mutation generated
+.PHONY: demo test lint lowest bench bench-savings soak mutation generated
 
 demo: .venv/.demo
 	$(BIN)/tieline demo $(ARGS)
@@ -18,6 +20,15 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests on the oldest version of each dependency that pyproject.toml admits.
+lowest: | $(BIN)/pip
+	$(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		$(addprefix --extra ,$(EXTRAS)) pyproject.toml > $(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest $(ARGS)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.planning $(ARGS)

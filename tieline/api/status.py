@@ -122,4 +122,6 @@ class Status:
     database_error: str | None
     database_set_aside_as: Path | None
     reload_error: str | None
+    notification_errors: Mapping[str, str]
+    """Why a service could not be notified, by its key in the site file."""
     site_file_warnings: Sequence[str]

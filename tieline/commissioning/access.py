@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from tieline.config.equipment import list_equipment
+from tieline.config.notifications import notification_problems
 from tieline.config.places import KeyPath
 from tieline.config.site import Config
 from tieline.config.token import token_problems
@@ -27,4 +28,6 @@ def access_problems(config: Config, is_sound: IsSound = lambda _: True) -> list[
         problems += (f"federation.{text}" for text in mqtt.broker_problems(config.federation.mqtt))
     if is_sound(("http",)) and is_sound(("control",)):
         problems += token_problems(config)
+    if config.notifications is not None and is_sound(("notifications",)):
+        problems += notification_problems(config.notifications)
     return problems

@@ -32,6 +32,7 @@ from tieline.config.live import Control, Http
 from tieline.config.loads import Load
 from tieline.config.meter_files import MeterFiles
 from tieline.config.mqtt import Broker
+from tieline.config.notifications import Notifications
 from tieline.config.places import KeyPath, Places
 from tieline.config.tariff import Gas, Tariff
 from tieline.config.walk import find
@@ -200,6 +201,8 @@ class Config(Section):
     """The HTTP server."""
     control: Control = Control()
     """Control loop timing."""
+    notifications: Notifications | None = None
+    """Messages about problems and recoveries."""
     state_dir: FilePath = Field(Path("state"), validate_default=True)
     """The state folder. Under systemd, the default is its state directory."""
     backup: DailyBackup | None = None

@@ -75,6 +75,7 @@ class ApiBackend:
             database_error=database.error,
             database_set_aside_as=database.set_aside_as,
             reload_error=stats.reload_error,
+            notification_errors=dict(stats.notification_errors),
             site_file_warnings=[
                 f"{grid_key(name)}: {NO_METER}"
                 for name, site in self.config.sites.items()

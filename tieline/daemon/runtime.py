@@ -49,6 +49,7 @@ class RuntimeStats:
     """On the monotonic clock."""
     jobs: dict[str, JobStatus] = field(default_factory=dict)
     reload_error: str | None = None
+    notification_errors: dict[str, str] = field(default_factory=dict)
     driver_memory: dict[str, Any] = field(default_factory=dict)
     """What drivers must know after a restart, such as the writes to flash so far."""
 

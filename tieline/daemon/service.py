@@ -11,6 +11,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from tieline.api.notifications.service import notifying
 from tieline.api.status import Status
 from tieline.api.web.server import serving
 from tieline.clock import Clock
@@ -84,6 +85,8 @@ class Daemon:
             await self._start(config, state_db)
             stack.push_async_callback(self._close)
             await stack.enter_async_context(serving(lambda: ApiBackend(self.runtime)))
+            errors = self.runtime.stats.notification_errors
+            await stack.enter_async_context(notifying(lambda: ApiBackend(self.runtime), errors))
             stack.push_async_callback(self._apply_fallbacks)
             reloads = background.persistent(self._reload_on_request)
             stack.push_async_callback(background.cancel, [reloads])

@@ -1,0 +1,1 @@
+"""Messages that tell a person of problems and recoveries, without a flood."""
