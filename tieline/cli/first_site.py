@@ -15,6 +15,7 @@ from tieline.config.text import listed, shown
 from tieline.errors import InputError
 from tieline.series import Series
 from tieline.timeseries.tables import counters, words
+from tieline.timeseries.tables.times import MAY_MARK_ENDS
 
 _DAYS_REPLAYED = 7
 
@@ -34,6 +35,8 @@ class FirstSite:
     ) -> "FirstSite":
         keys = parse_keys(settings)
         found = SeriesFile.read(export, column, {"gaps": "keep"} | keys, zone)
+        if MAY_MARK_ENDS in found.dataset.notes:
+            return cls.read(export, column, [*settings, "stamps=end"], zone)
         dataset, values = found.dataset, found.values
         names = dataset.likely or dataset.columns
         if len(names) > 1 and not (column or dataset.default or dataset.load):
@@ -81,6 +84,11 @@ class FirstSite:
             f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}. Gaps: {gaps}.",
             *self.found.totals(),
             *self.found.notes(),
+            *(
+                ["Stamps are read as ends (`stamps`)."]
+                if self.found.keys.get("stamps") == "end"
+                else []
+            ),
             f"Hold the energy against a bill. The site's zone is {self.zone} (--timezone).",
         ]
 

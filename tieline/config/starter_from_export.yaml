@@ -36,7 +36,8 @@ sites:
         discharge_kw: $battery_kw
         min_soc: 0.1
         max_soc: 0.9
-        # Wear, paid on each kWh charged and each kWh discharged. With 0, savings look too good.
+        # Wear on each kWh in either direction, about its price per kWh / (2 x its cycle life).
+        # With 0 it cycles for the smallest spread, and the savings look too good.
         upkeep_per_kwh: 0.02
 
       # A heat pump and a buffer tank, for the heat load above.

@@ -47,6 +47,8 @@ def load(folder, content, **keys):
         ("time,Import (kWh),Export (kWh)", "{time},25,1"),
         ("Anlagennummer,time,Wert [kWh]", "55500011,{time},25"),
         ("MPAN,time,kWh", "1200012345678,{time},25"),
+        ("time,kWh,kW", "{time},25,100"),
+        ("time,Bezug HT [kWh],Bezug NT [kWh]", "{time},20,5"),
         ("Hall\nkWh\ntime,value", "{time},25"),
         ("# Werte in kWh\ntime,value", "{time},25"),
         ("Total Usage,200\nUOM,kWh\ntime,Duration,Consumption,Generation", "{time},15,25,0"),
@@ -57,6 +59,7 @@ def load(folder, content, **keys):
         ("Hall with 30 kWh of storage\ntime,value", "{time},100"),
         ("Total,200,kWh\ntime,value", "{time},100"),
         ("Annual energy (kWh),87000\ntime,value", "{time},100"),
+        ("Energy report in kWh\ntime,Power", "{time},100"),
         ("time,roof_w", "{time},100"),
         ("time,value,Status", "{time},100,W"),
     ],
@@ -258,3 +261,34 @@ def test_numbered_scenarios_are_no_day():
     content = hourly_csv([",".join(["1"] * 24)] * 3, name=",".join(f"s{n}" for n in range(1, 25)))
     assert len(dataset(content).columns) == 24
     assert np.array_equal(read(content, "s24").starts, T0 + 3600 * np.arange(3))
+
+
+def test_a_row_for_each_day_with_a_flag_after_each_value():
+    header = ",".join(f"kWh_{n},flag_{n}" for n in range(1, 25))
+    series = read(f"Date,{header}\n2025-06-01," + ",".join(f"{n},A" for n in range(24)))
+    assert (spans(series), series.unit) == ([(n, n + 1, n) for n in range(24)], "kWh")
+
+
+def test_registers_that_take_turns_make_one_load(tmp_path):
+    content = hourly_csv([",2", "3,"], name="levering_normaal,levering_laag")
+    assert load(tmp_path, content).values.tolist() == [2, 3]
+
+
+def test_a_date_that_is_written_once_a_day():
+    content = "Date,Time,v\n2025-06-01,22:00,1\n,23:00,2\n2025-06-02,00:00,3\n,01:00,4\n,,10"
+    assert spans(read(content)) == [(21 + n, 22 + n, n) for n in range(1, 5)]
+
+
+def test_the_energy_dashboard_of_home_assistant(tmp_path):
+    content = (
+        f"entity_id,type,unit,{stamp(0)},{stamp(1)}\n"
+        "sensor.import,grid_consumption,kWh,1.5,0.5\nsensor.roof,solar_production,kWh,0,2"
+    )
+    assert spans(load(tmp_path, content)) == [(0, 1, 1.5), (1, 2, 0.5)]
+
+
+def test_times_from_one_step_after_midnight_up_to_midnight():
+    content = hourly_csv([1] * 24, first=1)
+    assert read(content).starts[0] == T0 + 3600
+    assert "set `stamps: end`" in dataset(content).notes[0]
+    assert read(content.replace("time", "Messzeitpunkt")).starts[0] == T0

@@ -20,9 +20,9 @@ def is_green_button(root: Element) -> bool:
 def read(root: Element, context: Context) -> Dataset:
     """A column for each meter reading, named by its direction, unit and step."""
     channels = Channels(context, ", reading ")
-    entries = root.findall(".//{*}entry") or [root]
+    entries = root.findall("{*}entry") or [root]
     types = {
-        "".join(_links(entry, "self")) or str(number): kind
+        "".join(_links(entry, "self")) or str(number): _fields(kind)
         for number, entry in enumerate(entries)
         if (kind := entry.find(".//{*}ReadingType")) is not None
     }
@@ -35,34 +35,36 @@ def read(root: Element, context: Context) -> Dataset:
     }
     blocks = [entry for entry in entries if is_green_button(entry)]
     points = {point: None for entry in blocks if (point := _usage_point(entry))}
-    steps: dict[str, float] = {}
     position = 0
     for entry in blocks:
         links = _links(entry, "up", "self")
         owners = [*links, *(link.rpartition("/IntervalBlock")[0] for link in links)]
-        kind = next((type_of[link] for link in owners if link in type_of), None)
+        linked = [*map(type_of.get, owners), *map(types.get, _links(entry, "related"))]
+        kind = next((one for one in linked if one is not None), None)
         kind = _only_type(types, context) if kind is None else kind
-        code = _field(kind, "uom")
+        code = kind.get("uom", "")
         unit = _UNITS.get(code, f"unit {code}")
-        factor = 10.0 ** (int(_field(kind, "powerOfTenMultiplier") or 0) - 3 * unit.startswith("k"))
-        name = f"{_DIRECTIONS.get(_field(kind, 'flowDirection') or '1', 'other')} {unit}"
+        factor = 10.0 ** (int(kind.get("powerOfTenMultiplier") or 0) - 3 * unit.startswith("k"))
+        name = f"{_DIRECTIONS.get(kind.get('flowDirection') or '1', 'other')} {unit}"
         name = f"{_usage_point(entry)} {name}" if len(points) > 1 else name
         for reading in entry.iterfind(".//{*}IntervalReading"):
             position += 1
-            length = float(_field(reading, "duration") or _field(kind, "intervalLength"))
+            fields = _fields(reading, *reading.findall("{*}timePeriod"))
+            length = float(fields.get("duration") or kind["intervalLength"])
             is_daily = length >= 23 * 3600
-            if is_daily and _field(kind, "accumulationBehaviour") in _CUMULATIVE:
+            if is_daily and kind.get("accumulationBehaviour") in _CUMULATIVE:
                 continue
             label = f"{name} by day" if is_daily else name
-            value = round(channels.number(_field(reading, "value"), position) * factor, 9)
-            channels.add(label, unit, position, float(_field(reading, "start")), length, value)
-            steps[label] = length
-    usual = [name for name in steps if name.endswith("delivered kWh")]
+            value = round(channels.number(fields.get("value", ""), position) * factor, 9)
+            channels.add(label, unit, position, float(fields["start"]), length, value)
+    usual = [name for name in channels.names if name.endswith("delivered kWh")]
     return channels.dataset("Green Button XML", usual)
 
 
-def _field(element: Element, name: str) -> str:
-    return (element.findtext(f".//{{*}}{name}") or "").strip()
+def _fields(*elements: Element) -> dict[str, str]:
+    """The text of each child, by its name without the namespace."""
+    children = (child for element in elements for child in element)
+    return {child.tag.rpartition("}")[2]: (child.text or "").strip() for child in children}
 
 
 def _links(entry: Element, *relations: str) -> list[str]:
@@ -75,7 +77,7 @@ def _usage_point(entry: Element) -> str:
     return link.partition("UsagePoint/")[2].partition("/")[0]
 
 
-def _only_type(types: dict[str, Element], context: Context) -> Element:
+def _only_type(types: dict[str, dict[str, str]], context: Context) -> dict[str, str]:
     if len(types) != 1:
         cause = f"has {len(types)} reading types, and no link says which one its values have"
         raise InputError(f"{context.origin} {cause}: export one meter, or use the CSV")

@@ -11,6 +11,8 @@ from tieline.timeseries.tables.table import Table
 from tieline.timeseries.tables.units import unit_in
 
 _ROW_NUMBER = re.compile(r"\(column 1\)|#|index|id|no\.?|nr\.?|row|unnamed: \d+")
+_UNIT = re.compile(r"kWh?")
+_RATE = re.compile(r"\b(t[12]|ht|nt|hp|hc|normaal|laag|dal|day|night|dag|nacht|tarie?ff? ?[12])\b")
 _LONG_NUMBER = re.compile(r"\d{7,}")
 
 
@@ -38,5 +40,20 @@ def load_among(names: list[str]) -> str | None:
     """The one column that is named as electricity drawn, or else the one that nothing rules out."""
     others = (words.NOT_IMPORT, words.MONEY, words.WEATHER, words.TOTAL, words.EXTREME)
     left = [name for name in names if not any(words.says(kind, name) for kind in others)]
+    # The same values may be given both as energy and as power.
+    if len(left) == 2 and len({_UNIT.sub("", name) for name in left}) == 1:
+        return left[0]
     named = [name for name in left if words.says(words.IMPORT, name)]
     return (named or left)[0] if len(named or left) == 1 else None
+
+
+def rate_registers(names: list[str]) -> list[str]:
+    """Two columns of import that differ only in their rate, and together make the load."""
+    found = [
+        name
+        for name in names
+        if words.says(_RATE, name) and words.says(words.IMPORT, name)
+        if not any(words.says(kind, name) for kind in (words.NOT_IMPORT, words.MONEY))
+    ]
+    is_pair = len(found) == 2 and len({_RATE.sub("", words.plain(name)) for name in found}) == 1
+    return found if is_pair else []

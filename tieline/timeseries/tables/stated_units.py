@@ -20,6 +20,7 @@ _AMOUNT = re.compile(
 )
 _JOINED = re.compile(r"(?<=[a-z]{2})([kKM]?Wh?|Kwh?)\b")
 _SPELLED = re.compile(r"\b(?:([km])(?:ilo|ega))?watts?[- ]?(hours?|stunden)?\b", re.IGNORECASE)
+_POWER_ALONE = re.compile(r"power|leistung|puissance|vermogen", re.IGNORECASE)
 _FIGURE = re.compile(r"\d ?[kmg]?w", re.IGNORECASE)
 _UNPLANNABLE = re.compile(r"[km]?varh?|m[3³]|therms?|ccf", re.IGNORECASE)
 """Units that must not pass for kW."""
@@ -111,6 +112,8 @@ def units_in_titles(titles: list[list[str]]) -> dict[int, set[str]]:
 
 def unit_above(found: dict[int, set[str]], name: str, position: int) -> str | None:
     """The unit right above a column, or else the only one in the titles."""
+    if _POWER_ALONE.search(name):
+        found = {at: {u for u in some if not units.is_energy(u)} for at, some in found.items()}
     for some in (found.get(position, set()), set().union(*found.values())):
         if len(fitting := [unit for unit in some if _fitting(unit, name)]) == 1:
             return fitting[0]

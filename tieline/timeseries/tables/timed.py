@@ -11,13 +11,19 @@ import numpy as np
 
 from tieline.errors import InputError
 from tieline.timeseries.tables import counters, selection, stated_units, wide, words
-from tieline.timeseries.tables.columns import has_values, is_label, load_among
+from tieline.timeseries.tables.columns import has_values, is_label, load_among, rate_registers
 from tieline.timeseries.tables.dataset import Column, Dataset, attempt
 from tieline.timeseries.tables.header import begins, split_header
 from tieline.timeseries.tables.intervals import Axis, Context
 from tieline.timeseries.tables.rows import read_rows
 from tieline.timeseries.tables.table import HEAD_ROWS, Table, build_table, find_name, fold
-from tieline.timeseries.tables.times import finest_time, time_axis, time_columns, without_totals
+from tieline.timeseries.tables.times import (
+    finest_time,
+    time_axis,
+    time_columns,
+    with_dates_filled_down,
+    without_totals,
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class _Export:
     layout: tuple[tuple[str, str], ...] = ()
     """Keys that hold unless the site file sets them."""
     zone: ZoneInfo | None = None
+    unit: str | None = None
 
 
 _SMARD_WORDS = "(deutschland|germany)/lux|auflösungen|resolutions"
@@ -57,13 +64,20 @@ _EXPORTS = [
         (_DAY_FIRST,),
         ZoneInfo("Europe/Madrid"),
     ),
-    _Export("a Spanish meter's curve", r"fecha\|cups\|", "$", (_DAY_FIRST,)),
+    _Export("a Spanish meter's curve", r"fecha\|cups\|", "$", (_DAY_FIRST,), unit="kWh"),
     _Export("Fluvius CSV", r"(van \(datum|from \(date)\)\|.*\|ean", "volume", (_DAY_FIRST,)),
     _Export(
         "Green Button CSV",
         r"date\|(type\|date\|start time\|end time|meter number\|date\|start time\|duration)\|",
         "$",
         (("date_order", "month_first"),),
+    ),
+    _Export(
+        "Green Button CSV",
+        r".*\|energy consumption time period start\|",
+        "$",
+        (("date_order", "month_first"),),
+        unit="kWh",
     ),
     _HOME_ASSISTANT,
 ]
@@ -102,17 +116,23 @@ def read_timed_table(data: bytes, context: Context) -> Dataset:
     axis = replace(axis, told_apart=partial(selection.told_apart, table, labels))
     if export is _HOME_ASSISTANT and context.layout.step is None and not axis.marks_ends:
         axis = axis.held_until_the_next()
-    reader = _ColumnReader(table, axis, titles)
+    reader = _ColumnReader(table, axis, titles, export.unit if export else None)
     usual = (name for name in names if export and re.match(export.default_column, fold(name)))
     kind = export.name if export else "CSV" if table.separator else "workbook"
+    columns = {name: attempt(partial(reader.read, name)) for name in names}
+    load = load_among(measured)
+    if not load and (registers := rate_registers(measured)):
+        load = " + ".join(registers)
+        columns[load] = attempt(partial(reader.read, *registers))
+        measured.append(load)
     return Dataset(
         table.origin,
         f"{kind} with a row for each day" if day_rows else kind,
-        {name: attempt(partial(reader.read, name)) for name in names},
+        columns,
         default=next(usual, measured[0] if len(measured) == 1 < len(names) else None),
         notes=tuple(notes),
         likely=tuple(measured),
-        load=load_among(measured),
+        load=load,
     )
 
 
@@ -125,6 +145,9 @@ def _table(
     left_out: list[int] = []
     rows, separator = read_rows(data, origin, layout, comments)
     head = list(islice(rows, HEAD_ROWS))
+    if head and wide.has_times_across(head[0][1]):
+        rows = wide.turned(head)
+        head = list(islice(rows, HEAD_ROWS))
     if day_rows := wide.find_day_rows([cells for _, cells in head]):
         titles = [cells for _, cells in head[: day_rows.top]] + day_rows.titles
         header, time_index = day_rows.long_header, 0
@@ -165,6 +188,7 @@ def _zone_in_titles(titles: list[list[str]]) -> tzinfo | None:
 
 def _data_rows(table: Table, time_name: str, notes: list[str]) -> Table:
     """Leave out figures below the data, and ENTSO-E's second auction."""
+    table = with_dates_filled_down(table, time_name)
     times = table.columns[time_name]
     count = len(times)
     while count > 1 and not times[count - 1][:1].isdecimal() and not begins(times[count - 1]):
@@ -183,14 +207,21 @@ def _data_rows(table: Table, time_name: str, notes: list[str]) -> Table:
 class _ColumnReader:
     """Reads each column of a table with its unit, and a counter by its differences."""
 
-    def __init__(self, table: Table, axis: Axis, titles: list[list[str]]) -> None:
-        self._table, self._axis = table, axis
+    def __init__(
+        self, table: Table, axis: Axis, titles: list[list[str]], usual_unit: str | None
+    ) -> None:
+        self._table, self._axis, self._usual_unit = table, axis, usual_unit
         self._unit_columns = stated_units.unit_columns(table)
         self._title_units = stated_units.units_in_titles(titles)
 
-    def read(self, name: str) -> Column:
+    def read(self, name: str, added: str | None = None) -> Column:
         table, axis = self._table, self._axis
         values, suffix = stated_units.numbers_and_unit(table, name)
+        if added:
+            more = stated_units.numbers_and_unit(table, added)[0]
+            # Registers that take turns leave each other's cells empty.
+            total = values + more
+            values = np.fmax(values, more) if np.isnan(total).all() else total
         named = stated_units.unit_named(table, name) or suffix
         try:
             unit = named or self._unit_elsewhere(name)
@@ -208,4 +239,5 @@ class _ColumnReader:
             stated_units.unit_within(name)
             or stated_units.unit_beside(self._table, name, self._unit_columns)
             or stated_units.unit_above(self._title_units, name, position)
+            or self._usual_unit
         )

@@ -18,7 +18,11 @@ from tieline.timeseries.tables.periods import period_starts, step_for
 from tieline.timeseries.tables.stamps import DAY, Stamps, is_clock, is_stamp, parse_stamps, to_unix
 from tieline.timeseries.tables.table import Table, Texts
 
+MAY_MARK_ENDS = "The times end at midnight: if they mark ends, set `stamps: end`."
+
 _CLOCK_RANGE = re.compile(r".*\d:\d\d([-\u2013])(\d\d?:\d\d(?::\d\d)?)")
+_READ_OFF = re.compile(r"messzeitpunkt|ablesezeit|horodate")
+"""Names for the moment at which a meter is read."""
 _BOOKKEEPING = re.compile(r"updat|creat|chang|modif|issue|publish|receiv|export")
 
 
@@ -43,7 +47,7 @@ class TimeColumns:
 
     @property
     def name_ends(self) -> bool:
-        if self.end or words.says(words.START, self.clock or ""):
+        if self.end or words.says(words.START, self.clock or self.start):
             return False
         return any(words.says(words.END, name) for name in (self.start, self.clock or ""))
 
@@ -89,6 +93,16 @@ def _counts(cells: Texts) -> bool:
 
 def _is_clock(cell: str) -> bool:
     return is_clock(re.split(r" ?[-\u2013] ?| to | bis ", cell[:60])[0])
+
+
+def with_dates_filled_down(table: Table, name: str) -> Table:
+    """Some write a day's date only once, and leave it out beside its other times."""
+    dates, later = table.columns[name], _after(table, name)
+    if not later or (dates != "").all() or not _is_clock(table.columns[later[0]][0]):
+        return table
+    is_left_out = (dates == "") & (np.strings.find(table.columns[later[0]], ":") > 0)
+    above = np.maximum.accumulate(np.where(is_left_out, 0, np.arange(len(dates))))
+    return replace(table, columns=table.columns | {name: dates[above]})
 
 
 def without_totals(table: Table, columns: TimeColumns) -> Table:
@@ -190,11 +204,13 @@ def _ends_or_starts(
         if columns.name_ends:
             name = shown(columns.clock or columns.start)
             notes.append(f"{name} is taken to mark the end of each interval (`stamps`).")
-        elif fits_ends and (closes or "24:00" in texts[wall.argmax()]):
+        elif fits_ends and (
+            closes or "24:00" in texts[wall.argmax()] or words.says(_READ_OFF, columns.start)
+        ):
             notes.append("Days run up to 24:00, so stamps are taken to mark ends (`stamps`).")
         else:
             if fits_ends:
-                notes.append("The times end at midnight: if they mark ends, set `stamps: end`.")
+                notes.append(MAY_MARK_ENDS)
             return stamps, False
     elif context.layout.stamps == "start":
         return stamps, False
