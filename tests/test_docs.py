@@ -9,6 +9,7 @@ import pytest
 import typer.main
 import yaml
 
+from tests.support.feeds import hourly_csv
 from tests.support.needs import ROOT
 from tieline.cli.main import build_app
 from tieline.config.load import load_config
@@ -72,6 +73,7 @@ def test_python_example_runs(monkeypatch, text):
 def test_commands_parse_and_those_that_need_no_plant_succeed(cli, monkeypatch, tmp_path, page):
     shutil.copytree(ROOT / "config", tmp_path / "config", ignore=shutil.ignore_patterns("state"))
     (tmp_path / "day.csv").write_text(blocks(ROOT / "docs/planning.md", "csv")[0])
+    (tmp_path / "meter.csv").write_text(hourly_csv([80] * 72, name="kWh"))
     monkeypatch.chdir(tmp_path)
     for name, *arguments in commands(page):
         typer.main.get_command(build_app(name)).commands[name].make_context(name, [*arguments])

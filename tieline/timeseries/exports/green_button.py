@@ -22,9 +22,9 @@ def read(root: Element, context: Context) -> Dataset:
     channels = Channels(context, ", reading ")
     entries = root.findall("{*}entry") or [root]
     types = {
-        "".join(_links(entry, "self")) or str(number): _fields(kind)
+        "".join(_links(entry, "self")) or str(number): _fields(element)
         for number, entry in enumerate(entries)
-        if (kind := entry.find(".//{*}ReadingType")) is not None
+        if (element := entry.find(".//{*}ReadingType")) is not None
     }
     type_of = {
         link: types[related]
