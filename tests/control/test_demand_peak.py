@@ -31,4 +31,5 @@ def test_import_is_not_held_below_a_peak_that_the_month_has_already_reached():
     rig = Rig(config, {"electric_load": steps((0, 320), (901, 400))}).run()
     rig.second += 899
     rig.run().follow(target(250, power_kw={"battery": 0}, stored_value={"battery": 0.4}))
-    assert rig.run(2).kw(GRID) == approx(320)
+    # The first second drew 80 kW too much, which the other 899 make up for.
+    assert rig.run(2).kw(GRID) == approx(320 - 80 / 899)

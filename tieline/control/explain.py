@@ -14,6 +14,7 @@ _SENTENCES = {
     Cause.COOLING: "Adjusted so that the cooling supplied matches the cooling needed.",
     Cause.FIRM: "Adjusted to hold the exchange that was declared to the grid.",
     Cause.PEAK: "Adjusted to keep import under the peak that sets the demand charge.",
+    Cause.RESERVE: "Adjusted to keep the reserve for peaks, the import limit, heat or cooling.",
     Cause.IMPORT_LIMIT: "Adjusted to keep the site within its import limit.",
     Cause.EXPORT_LIMIT: "Adjusted to keep the site within its export limit.",
     Cause.OPERATOR_LIMIT: "Adjusted to keep the grid operator's limit.",

@@ -7,6 +7,7 @@ from math import inf
 from tieline.config.equipment import Key, grid_key, list_equipment, load_key, tie_key
 from tieline.config.site import Config
 from tieline.control import overrides, planning_state
+from tieline.control.demand_limit import DemandInterval
 from tieline.control.estimation.plant import PlantEstimator
 from tieline.control.explain import why
 from tieline.control.observation import CycleTime
@@ -260,6 +261,7 @@ class Controller:
                 for key in map(grid_key, config.sites)
             },
             plan_expected=planless < config.solver.time_limit.total_seconds(),
+            demand_intervals={k.site: DemandInterval.at(p, now) for k, p in state.peaks.items()},
         )
 
     def _constraints(self) -> object:

@@ -9,6 +9,10 @@ from tieline.config.devices import Device
 VIRTUAL_TIE_PENALTY = 0.0005
 RENEWABLE_PENALTY = 0.001
 DEVICE_PENALTY = 0.002
+EXCHANGE_PENALTY = 0.003
+"""On more import or export: a store takes a surplus first, and covers a deficit first."""
+CURTAILMENT_PENALTY = 0.003
+"""On top of `RENEWABLE_PENALTY`: a surplus is stored or sold before it is curtailed."""
 SHIFTED_LOAD_PENALTY = 0.5
 
 

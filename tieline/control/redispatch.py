@@ -9,17 +9,19 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
-from tieline.config.devices import Device
+from tieline.config.devices import Device, Storage
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
+from tieline.control.demand_limit import DemandInterval
 from tieline.control.feeder import feeder_rows
-from tieline.control.move_cost import CostInputs
+from tieline.control.move_cost import CURTAILMENT_PENALTY, EXCHANGE_PENALTY, CostInputs
 from tieline.control.redispatch_lp import Flexibility, SoftLimit
 from tieline.control.references import Reference, References, load_kw
 from tieline.control.snapshot import AssetSnapshot, Cause, Snapshot
 from tieline.planning.schedule import SiteTarget, Target, gas_price_per_kwh
 
+_RESERVE = 1.5
 _MARGIN = 10.0
 FIRM = 30.0
 UNSERVED = 1e3
@@ -29,6 +31,7 @@ _SURPLUS_HEAT = 1e7
 
 _MARGIN_SHARE = 0.005
 """Where it can, control stays this far inside a limit, for noise and rounding."""
+_REFILL_SECONDS = 900.0
 
 
 class ConstraintId(NamedTuple):
@@ -156,6 +159,9 @@ class _RedispatchBuilder:
             )
 
     def finish(self) -> RedispatchProblem:
+        for name, paid_kw in self.snapshot.paid_kw.items():
+            if paid_kw and name in self.target and grid_key(name) in self.flexibilities:
+                self._add_peak(name, min(paid_kw))
         for constraint, demand in self.demands.items():
             # The grid can always close the electric balance, so its price is never paid.
             short = 10 * _SURPLUS_HEAT if constraint.below is Cause.BALANCE else UNSERVED
@@ -174,9 +180,6 @@ class _RedispatchBuilder:
             imbalance = grid.imbalance_per_kwh
             price = FIRM if imbalance is None else min(FIRM, imbalance / self.money)
             self.limits[_firm(name)] = SoftLimit(site.grid_kw, site.grid_kw, price, price)
-        if name in self.target and (paid_kw := self.snapshot.paid_kw.get(name)):
-            peak = max(min(paid_kw), site.grid_kw)
-            self.limits[_peak(name)] = SoftLimit(-inf, peak, _MARGIN, _MARGIN)
 
         own = (
             _grid_limit(name, "grid"),
@@ -186,10 +189,45 @@ class _RedispatchBuilder:
         )
         constraints = (_balance(name, Carrier.ELECTRIC), *own, *_on_the_meter(name))
         marginal_price = self._price(name, Carrier.ELECTRIC)
-        losses = self._scaled(site.sell - marginal_price), self._scaled(site.buy - marginal_price)
+        # Only a store whose energy the plan has valued is preferred to the grid.
+        reluctance = EXCHANGE_PENALTY if site.stored_value else 0.0
+        losses = (
+            self._scaled(site.sell - marginal_price) - reluctance,
+            self._scaled(site.buy - marginal_price) + reluctance,
+        )
         self.flexibilities[grid_key(name)] = Flexibility(
             site.grid_kw, -inf, inf, dict.fromkeys(constraints, 1.0), 0.0, *losses
         )
+
+    def _add_peak(self, name: str, paid_kw: float) -> None:
+        """A new peak that the plan accepts is drawn only as far as the loads really bring it."""
+        site, balance = self.target[name], _balance(name, Carrier.ELECTRIC)
+        as_planned_kw, stores_kw = self.demands[balance], []
+        for key, each in self.flexibilities.items():
+            if key != grid_key(name) and (gain := each.effects.get(balance)):
+                as_planned_kw -= gain * each.start
+                if isinstance(key, Key) and self.snapshot.assets[key].unit.soc:
+                    stores_kw.append(each.high - each.start)
+        accepted_kw = min(max(site.peak_kw, site.grid_kw), as_planned_kw)
+        limit_kw = self.snapshot.demand_intervals.get(name, DemandInterval()).limit_kw(
+            max(paid_kw, site.starting_peak_kw),
+            self.snapshot.validity_seconds,
+            as_planned_kw - sum(stores_kw) if stores_kw else 0.0,
+        )
+        if accepted_kw > max(paid_kw, site.starting_peak_kw):
+            limit_kw = max(limit_kw, accepted_kw)
+        self.limits[_peak(name)] = SoftLimit(-inf, limit_kw, _MARGIN, _MARGIN)
+
+    def _add_reserve(self, key: Key, store: Storage, spare_soc: float) -> ConstraintId:
+        """A store gives only what it holds beyond its reserve, and refills what it lacks of it."""
+        spare_kwh, seconds = spare_soc * store.capacity_kwh, self.snapshot.validity_seconds
+        if spare_kwh > 0:
+            most_kw = spare_kwh * store.discharge_efficiency * 3600 / seconds
+        else:
+            most_kw = spare_kwh / store.charge_efficiency * 3600 / max(seconds, _REFILL_SECONDS)
+        constraint = ConstraintId(key.site, Cause.RESERVE, Cause.RESERVE, key.name)
+        self.limits[constraint] = SoftLimit(-inf, most_kw, _RESERVE, _RESERVE)
+        return constraint
 
     def _add_limit(self, site: str, which: str, low: float, high: float) -> None:
         inside = 1 - _MARGIN_SHARE
@@ -220,6 +258,11 @@ class _RedispatchBuilder:
             for end in (reference.allowed.low, reference.setpoint, reference.allowed.high)
         ]
         low, start, high = asset.unit.rule.deliverable_kw(asset, powers)
+        reserve_soc, soc = site.reserve_soc.get(key.name, 0.0), asset.unit.soc
+        if isinstance(device, Storage) and soc and reserve_soc > device.min_soc:
+            effects[self._add_reserve(key, device, soc.value - reserve_soc)] = 1.0
+        could_store = device.setpoint_is_curtailment_limit and site.stored_value
+        reluctance = CURTAILMENT_PENALTY if could_store else 0.0
         self.flexibilities[key] = Flexibility(
             start,
             low,
@@ -227,7 +270,7 @@ class _RedispatchBuilder:
             effects,
             _OVERRIDE if reference.wanted.cause is Cause.OVERRIDE else cost.penalty,
             self._scaled(cost.while_negative - marginal_price),
-            self._scaled(cost.while_positive - marginal_price),
+            self._scaled(cost.while_positive - marginal_price) - reluctance,
         )
 
     def _add_feeder(self, name: str) -> None:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 from tieline.config.equipment import Key
+from tieline.control.demand_limit import DemandInterval
 from tieline.optimizer.problem import PowerLimit
 
 if TYPE_CHECKING:
@@ -78,6 +79,8 @@ class Snapshot:
     """By site, for each demand charge that applies now, the import that it bills anyway."""
     plan_expected: bool = False
     """A plan is still to be expected, so a running device is not stopped for the lack of one."""
+    demand_intervals: Mapping[str, DemandInterval] = field(default_factory=dict)
+    """By site."""
 
 
 class Cause(StrEnum):
@@ -89,6 +92,7 @@ class Cause(StrEnum):
     COOLING = "cooling"
     FIRM = "firm"
     PEAK = "peak"
+    RESERVE = "reserve"
     IMPORT_LIMIT = "import_limit"
     EXPORT_LIMIT = "export_limit"
     OPERATOR_LIMIT = "operator_limit"

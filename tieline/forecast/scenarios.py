@@ -7,27 +7,28 @@ import numpy as np
 
 from tieline.forecast.fitting import otherwise
 from tieline.forecast.generation import GenerationForecast
+from tieline.forecast.load_errors import LoadErrors
 from tieline.series import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """How a site's generators may differ from their forecasts."""
+    """How a site's generators and loads may differ from their forecasts."""
 
     errors: Floats
-    """[generator, scenario, slot] in kW. Their weighted mean is 0."""
+    """[forecast, scenario, slot] in kW. Their weighted mean is 0."""
     probabilities: Floats
     days: int
     """The number of past days behind them."""
 
 
 def make_scenarios(
-    forecasts: Sequence[GenerationForecast], count: int, most_days: int
+    forecasts: Sequence[GenerationForecast | LoadErrors], count: int, most_days: int
 ) -> Scenarios:
     """`count` scenarios from the latest days that were seen, or one if none was.
 
-    A scenario is one real day for all generators, so their errors keep their relation to each
-    other and from hour to hour. A day counts if half of what could be produced was seen.
+    A scenario is one real day for all generators and loads, so their errors keep their relation
+    to each other and from hour to hour. A day counts if half of what could vary was seen.
     """
     errors = np.array([forecast.errors for forecast in forecasts])
     envelope = np.array([forecast.envelope for forecast in forecasts])[:, None, :]

@@ -47,7 +47,7 @@ def forecast_weekly(
     """
     if np.isnan(past).all():
         return np.full(timeline.ahead, np.nan)
-    past = _without_spikes(past, timeline.per_day)
+    past = without_spikes(past, timeline.per_day)
     day_level = trailing_mean(past, timeline.per_day)
     level = _last_known(np.concatenate([[np.nan], day_level[: timeline.now]]), len(past))
     same_kind, same_weekday, last_days = _recent_means(timeline, past, holidays)
@@ -79,6 +79,17 @@ def forecast_weekly(
     return base[timeline.now :] + _correction(timeline, error, features)
 
 
+def like_day_deviations(timeline: Timeline, past: Floats, holidays: Set[int]) -> Floats:
+    """Each slot's value less the base from the days before it. NaN where either is not known."""
+    past = without_spikes(past, timeline.per_day)
+    return np.asarray(past - _recent_means(timeline, past, holidays)[0])
+
+
+def is_day_off(days: Integers, holidays: Set[int]) -> Integers:
+    """1 for each weekend day or holiday among days since 1970, and else 0."""
+    return np.where(np.isin(days, list(holidays)), _SUNDAY, weekdays(days)) // _SATURDAY
+
+
 def _degree_anomalies(
     timeline: Timeline, temperature_c: Floats, past: Floats, holidays: Set[int]
 ) -> list[Floats]:
@@ -90,7 +101,7 @@ def _degree_anomalies(
     return list(otherwise(both - recent_mean, 0.0))
 
 
-def _without_spikes(values: Floats, per_day: int) -> Floats:
+def without_spikes(values: Floats, per_day: int) -> Floats:
     """Drop single values far beyond all others, such as a meter's glitch, once days are known."""
     sizes = abs(values)
     real = sizes[sizes > 0]

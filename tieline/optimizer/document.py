@@ -131,6 +131,13 @@ def _site_dispatch(plan: Plan, name: str) -> Document:
         "unserved_kw": {c.value: _plain(kw) for c, kw in site.unserved_kw.items() if kw.any()},
         "devices": {label: _device(plan, name, label) for label in site.devices},
     }
+    if inputs.load_errors_kw:
+        document["load_scenarios_kw"] = {
+            carrier.value: _plain(inputs.scenario_load_kw(carrier))
+            for carrier in inputs.load_errors_kw
+        }
+    if inputs.peak_charges:
+        document["starting_peak_kw"] = _plain(min(c.paid_kw for c in inputs.peak_charges))
     if site.schedule_kw is not None:
         document["schedule_kw"] = _plain(site.schedule_kw)
     if site.feeder and inputs.site.feeder:
@@ -161,10 +168,14 @@ def _device(plan: Plan, name: str, label: str) -> Document:
         "shortfall_kwh": device.shortfall_kwh,
         "available_kw": inputs.available_kw.get(label),
     }
+    kept = {}
+    if reserve := inputs.reserves.get(label):
+        kept = {"reserve_soc": _plain(reserve.soc), "reserve_for": reserve.purpose.value}
     return {
         "type": spec.type,
         "carrier": spec.carrier.value,
         **{key: _plain(values) for key, values in series.items() if values is not None},
+        **kept,
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from enum import StrEnum
 from math import inf, log
 from typing import TypeVar
 
@@ -99,11 +100,36 @@ class PeakCharge:
     counts: NDArray[np.bool_]
     """[step], whether it lies in the charge's window and in the period."""
     paid_kw: float = 0.0
-    """What is billed anyway: the period's peak so far, a ratchet's floor, or a tier's threshold."""
+    """What is billed anyway: the period's peak so far, a ratchet's floor, or a tier's threshold.
+
+    Planning raises it to the starting peak, which the period is expected to reach in any case.
+    """
     period: tuple[float, float] = (-inf, inf)
     """Its start and end in Unix seconds."""
     terms: DemandCharge | None = None
     """The charge of the tariff that it stems from."""
+    is_daily_share: bool = False
+    """Its price is the horizon's share. The next charge has the rest, above a higher level."""
+
+
+class ReservePurpose(StrEnum):
+    """What a store's reserve is mainly kept for."""
+
+    PEAK = "peak"
+    IMPORT_LIMIT = "import_limit"
+    HEAT = "heat"
+    COOLING = "cooling"
+
+
+@dataclass(frozen=True, eq=False)
+class Reserve:
+    """The part of a store that is not spent on prices, as a state of charge at each step's end."""
+
+    purpose: ReservePurpose
+    soc: Floats
+    """[step]"""
+    floor_soc: Floats
+    """[scenario, step], lower where the scenario draws on it or cannot refill it in time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +150,10 @@ class SiteProblem:
     received_kw: Floats | float = 0.0
     """[step], a fixed inflow through the meter from neighbours outside the problem."""
     peak_charges: tuple[PeakCharge, ...] = ()
+    load_errors_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
+    """[scenario, step], by how much a load exceeds the expected one."""
+    reserves: Mapping[str, Reserve] = field(default_factory=dict)
+    """By store."""
     cops: Mapping[str, Floats] = field(default_factory=dict)
     """[step], for each device whose COP is a series."""
 
@@ -138,8 +168,13 @@ class SiteProblem:
         return {name: each.with_cop(means.get(name)) for name, each in self.site.devices.items()}
 
     def load_kw(self, carrier: Carrier) -> Floats:
-        """[step], 0 where the site has no such load."""
+        """[step], as expected. 0 where the site has no such load."""
         return self.loads_kw.get(carrier, np.zeros_like(self.buy))
+
+    def scenario_load_kw(self, carrier: Carrier) -> Floats:
+        """[scenario, step], or [step] where the load is the same in all."""
+        load, errors = self.load_kw(carrier), self.load_errors_kw.get(carrier)
+        return load if errors is None else np.maximum(load + errors, 0.0)
 
     def power_limit(self, name: str) -> PowerLimit:
         return self.state.power_limits.get(name, NO_LIMIT)

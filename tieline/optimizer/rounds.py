@@ -13,6 +13,7 @@ from tieline.optimizer.feeder.network import Network, sources_kw
 from tieline.optimizer.model.assembly import Assembly
 from tieline.optimizer.model.assets import UNITS
 from tieline.optimizer.model.compiled import ModelSolution
+from tieline.optimizer.model.regret import MOST_REGRET
 from tieline.optimizer.model.risk import MOST_ROUNDS, MasterRisk
 from tieline.optimizer.model.site import SiteModel
 from tieline.optimizer.model.site_data import Penalties, SiteData
@@ -59,6 +60,8 @@ class DispatchResult:
         money = self.cost if problem.rolling else min(self.cost, self.objective - penalty)
         hours = problem.steps.count * problem.steps.seconds / 3600
         most_tie_break = penalties.sharing * hours * sum(tie.limit_kw for tie in problem.ties)
+        if not problem.rolling:
+            most_tie_break += MOST_REGRET * penalties.regret * hours * _dispatchable_kw(problem)
         return money - max(self.objective - self.bound, 0) - most_tie_break
 
 
@@ -125,9 +128,12 @@ def _energy_at_stake_kwh(problem: Problem) -> float:
     for site in problem.sites.values():
         total_kw += sum(np.abs(load) for load in site.loads_kw.values())
         total_kw += sum(available.mean(axis=0) for available in site.available_kw.values())
-        devices = site.site.devices.values()
-        total_kw += sum(UNITS[type(device)].dispatchable_kw(device) for device in devices) / 4
-    return float(total_kw @ problem.steps.hours)
+    return float((total_kw + _dispatchable_kw(problem) / 4) @ problem.steps.hours)
+
+
+def _dispatchable_kw(problem: Problem) -> float:
+    devices = (device for site in problem.sites.values() for device in site.site.devices.values())
+    return sum(UNITS[type(device)].dispatchable_kw(device) for device in devices)
 
 
 def _read(

@@ -28,13 +28,14 @@ from tieline.planning.demand import peak_charges
 from tieline.planning.external_forecast import external_forecast_kw
 from tieline.planning.live_data import LiveData
 from tieline.planning.loads import forecast_load
+from tieline.planning.outlook import with_outlook
 from tieline.planning.prices import (
     planning_gas_prices,
     planning_prices,
     real_gas_prices,
     real_prices,
 )
-from tieline.planning.renewables import forecast_renewables
+from tieline.planning.scenarios import site_scenarios
 from tieline.planning.series_catalog import SeriesCatalog, generators
 from tieline.series import YEARS, Floats, Series
 
@@ -153,24 +154,24 @@ def _assemble(data: DataAsOf) -> Problem:
     is_estimated |= np.any([estimated for _, _, estimated in prices.values()], axis=0)
 
     def site_problem(name: str, site: Site) -> SiteProblem:
-        renewables = forecast_renewables(
-            data, name, site, rolling.committed_steps if rolling else 0
-        )
+        scenarios = site_scenarios(data, name, site, rolling.committed_steps if rolling else 0)
         buy, sell, _ = prices[config.tariff_of(name)]
         state = live.states.get(name, SiteState()) if live else SiteState()
-        return SiteProblem(
+        problem = SiteProblem(
             site=site,
             buy=buy,
             sell=sell,
             loads_kw={c: forecast_load(data, name, c, load) for c, load in site.loads.items()},
-            available_kw=renewables.available_kw,
-            probabilities=renewables.probabilities,
-            radius_l1=renewables.radius_l1,
-            radius_linf=renewables.radius_linf,
+            available_kw=scenarios.available_kw,
+            load_errors_kw=scenarios.load_errors_kw,
+            probabilities=scenarios.probabilities,
+            radius_l1=scenarios.radius_l1,
+            radius_linf=scenarios.radius_linf,
             state=state,
             cops=cops_between(site, data.published, data.edges),
             peak_charges=peak_charges(config, name, data.steps, state.peaks),
         )
+        return with_outlook(data, name, problem, scenarios.past_errors)
 
     return Problem(
         steps=data.steps,

@@ -1,6 +1,6 @@
 """The schedule: the part of a plan that control follows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
 from tieline.optimizer.plan import Plan
+from tieline.optimizer.problem import PeakCharge
 from tieline.series import Floats
 
 
@@ -28,6 +29,13 @@ class SiteTarget:
     stored_value: Mapping[str, float] = field(default_factory=dict)
     sent_kw: Mapping[str, float] = field(default_factory=dict)
     """The flows of the ties that begin here, by their other site."""
+    reserve_soc: Mapping[str, float] = field(default_factory=dict)
+    """At the step's end, for each store that keeps a reserve."""
+    reserve_for: Mapping[str, str] = field(default_factory=dict)
+    starting_peak_kw: float = 0.0
+    """The import that the demand charges of this step are expected to bill in any case."""
+    peak_kw: float = 0.0
+    """The import that they bill in every scenario of the plan."""
     cops: Mapping[str, float] = field(default_factory=dict)
     """Of the devices whose COP is a series."""
     gas: float | None = None
@@ -79,6 +87,16 @@ def schedule_of(plan: Plan) -> Schedule:
     )
 
 
+def _lowest_level_kw(
+    plan: Plan, charges: Sequence[PeakCharge], levels_kw: Sequence[float]
+) -> list[float]:
+    """[step], the lowest level among the charges that count in it, or 0 if none does."""
+    lowest = np.full(plan.problem.steps.count, np.nan)
+    for charge, level_kw in zip(charges, levels_kw, strict=True):
+        lowest[charge.counts] = np.fmin(lowest[charge.counts], level_kw)
+    return [float(kw) for kw in np.nan_to_num(lowest)]
+
+
 def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
     site_problem, site = plan.problem.sites[name], plan.sites[name]
     weights, devices = site_problem.probabilities, site.devices.items()
@@ -93,20 +111,29 @@ def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
         "stored_value": {
             label: d.stored_value for label, d in devices if d.stored_value is not None
         },
+        "reserve_soc": {label: each.soc for label, each in site_problem.reserves.items()},
         "sent_kw": {tie.between[1]: flow for tie, flow in flows if tie.between[0] == name},
     }
-    lists = {
+    lists: dict[str, Any] = {
         title: {label: values.tolist() for label, values in table.items()}
         for title, table in tables.items()
     }
     grid_kw = weights @ site.grid_kw if site.schedule_kw is None else site.schedule_kw
     gas = np.broadcast_to(plan.problem.gas_price_per_kwh, plan.problem.steps.count)
+    purposes = {label: each.purpose.value for label, each in site_problem.reserves.items()}
+    charges = site_problem.peak_charges
+    starting_kw = _lowest_level_kw(plan, charges, [charge.paid_kw for charge in charges])
+    reached = [site.grid_kw[:, c.counts].max(axis=1, initial=c.paid_kw).min() for c in charges]
+    peak_kw = _lowest_level_kw(plan, charges, reached)
     return [
         SiteTarget(
             float(grid_kw[step]),
             float(site_problem.buy[step]),
             float(site_problem.sell[step]),
             gas=float(gas[step]),
+            reserve_for=purposes,
+            starting_peak_kw=starting_kw[step],
+            peak_kw=peak_kw[step],
             **{
                 title: {label: values[step] for label, values in table.items()}
                 for title, table in lists.items()

@@ -36,5 +36,5 @@ def balance(plan: Plan, name: str, carrier: Carrier, alone: bool = False) -> dic
         if carrier in slack and slack[carrier].max() > NO_POWER_KW:
             terms[f"{carrier}_{word}"] = sign * slack[carrier]
     if carrier in inputs.loads_kw:
-        terms[load_key(name, carrier).name] = -inputs.loads_kw[carrier]
+        terms[load_key(name, carrier).name] = -inputs.scenario_load_kw(carrier)
     return {item: np.broadcast_to(kw, site.grid_kw.shape) for item, kw in terms.items()}

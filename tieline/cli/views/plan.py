@@ -13,8 +13,16 @@ from tieline.cli.views.settlement import core_sentence, cost_table, rule_sentenc
 from tieline.config.fields import Carrier
 from tieline.optimizer.document import Document
 from tieline.optimizer.plan import Plan
+from tieline.optimizer.problem import ReservePurpose
 from tieline.optimizer.settlement.rounding import currency_decimals
 from tieline.series import Floats
+
+_PURPOSES = {
+    ReservePurpose.PEAK: "hold the demand peak",
+    ReservePurpose.IMPORT_LIMIT: "keep the import limit",
+    ReservePurpose.HEAT: "supply heat",
+    ReservePurpose.COOLING: "supply cooling",
+}
 
 
 def step_starts(plan: Plan, zone: ZoneInfo) -> list[datetime]:
@@ -83,6 +91,23 @@ def energy_table(plan: Plan, name: str) -> DisplayTable:
     )
 
 
+def reserve_sentences(plan: Plan, name: str, zone: ZoneInfo) -> list[str]:
+    """The starting peak, and each store's highest reserve with its purpose."""
+    site, found = plan.problem.sites[name], []
+    if level_kw := min((charge.paid_kw for charge in site.peak_charges), default=0.0):
+        found.append(
+            f"The demand charge counts only above {level_kw:,.0f} kW, which the billing period"
+            " is expected to reach anyway."
+        )
+    for label, reserve in site.reserves.items():
+        at = datetime.fromtimestamp(plan.problem.steps.edges[1 + reserve.soc.argmax()], zone)
+        found.append(
+            f"{label} keeps a reserve of up to {reserve.soc.max():.0%} (at {at:%H:%M}), to"
+            f" {_PURPOSES[reserve.purpose]} if the load is well above its forecast."
+        )
+    return found
+
+
 def feeder_sentences(plan: Plan, name: str) -> list[str]:
     """The extremes of the exact power flow over all scenarios, if the site has a feeder."""
     site, feeder = plan.sites[name], plan.problem.sites[name].site.feeder
@@ -117,6 +142,7 @@ def summary(plan: Plan, document: Document, zone: ZoneInfo) -> list[DisplayTable
     details: list[DisplayTable | str] = []
     for name in plan.sites:
         details += [energy_table(plan, name), *feeder_sentences(plan, name)]
+        details += reserve_sentences(plan, name, zone)
     return [
         f"Plan for {horizon_sentence(plan, zone)}",
         *details,

@@ -24,7 +24,7 @@ def balance_faults(dispatch: SiteDispatch, assets: Sequence[AssetCheck[Any]]) ->
     plan = dispatch.plan
     forced = [asset for asset in assets if _is_forced(asset)]
     for carrier in Carrier:
-        load = dispatch.site.load_kw(carrier)
+        load = dispatch.site.scenario_load_kw(carrier)
         net = sum((_supply_kw(asset, carrier) for asset in assets), -load)
         most_surplus = sum(
             (np.maximum(_supply_kw(asset, carrier), 0) for asset in forced), np.maximum(-load, 0)

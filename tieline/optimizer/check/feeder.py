@@ -57,7 +57,9 @@ def _demand_kva(
     """[scenario, step, bus], in kW + j kvar."""
     names, plan = list(feeder.buses), dispatch.plan
     demand = np.zeros((*plan.grid_kw.shape, len(names)), complex)
-    load = dispatch.site.load_kw(Carrier.ELECTRIC) - plan.unserved_kw.get(Carrier.ELECTRIC, 0.0)
+    load = dispatch.site.scenario_load_kw(Carrier.ELECTRIC) - plan.unserved_kw.get(
+        Carrier.ELECTRIC, 0.0
+    )
     for asset in assets:
         supply = asset.yields().get(Carrier.ELECTRIC, 0.0) * asset.plan.power_kw
         if asset.device.is_part_of_load and asset.device.bus is None:

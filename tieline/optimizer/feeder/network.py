@@ -80,7 +80,7 @@ class Network:
 
     def demand_of(self, site: SiteProblem, plan: SitePlan) -> np.ndarray:
         """[scenario, step, bus], the demand of a dispatch."""
-        return self.demand(site.load_kw(Carrier.ELECTRIC), sources_kw(site, plan))
+        return self.demand(site.scenario_load_kw(Carrier.ELECTRIC), sources_kw(site, plan))
 
     def solve(self, demand: np.ndarray) -> BranchFlow:
         """The exact flow, by sweeping losses and voltages until they settle."""

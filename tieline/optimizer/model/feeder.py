@@ -45,7 +45,7 @@ class FeederRows:
         self, lp: ProblemData, network: Network, data: SiteData, idle_powers: list[Floats]
     ) -> Floats:
         """Set its numbers from the devices' idle powers, and return [scenario, step] losses."""
-        load = data.site.load_kw(Carrier.ELECTRIC)
+        load = data.site.scenario_load_kw(Carrier.ELECTRIC)
         shape = len(data.site.probabilities), data.steps.count
         idle = np.stack(
             [np.broadcast_to(kw, shape) for kw in (*idle_powers, np.maximum(load, 0))], axis=-1

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from tieline.config.devices import Storage
 from tieline.config.fields import Carrier
 from tieline.optimizer.costs import scenario_costs, worst_case
 from tieline.optimizer.feeder.network import Network
@@ -18,11 +19,14 @@ from tieline.optimizer.model.algebra import (
 )
 from tieline.optimizer.model.assets import UNITS
 from tieline.optimizer.model.assets.asset import AssetModel
+from tieline.optimizer.model.assets.storage import StorageModel
 from tieline.optimizer.model.compiled import CompiledModel, ModelSolution
 from tieline.optimizer.model.feeder import Effects, FeederRows
 from tieline.optimizer.model.grid_connection import GridConnection, GridContract
 from tieline.optimizer.model.plant_rules import PlantRules, PlantRulesForm
 from tieline.optimizer.model.problem_data import ProblemData
+from tieline.optimizer.model.regret import Regret
+from tieline.optimizer.model.reserve import ReserveRows
 from tieline.optimizer.model.risk import RISKS
 from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.model.stochastic import StochasticModel
@@ -144,6 +148,8 @@ class SiteModel:
         ]
         sources = [*powers, self.balances[Carrier.ELECTRIC].unserved]
         self.feeder = FeederRows(model, form.feeder, sources) if form.feeder else None
+        self.reserves = [ReserveRows(model, a) for a in self.assets if isinstance(a, StorageModel)]
+        self.regret = Regret(model, self.connection, self.assets)
 
         self.costs, self.terminal_values = (
             model.variable(form.scenarios),
@@ -170,7 +176,7 @@ class SiteModel:
                 idle_supplies[carrier].append(gain * idle_powers[-1])
                 if (asset, carrier) in self.gains:
                     lp.set_parameter(self.gains[asset, carrier], gain)
-        loads = {carrier: [site.load_kw(carrier)] for carrier in self.balances}
+        loads = {carrier: [site.scenario_load_kw(carrier)] for carrier in self.balances}
         loads[Carrier.ELECTRIC].append(np.negative(site.received_kw))
         if self.feeder and site.site.feeder:
             network = Network(site.site, site.site.feeder)
@@ -183,6 +189,10 @@ class SiteModel:
         for rows, name in zip(self.non_anticipativity, site.site.devices, strict=False):
             shared = data.problem.non_anticipative(data.name, name)[: self.form.committable_steps]
             lp.set_row_bounds(rows, np.where(shared, 0, -inf), np.where(shared, 0, inf))
+        stores = [(name, d) for name, d in site.site.devices.items() if isinstance(d, Storage)]
+        for reserve, (name, store) in zip(self.reserves, stores, strict=True):
+            reserve.fill(lp, name, store, data)
+        self.regret.fill(lp, data)
         lp.set_bounds(self.costs, -inf, inf)
         self.risk.fill(lp, data)
         return lp.program()

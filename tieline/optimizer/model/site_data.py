@@ -28,6 +28,8 @@ class Penalties:
     """The demand charge on one kWh that is drawn within one step."""
     scenarios: int
     """The most at any site. Slack at a site with fewer counts that much more in each."""
+    regret: float
+    """The scale of the tie-breaks. In a single plan, whose payments are final, below `sharing`."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -42,7 +44,8 @@ class Penalties:
         unit = float(max(prices)) + problem.price_uncertainty.deviation_per_kwh
         per_kw = max(sum(c.price_per_kw for c in s.peak_charges) for s in problem.sites.values())
         peak = per_kw * 3600 / problem.steps.seconds
-        return cls(unit, peak, max(len(site.probabilities) for site in problem.sites.values()))
+        scenarios = max(len(site.probabilities) for site in problem.sites.values())
+        return cls(unit, peak, scenarios, (2e-4 if problem.rolling else 1e-6) * unit)
 
     @property
     def sharing(self) -> float:
@@ -53,6 +56,11 @@ class Penalties:
     def out_of_range(self) -> float:
         """On a state of charge out of range, in each step."""
         return 4 * self.unit
+
+    @property
+    def lacking_reserve(self) -> float:
+        """For each hour. Over all scenarios it outweighs any spread of prices."""
+        return 2 * self.unit / self.scenarios
 
     @property
     def missed_target(self) -> float:

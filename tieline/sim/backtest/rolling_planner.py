@@ -10,6 +10,7 @@ from tieline.optimizer.planner import Planner, PlanningError
 from tieline.optimizer.problem import Problem
 from tieline.planning import Inputs
 from tieline.planning.schedule import schedule_of
+from tieline.planning.variants import billed_until
 
 
 class RollingPlanner:
@@ -44,6 +45,7 @@ class RollingPlanner:
 
 def ending_at(problem: Problem, end: float) -> Problem:
     """Power after `end` counts as free, so that nothing is stored for a time that is not billed."""
+    problem = billed_until(problem, end)
     edges = problem.steps.edges
     if edges[-1] < end or problem.rolling is None:
         return problem

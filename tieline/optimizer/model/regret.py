@@ -1,0 +1,57 @@
+"""Tie-breaks: of equally cheap plans, the one that loses least if the forecast is wrong."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from tieline.optimizer.model.algebra import total
+from tieline.optimizer.model.assets.asset import AssetModel
+from tieline.optimizer.model.assets.renewable import RenewableModel
+from tieline.optimizer.model.assets.storage import StorageModel
+from tieline.optimizer.model.grid_connection import GridConnection
+from tieline.optimizer.model.problem_data import ProblemData
+from tieline.optimizer.model.site_data import SiteData
+from tieline.optimizer.model.stochastic import StochasticModel
+
+MOST_REGRET = 5.0
+"""On a kWh that is discharged and sold."""
+_HALVING_HOURS = 6.0
+
+
+class Regret:
+    """Costs that nobody pays, in units of `Penalties.regret`. Urgency falls from 1 with time.
+
+    a kWh sold        2 x urgency        so a surplus is stored first and sold last
+    a kWh curtailed   2 x urgency + 0.1  and curtailed only after that
+    a kWh discharged  3 - urgency        so a store is used now, and never just to waste energy
+    a kW of the highest mean import      one step's hours / 10
+    """
+
+    def __init__(
+        self, model: StochasticModel, connection: GridConnection, assets: Sequence[AssetModel[Any]]
+    ) -> None:
+        self.selling, self.generating, self.discharging = (
+            model.parameter(model.steps) for _ in range(3)
+        )
+        model.add_cost(connection.sold @ self.selling)
+        for asset in assets:
+            if isinstance(asset, StorageModel):
+                model.add_cost(asset.discharge @ self.discharging)
+            elif isinstance(asset, RenewableModel):
+                model.add_cost(asset.power @ self.generating)
+        self.flatness, self.highest = model.parameter(), model.variable(1)
+        mean = np.full((1, model.scenarios), 1 / model.scenarios) @ connection.power
+        self.under_highest = model.ranged_rows(mean - self.highest[0])
+        model.minimise(self.flatness * total(self.highest))
+
+    def fill(self, lp: ProblemData, data: SiteData) -> None:
+        regret, steps = data.penalties.regret, data.steps
+        urgency = 1 / (1 + steps.start_offsets / 3600 / _HALVING_HOURS)
+        per_kw = regret * steps.hours
+        lp.set_parameter(self.selling, 2 * urgency * per_kw)
+        lp.set_parameter(self.generating, -(2 * urgency + 0.1) * per_kw)
+        lp.set_parameter(self.discharging, (3 - urgency) * per_kw)
+        lp.set_parameter(self.flatness, regret * data.step_hours / 10)
+        lp.set_row_bounds(self.under_highest, -inf, 0)
