@@ -67,4 +67,4 @@ def _usual_size(timeline: Timeline, deviations: Floats, holidays: Set[int]) -> F
     level = trailing_mean(squares / pattern, _LEVEL_DAYS * per_day)
     # Each day takes the level at its end, which includes its own deviations.
     day_ends = np.minimum((np.arange(len(level)) // per_day + 1) * per_day, timeline.now) - 1
-    return np.sqrt(pattern * otherwise(level[day_ends], 1.0).clip(min=0.0))
+    return np.asarray(np.sqrt(pattern * otherwise(level[day_ends], 1.0).clip(min=0.0)))

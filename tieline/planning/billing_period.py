@@ -105,7 +105,7 @@ def _ordinary_import_kw(
     def expected_kw(carrier: Carrier) -> Floats:
         load = site.load_kw(carrier)
         if carrier in past.loads_kw and len(days := _measured_days(past, past.loads_kw[carrier])):
-            return np.minimum(load, np.median(days.max(axis=1)))
+            return load.clip(max=float(np.median(days.max(axis=1))))
         return load
 
     def charging_kw(carrier: Carrier) -> Floats:

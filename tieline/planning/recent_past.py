@@ -56,4 +56,4 @@ class RecentPast:
     def weeks_ago(self, values: Floats) -> Floats:
         """[week, quarter-hour], the horizon as it was whole weeks ago."""
         starts = np.arange(0, self.timeline.now, 7 * self.timeline.per_day)
-        return values[starts[:, None] + np.arange(self.timeline.ahead)]
+        return np.asarray(values[starts[:, None] + np.arange(self.timeline.ahead)])

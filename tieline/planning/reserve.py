@@ -106,7 +106,7 @@ class ReserveSizing:
         def stressed(expected_kw: Floats, errors_kw: Floats | None) -> Floats:
             if errors_kw is None:
                 return expected_kw[None, steps]
-            return np.maximum(expected_kw[steps] + factor * errors_kw[:, slots], 0.0)
+            return np.asarray(expected_kw[steps] + factor * errors_kw[:, slots]).clip(min=0.0)
 
         loads = {c: stressed(kw, errors.loads_kw.get(c)) for c, kw in site.loads_kw.items()}
         generation = np.zeros((1, len(steps)))
@@ -145,4 +145,4 @@ class ReserveSizing:
     @cached_property
     def _step_of_quarter(self) -> np.ndarray:
         steps = (self._middles - self.steps.edges[0]) // self.steps.seconds
-        return steps.astype(int).clip(0, self.steps.count - 1)
+        return np.asarray(steps, int).clip(0, self.steps.count - 1)

@@ -48,7 +48,8 @@ class PooledStorage:
     def drain_kw(self, excess_kw: Floats) -> Floats:
         """How fast its content falls if it covers each excess, and refills from what is spare."""
         power = excess_kw.clip(-self.charge_kw, self.discharge_kw)
-        return np.maximum(power / self.discharge_efficiency, power * self.charge_efficiency)
+        drains = power / self.discharge_efficiency, power * self.charge_efficiency
+        return np.asarray(np.maximum(*drains))
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class FirmSupply:
         return drawn
 
     def _producers(self, carrier: Carrier) -> list[tuple[Device, float]]:
-        found = []
+        found: list[tuple[Device, float]] = []
         for name, device in self.site.devices.items():
             gain = device.yields.get(carrier, 0.0)
             if gain > 0 and not isinstance(device, Renewable | Storage | ShiftableLoad):

@@ -10,6 +10,7 @@ from tieline.config.fields import Carrier
 from tieline.config.loads import Load
 from tieline.config.site import RenewableUncertainty, Site
 from tieline.forecast.fitting import otherwise
+from tieline.forecast.generation import GenerationForecast
 from tieline.forecast.load_errors import LoadErrors, load_errors
 from tieline.forecast.outages import without_outages
 from tieline.forecast.scenarios import make_scenarios
@@ -68,7 +69,7 @@ def site_scenarios(data: DataAsOf, name: str, site: Site, committed: int) -> Sit
     spreads, probabilities, days = given or ({}, np.ones(1), 0)
     load_spreads = {}
     if not given and (sources or varied):
-        both = [*sources.values(), *varied.values()]
+        both: list[GenerationForecast | LoadErrors] = [*sources.values(), *varied.values()]
         made = make_scenarios(both, settings.scenarios, settings.samples)
         rows = [np.array([data.days.to_steps(row, data.edges) for row in e]) for e in made.errors]
         spreads = dict(zip(sources, rows, strict=False))

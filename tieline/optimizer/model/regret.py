@@ -1,7 +1,8 @@
 """Tie-breaks: of equally cheap plans, the one that loses least if the forecast is wrong."""
 
 from collections.abc import Sequence
-from math import inf
+from dataclasses import replace
+from math import floor, inf, log10
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,33 @@ from tieline.optimizer.model.grid_connection import GridConnection
 from tieline.optimizer.model.problem_data import ProblemData
 from tieline.optimizer.model.site_data import SiteData
 from tieline.optimizer.model.stochastic import StochasticModel
+from tieline.optimizer.plan import SitePlan
+from tieline.series import Floats
 
 MOST_REGRET = 5.0
 """On a kWh that is discharged and sold."""
 _HALVING_HOURS = 6.0
+
+
+def without_tie_breaks(plan: SitePlan, data: SiteData) -> SitePlan:
+    """A single plan whose prices are round wherever only the tie-breaks kept them from it."""
+    if data.problem.rolling:
+        return plan
+    decimals = 3 - floor(log10(data.penalties.unit))
+
+    def cleaned(prices: Floats) -> Floats:
+        rounded = prices.round(decimals)
+        is_near = abs(prices - rounded) <= MOST_REGRET * data.penalties.regret
+        return np.where(is_near, rounded, prices)
+
+    devices = {
+        name: each
+        if each.stored_value is None
+        else replace(each, stored_value=cleaned(each.stored_value))
+        for name, each in plan.devices.items()
+    }
+    prices = {carrier: cleaned(each) for carrier, each in plan.marginal_prices.items()}
+    return replace(plan, devices=devices, marginal_prices=prices)
 
 
 class Regret:

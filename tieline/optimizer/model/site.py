@@ -25,7 +25,7 @@ from tieline.optimizer.model.feeder import Effects, FeederRows
 from tieline.optimizer.model.grid_connection import GridConnection, GridContract
 from tieline.optimizer.model.plant_rules import PlantRules, PlantRulesForm
 from tieline.optimizer.model.problem_data import ProblemData
-from tieline.optimizer.model.regret import Regret
+from tieline.optimizer.model.regret import Regret, without_tie_breaks
 from tieline.optimizer.model.reserve import ReserveRows
 from tieline.optimizer.model.risk import RISKS
 from tieline.optimizer.model.site_data import SiteData
@@ -227,7 +227,7 @@ class SiteModel:
             network = Network(site.site, site.site.feeder)
             flow = network.solve(network.demand_of(site, plan))
             plan = replace(plan, feeder=network.results(flow))
-        return plan
+        return without_tie_breaks(plan, data)
 
 
 def _missed_limits(data: SiteData, plan: SitePlan, flows_kw: Floats) -> tuple[str, ...]:
