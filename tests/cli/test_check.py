@@ -34,6 +34,18 @@ def test_the_reference_cases_are_valid_on_any_date(cli):
         assert outcome.status == 0, outcome.err
 
 
+@pytest.mark.parametrize("wear", [{}, {"upkeep_per_kwh": 0}, {"upkeep_per_kwh": 0.02}], ids=str)
+def test_a_forgotten_wear_cost_is_pointed_out(cli, tmp_path, wear):
+    store = {"type": "battery", "capacity_kwh": 10, "charge_kw": 5, "discharge_kw": 5} | wear
+    plant = {"grid": {"import_kw": 9, "export_kw": 9}, "devices": {"store": store}}
+    (path := tmp_path / "site.yaml").write_text(
+        json.dumps({"tariff": {"buy": 0.3}, "sites": {"a": plant}})
+    )
+    outcome = cli("check", path)
+    assert outcome.status == 0
+    assert ("upkeep_per_kwh" in outcome.out + outcome.err) == (not wear)
+
+
 def test_faults_of_keys_links_and_series_come_in_one_run(cli, tmp_path):
     (tmp_path / "p.csv").write_text(hourly_csv([1, 2]))
     store = BATTERY | {"modbus": {"host": "127.0.0.1", "points": {"power": {"address": 1}}}}

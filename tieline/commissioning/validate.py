@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tieline.commissioning.access import access_problems
 from tieline.commissioning.unit_warnings import unit_warnings
-from tieline.commissioning.warnings import site_warnings
+from tieline.commissioning.warnings import site_warnings, wear_warnings
 from tieline.config.load import examine
 from tieline.config.places import KeyPath
 from tieline.config.sources import Layout, ScenarioFile, Source
@@ -49,7 +49,11 @@ class SiteFileValidation:
             self.problems += error.problems
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
-        self.notes += [*unit_warnings(config, self._series), *site_warnings(config)]
+        self.notes += [
+            *unit_warnings(config, self._series),
+            *site_warnings(config),
+            *wear_warnings(config),
+        ]
 
     def _read(self, place: KeyPath, spec: Layout) -> None:
         if isinstance(spec, ScenarioFile):
