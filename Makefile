@@ -5,7 +5,7 @@ LOWEST := build/lowest
 EXTRAS := dask demo feeder holidays notify weather
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint lowest bench bench-savings soak mutation generated
+.PHONY: demo test test-long lint lowest bench bench-savings soak mutation generated
 
 demo: .venv/.demo
 	$(BIN)/tieline demo $(ARGS)
@@ -13,7 +13,10 @@ demo: .venv/.demo
 # pytest exits with 5 when ARGS selects none of a group's tests.
 test: lint
 	$(PYTEST) -m alone $(ARGS) || [ $$? = 5 ]
-	$(PYTEST) -m "not alone" --numprocesses 3 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not alone and not long" --numprocesses 3 --dist worksteal $(ARGS)
+
+test-long: .venv/.dev
+	$(PYTEST) -m long --timeout 1800 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

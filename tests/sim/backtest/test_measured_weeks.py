@@ -1,5 +1,6 @@
 from datetime import date
 
+import pytest
 from pytest import approx
 
 from tests.support.backtest import backtest
@@ -15,6 +16,13 @@ WEEKS = {
 }
 
 
+def test_a_measured_day_is_served_within_limits_and_beats_passive_operation():
+    document = backtest(shared("campus-year/site.yaml"), [Strategy.PASSIVE], first=min(WEEKS))
+    assert document["unserved_kwh"] == document["limit_violations"] == 0
+    assert document["realised_cost"] < document["comparisons"]["passive"]["cost"]
+
+
+@pytest.mark.long
 def test_four_measured_weeks_capture_most_of_the_attainable_saving():
     path, saved, attainable = shared("campus-year/site.yaml"), 0.0, 0.0
     for first, (passive, bound) in WEEKS.items():

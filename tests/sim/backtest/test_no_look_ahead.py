@@ -35,12 +35,13 @@ def decisions(folder, changed_from):
         {"a": plant},
         columns,
         start=FIRST - timedelta(PAST_DAYS),
-        tariff={"buy": price, "sell": 0.05},
+        tariff={"buy": price, "sell": 0.05, "demand_charge_per_kw": 5},
         uncertainty={"renewables": {"scenarios": 3}},
     )
     plans, setpoints, command = [], [[] for _ in range(24 * DAYS)], Plant.command
 
     def noted_plan(plan):
+        assert len(plan.problem.sites["a"].load_errors_kw) == 2
         plans.append(schedule_of(plan))
         return plans[-1]
 
@@ -64,6 +65,12 @@ def first_difference(one, other):
     return next(
         hour for hour, pair in enumerate(zip(one, other, strict=True)) if pair[0] != pair[1]
     )
+
+
+def test_the_plans_that_are_compared_have_a_starting_peak_and_a_reserve(unchanged):
+    first = unchanged[0][0].targets[0]["a"]
+    assert first.starting_peak_kw > 0
+    assert first.reserve_for == {"battery": "peak"}
 
 
 @pytest.mark.parametrize("hour", [0, 10])

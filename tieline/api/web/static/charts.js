@@ -8,6 +8,12 @@ const SPARE_HUES = ["blue", "rose", "lime", "brown", "sky", "coral", "green", "a
 export const STEPPED = { stepped: "middle" };
 const DASHED = { borderWidth: 1.5, borderDash: [4, 3] };
 const PLAN_FIGURES = ["balance", "prices", "soc", "weather"];
+const RESERVE_PURPOSES = {
+  peak: "hold the demand peak",
+  import_limit: "keep the import limit",
+  heat: "supply heat",
+  cooling: "supply cooling",
+};
 
 /** A series over the steps of a plan or a history, each value at the middle of its step. */
 export function timeline({ start, step_seconds }, steps) {
@@ -33,7 +39,7 @@ export function palette() {
 export function showPlan(status, plan, name, wanted, clock) {
   const site = plan && Object.hasOwn(plan.sites, name) && plan.sites[name];
   show(byId("plan-title"), `Plan for ${name}`);
-  show(byId("plan-note"), site ? planNote(status, plan, clock) : "There is no plan yet.");
+  show(byId("plan-note"), site ? planNote(status, plan, site, clock) : "There is no plan yet.");
   if (!site) {
     for (const id of PLAN_FIGURES) byId(id).hidden = true;
     return;
@@ -70,14 +76,34 @@ export function showPlan(status, plan, name, wanted, clock) {
     y: { stacked: true },
   });
   draw("prices", prices(site, carrier, during), { ...axes, decimals: 3 });
-  draw("soc", ranged("soc", after, 100), { ...axes, y: { min: 0, max: 100 } });
+  draw("soc", [...ranged("soc", after, 100), ...reserves(site, after)], { ...axes, y: { min: 0, max: 100 } });
   draw("weather", ranged("available_kw", during, 1), { ...axes, y: { min: 0 } });
 }
 
-function planNote(status, plan, clock) {
+/** Each store's reserve, in the colour of its state of charge. */
+function reserves(site, after) {
+  const hueOf = palette();
+  return Object.entries(site.devices)
+    .filter(([, device]) => device.soc)
+    .flatMap(([label, { type, reserve_soc }]) => {
+      const hue = hueOf(type);
+      if (!reserve_soc) return [];
+      return [line(`${label} reserve`, after(reserve_soc.map((soc) => 100 * soc)), hue, DASHED)];
+    });
+}
+
+function reserveNote([label, { reserve_soc, reserve_for }]) {
+  if (!reserve_soc) return "";
+  const most = Math.round(100 * Math.max(...reserve_soc));
+  const why = `${RESERVE_PURPOSES[reserve_for]} if the load is well above its forecast`;
+  return ` ${label} keeps a reserve of up to ${most} %, to ${why}.`;
+}
+
+function planNote(status, plan, site, clock) {
   const estimated = plan.estimated_steps.length;
   const made = status.planned_at ? `Made ${clock.weekday(status.planned_at)}.` : "";
-  return made + (estimated ? ` Prices are estimates in ${estimated} of ${plan.steps} steps.` : "");
+  const prices = estimated ? ` Prices are estimates in ${estimated} of ${plan.steps} steps.` : "";
+  return made + prices + Object.entries(site.devices).map(reserveNote).join("");
 }
 
 function choice(carrier, chosen) {
