@@ -16,6 +16,7 @@ COLUMNS = {
     "buy": daily(CHEAP_NIGHTS, 4),
     "sun": daily((90 - 3 * (HOURS - 12) ** 2).clip(min=0), 4),
     "works": daily(30 + 40 * ((HOURS > 7) & (HOURS < 16)) + 50 * (HOURS == 18), 4),
+    "cop": daily(3 + (HOURS > 9), 4),
     "heat": daily(60 + 30 * (HOURS < 9), 4),
 }
 BATTERY = {"type": "battery", "capacity_kwh": 100, "charge_kw": 40, "discharge_kw": 40}
@@ -35,10 +36,11 @@ async def compared(path, days):
 
 
 async def test_site_with_heat_and_a_demand_charge_agrees_and_its_export_replays(tmp_path, cli):
-    pump = {"type": "heat_pump", "heat_kw": 60, "cop": 3}
+    pump = {"type": "heat_pump", "heat_kw": 60, "cop": "$cop"}
     boiler = {"type": "boiler", "heat_kw": 100, "efficiency": 0.9}
     loads = {"electric": "$works", "heat": "$heat"}
     sites = {"a": site(loads, battery=BATTERY, roof=PV, pump=pump, boiler=boiler)}
+    sites["a"]["inverters"] = {"hybrid": {"ac_kw": 100, "devices": ["battery", "roof"]}}
     tariff = {"buy": "$buy", "sell": 0.05, "demand_charge_per_kw": 2, "fixed_per_day": 1}
     path = write_site(tmp_path, sites, COLUMNS, tariff=tariff, **PLANNING)
     _, days, realised, passive = await compared(path, 2)

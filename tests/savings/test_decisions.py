@@ -33,7 +33,7 @@ def test_quarter_hour_keeps_each_cause_with_its_share_of_the_time_and_its_mean_s
     assert setpoints_of(stored)[ROOF][0]["power_kw"] is None
 
 
-def test_plan_is_stored_once_and_is_pruned_with_the_last_quarter_hour_that_followed_it(tmp_path):
+def test_plan_is_stored_once_and_pruned_when_unused_or_beyond_the_room_for_plans(tmp_path, monkeypatch):
     log, plans = new_log(), [schedule(MIDNIGHT, 5), schedule(MIDNIGHT + 1800, -7)]
     quarters = [log.add(MIDNIGHT + 900 * n, {}, plans[n >= 2]) for n in range(6)][1:]
     database = open_database(tmp_path / "state.db", tables.MIGRATIONS)
@@ -49,3 +49,9 @@ def test_plan_is_stored_once_and_is_pruned_with_the_last_quarter_hour_that_follo
     assert ([planned_kw(n) for n in range(5)], outlines()) == ([[5], [5], [-7], [-7], [-7]], 2)
     savings.prune(database, kept_quarters=2)
     assert ([planned_kw(n) for n in range(5)], outlines()) == ([[], [], [], [-7], [-7]], 1)
+
+    tables.write(database, tables.Batch(decisions=quarters))
+    monkeypatch.setattr(savings, "KEPT_PLAN_BYTES", len(quarters[2].plan))
+    savings.prune(database, kept_quarters=5)
+    (oldest,) = savings.read_decisions(database, MIDNIGHT)
+    assert (oldest.plan, planned_kw(2), outlines()) == (None, [-7], 1)

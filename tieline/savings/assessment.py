@@ -16,6 +16,7 @@ from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config
 from tieline.metering.interval import Intervals
+from tieline.optimizer.problem import yields_by_step
 from tieline.planning import Inputs, LiveData
 from tieline.savings.day import AssessedDay, Closing
 from tieline.savings.figures import Figures
@@ -62,7 +63,8 @@ def assess(
     prices = DayPrices(*_estimated_prices(config, name, published)[:, kept])
     controlled = np.isin(readings.edges[:-1], list(records.controlled))
 
-    loads = site_day(name, config.sites[name], config.ties, readings)
+    cops = inputs.cops(name, readings.edges, live_data)
+    loads = site_day(name, config.sites[name], config.ties, readings, cops)
     opening = _opening(config, records, loads)
     shared = shared_day(config, name, readings.edges, records.booked)
     passive = metered = _metered_operation(config, name, readings, loads, shared)
@@ -206,7 +208,8 @@ def _energy_figures(
     used_kw, generated_kw = load_kw.clip(min=0).sum(), (-load_kw).clip(min=0).sum()
     drawn_kwh = battery_kwh = 0.0
     for label, device in config.sites[name].devices.items():
-        supply_kw = device.yields.get(Carrier.ELECTRIC, 0.0) * metered.power_kw[label]
+        per_kw = yields_by_step(device, loads.cops.get(label)).get(Carrier.ELECTRIC, 0.0)
+        supply_kw = per_kw * metered.power_kw[label]
         if isinstance(device, Battery):
             drawn_kwh += supply_kw.clip(min=0).sum() * HOURS / device.discharge_efficiency
             battery_kwh += device.capacity_kwh

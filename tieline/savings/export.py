@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from tieline.config.equipment import Equipment
 from tieline.metering.interval import QUARTER, Interval, Intervals
 
-_READINGS_AT_ONCE = 1000
+_READINGS_AT_ONCE = 500
 """A few milliseconds of work, so that a long read never holds the event loop or much memory."""
 
 

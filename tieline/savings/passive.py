@@ -63,6 +63,7 @@ def passive_day(
         probabilities=np.ones(1),
         # A load below zero is a generator that the site file does not list.
         received_kw=(-metered.loads_kw[Carrier.ELECTRIC]).clip(min=0),
+        cops=metered.cops,
         peak_charges=peak_charges(config, name, steps, opening.usage.peaks),
     )
     limit = min(config.solver.time_limit / 2, _LONGEST_SOLVE)
@@ -89,4 +90,10 @@ def _passive_site(site: Site, metered: SiteDay) -> Site:
         if is_in_passive_plant(device)
     }
     grid = site.grid.model_copy(update={"exchange": "flexible", "imbalance_per_kwh": None})
-    return site.model_copy(update={"grid": grid, "devices": devices, "feeder": None})
+    inverters = {
+        label: inverter.model_copy(update={"devices": members})
+        for label, inverter in site.inverters.items()
+        if (members := tuple(each for each in inverter.devices if each in devices))
+    }
+    changes = {"grid": grid, "devices": devices, "inverters": inverters, "feeder": None}
+    return site.model_copy(update=changes)

@@ -39,6 +39,8 @@ function draw(figure, colourOf) {
     type: "bar",
     data: { labels, datasets: traces.map((trace, index) => dataset(trace, index, colourOf)) },
     options: {
+      // As in the tables, whatever the browser's language.
+      locale: "en",
       animation: false,
       maintainAspectRatio: false,
       interaction: { mode: "index", intersect: false },

@@ -13,6 +13,8 @@ from tieline.savings.figures import NAMES, PEAKS, Figures, SavingsSummary
 FIRST_FORMAT = 2
 """The first that has these tables."""
 KEPT_DAYS = 20 * 366
+KEPT_PLAN_BYTES = 200_000_000
+"""Only a large plant fills this within the kept quarter-hours."""
 _DAYS_WITH_PRICES = 70
 """More than can be corrected."""
 
@@ -64,6 +66,12 @@ def prune(database: sqlite3.Connection, kept_quarters: int) -> None:
         database.execute(
             "DELETE FROM plan_outlines WHERE plan_start NOT IN "
             "(SELECT plan_start FROM decisions WHERE plan_start IS NOT NULL)"
+        )
+        database.execute(
+            "DELETE FROM plan_outlines WHERE plan_start IN (SELECT plan_start FROM (SELECT "
+            "plan_start, sum(length(outline)) OVER (ORDER BY plan_start DESC) AS bytes "
+            "FROM plan_outlines) WHERE bytes > ?)",
+            (KEPT_PLAN_BYTES,),
         )
         database.executemany(
             "DELETE FROM days WHERE day <= ?", newest_to_go("days", "day", KEPT_DAYS)

@@ -163,13 +163,14 @@ def read_intervals(
     if wanted is None:
         rows = database.execute(f"{select} WHERE start >= ? AND start < ?", (start, end))
     else:
-        # With each quarter-hour named, the index skips the rows of all other sites.
-        sites = sorted({key.site for key in wanted})
+        # With each quarter-hour named, the index skips all other rows.
+        sites, names = ({key[part] for key in wanted} for part in (0, 1))
         rows = database.execute(
             "WITH RECURSIVE quarters (at) AS (SELECT ?1 WHERE ?1 < ?2 UNION ALL "
             f"SELECT at + {QUARTER} FROM quarters WHERE at + {QUARTER} < ?2) "
-            f"{select} WHERE start IN quarters AND site IN ({', '.join('?' * len(sites))})",
-            (ceil(start / QUARTER) * QUARTER, end, *sites),
+            f"{select} WHERE start IN quarters AND site IN ({', '.join('?' * len(sites))}) "
+            f"AND name IN ({', '.join('?' * len(names))})",
+            (ceil(start / QUARTER) * QUARTER, end, *sites, *names),
         )
     return {
         (quarter, Key(site, name)): Interval(*sums)

@@ -87,7 +87,7 @@ function note(quarter, status, clock) {
   if (!quarter) return "No quarter-hour of this day is over yet.";
   const { controlled, plan, start } = quarter;
   if (!controlled) return "No setpoints are recorded: the daemon was stopped, or in a dry run.";
-  if (!plan) return "There was no plan.";
+  if (!plan) return "No plan is recorded: there was none, or it is no longer kept.";
   const step = Math.floor((Date.parse(start) - Date.parse(plan.start)) / 1000 / plan.step_seconds);
   const [buy, sell] = [plan.buy_per_kwh, plan.sell_per_kwh].map((all) => number(all[Math.max(step, 0)], 3));
   const made = clock.weekday(plan.made_at);
