@@ -95,7 +95,9 @@ def time_decision_log(config):
         prices = {carrier: chance.random() for carrier in Carrier}
         target = SiteTarget(500 * chance.random(), chance.random(), 0.1, marginal_prices=prices)
         soc = {label: x for label, x in each(1).items() if site.devices[label].has_soc}
-        return replace(target, power_kw=each(500), available_kw=each(500), soc=soc, stored_value=soc)
+        return replace(
+            target, power_kw=each(500), available_kw=each(500), soc=soc, stored_value=soc
+        )
 
     targets = tuple({name: step(site) for name, site in config.sites.items()} for _ in range(96))
     schedule, log = Schedule(0, 0, QUARTER, targets), DecisionLog(config, equipment)

@@ -11,6 +11,7 @@ from tieline.billing.service import LedgerSummary
 from tieline.config.equipment import Key
 from tieline.federation.neighbours import NeighbourState
 from tieline.optimizer.problem import PowerLimit
+from tieline.savings.figures import Figures, SavingsSummary
 
 BATTERY = {"site": ODD, "device": "a b", "kind": "battery", "carrier": "electric"}
 PUMP = {"site": ODD, "device": "pump", "kind": "heat_pump", "carrier": "heat"}
@@ -53,6 +54,12 @@ async def test_metrics_tell_what_the_plant_does_and_leave_out_what_is_unknown(tm
         assert value("settled_payment", site=PLAIN, period="day") == -5
         assert value("settled_saving", site=PLAIN, period="month") == 20
         assert value("settled_sold_kwh", site=PLAIN, period="all") == 400
+
+        month = {PLAIN: Figures(cost=90, passive_cost=100, peak_saving=7)}
+        runtime.savings.summary = SavingsSummary(date(2026, 3, 10), {"month": month})
+        assert value("saving", site=PLAIN, period="month", part="peak") == 7
+        assert value("passive_cost", site=PLAIN, period="month") == 100
+        assert value("metered_cost", site=ODD, period="month") == 0
 
         battery = Key(ODD, "a b")
         assert value("override_remaining_seconds", **BATTERY) == 0

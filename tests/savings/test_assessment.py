@@ -8,10 +8,18 @@ from pytest import approx
 
 from tests.support.backtest import CHEAP_NIGHTS, FIRST, daily, site, write_site
 from tests.support.recorded import assess_days, assessed_days, bookkeeping, meter
+from tieline.billing.day import DayAccount, Delivery, Evidence
 from tieline.config.devices import DEVICE_KINDS
 from tieline.config.load import load_config
+from tieline.daemon.state_db import tables
+from tieline.daemon.state_db.reader import reading
+from tieline.optimizer.planner import Planner
+from tieline.optimizer.settlement import Position, Rule
+from tieline.planning import Inputs
+from tieline.savings.assessment import DayRecords, assess
 from tieline.savings.figures import total
 from tieline.savings.passive import is_in_passive_plant
+from tieline.savings.periods import quarter_starts
 from tieline.sim.backtest.assets import unit_of
 
 SECOND, LATER = FIRST + timedelta(1), FIRST + timedelta(10)
@@ -102,6 +110,24 @@ async def test_each_start_is_paid_for_and_running_through_midnight_is_none(tmp_p
     first, second = (await assess_days(config, LATER)).values()
     assert (first.cost, first.passive_cost) == approx((36 + 3 + 24, 3 + 48))
     assert (second.cost, second.passive_cost) == approx((48, 48))
+
+
+async def test_member_of_a_community_buys_less_from_the_grid_but_keeps_its_peak(tmp_path):
+    tariff = {"buy": 0.3, "sell": 0.1, "demand_charge_per_kw": 5}
+    config = load_config(write_site(tmp_path, {"a": site({"electric": 10})}, tariff=tariff))
+    meter(config, FIRST, {"a/grid": [10] * 96})
+    start = quarter_starts(FIRST, SECOND, config.timezone).start
+    evidence = Evidence(start, [], [], [], [], "", deliveries=[Delivery("b", "a", [1] * 96, 0.2)])
+    positions = {"a": Position(72, 72 - 96 * 0.3, 96, 0)}
+    booked = DayAccount(
+        FIRST, "EUR", 2, positions, {"a": 1920}, Rule.AGREED_PRICE, 0.2, 0.2, frozenset(), evidence
+    )
+    with reading(config.state_dir) as database:
+        intervals = tables.read_intervals(database, start, start + 86400)
+    records = DayRecords(FIRST, "a", intervals, range(start, start + 86400, 900), booked)
+    day = assess(Inputs.load(config), records, None, Planner()).figures
+    assert day.savings == approx({"energy": 0, "peak": 0, "sharing": 9.6, "stored": 0})
+    assert (day.import_kwh, day.peak_kw) == approx((240 - 96, 10))
 
 
 async def test_day_is_assessed_once_and_only_when_it_is_over(tmp_path):

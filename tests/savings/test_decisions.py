@@ -33,7 +33,9 @@ def test_quarter_hour_keeps_each_cause_with_its_share_of_the_time_and_its_mean_s
     assert setpoints_of(stored)[ROOF][0]["power_kw"] is None
 
 
-def test_plan_is_stored_once_and_pruned_when_unused_or_beyond_the_room_for_plans(tmp_path, monkeypatch):
+def test_plan_is_stored_once_and_pruned_when_unused_or_beyond_the_room_for_plans(
+    tmp_path, monkeypatch
+):
     log, plans = new_log(), [schedule(MIDNIGHT, 5), schedule(MIDNIGHT + 1800, -7)]
     quarters = [log.add(MIDNIGHT + 900 * n, {}, plans[n >= 2]) for n in range(6)][1:]
     database = open_database(tmp_path / "state.db", tables.MIGRATIONS)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Coroutine, Iterator
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from tieline.api.commands.mqtt import MqttCommandListener
@@ -13,7 +14,6 @@ from tieline.daemon.api_backend import ApiBackend
 from tieline.daemon.backup.daily import back_up_daily
 from tieline.daemon.planning_loop import PLAN_JOB
 from tieline.daemon.runtime import Runtime
-from tieline.daemon.savings_pass import DELAY
 from tieline.daemon.scheduler import Every, Job
 
 log = logging.getLogger(__name__)
@@ -48,11 +48,11 @@ def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
     yield Job(PLAN_JOB, planning.plan, on_step_edges, planning.wait_seconds)
     for refresh in runtime.feeds.refreshes():
         yield Job(refresh.name, refresh.run, wait_seconds=refresh.wait_seconds)
+    hourly = Every(_SETTLEMENT_PERIOD, clock, GRACE, config.timezone)
     if config.ties and not runtime.dry_run:
-        hourly = Every(_SETTLEMENT_PERIOD, clock, GRACE, config.timezone)
-        yield Job("settlement", runtime.accounts.catch_up, hourly, catches_up=True)
-    assessing = Every(_SETTLEMENT_PERIOD, clock, DELAY, config.timezone)
-    yield Job("savings", runtime.savings.catch_up, assessing, catches_up=True)
+        yield Job("settlement", partial(_settle_and_assess, runtime), hourly, catches_up=True)
+    else:
+        yield Job("savings", runtime.savings.catch_up, hourly, catches_up=True)
     yield Job("pruning", runtime.state_db.prune, Every(_PRUNING_PERIOD, clock))
     if (settings := config.backup) is not None:
         yield Job(
@@ -61,6 +61,12 @@ def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
             Every(_BACKUP_PERIOD, clock, _BACKUP_OFFSET, config.timezone),
             catches_up=True,
         )
+
+
+async def _settle_and_assess(runtime: Runtime) -> None:
+    """In this order, since a day's saving includes its payments."""
+    await runtime.accounts.catch_up()
+    await runtime.savings.catch_up()
 
 
 def persistent(service: Callable[[], Coroutine[Any, Any, None]]) -> asyncio.Task[None]:

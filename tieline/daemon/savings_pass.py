@@ -32,8 +32,6 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 T = TypeVar("T")
 
-DELAY = GRACE + timedelta(minutes=5)
-"""After midnight, so that the day's settlement comes first."""
 _LATE_PRICES_DAYS = 7
 
 
@@ -66,7 +64,7 @@ class SavingsPass:
 
     async def _assess_open_days(self) -> str | None:
         zone = self._config.timezone
-        today = (self._clock.now() - DELAY).astimezone(zone).date()
+        today = (self._clock.now() - GRACE).astimezone(zone).date()
         digests = await self._read(savings.read_digests, today - timedelta(CATCH_UP_DAYS))
         stored = await self._read(tables.read_span)
         error, opens_anew = None, False

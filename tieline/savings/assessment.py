@@ -66,7 +66,7 @@ def assess(
     cops = inputs.cops(name, readings.edges, live_data)
     loads = site_day(name, config.sites[name], config.ties, readings, cops)
     opening = _opening(config, records, loads)
-    shared = shared_day(config, name, readings.edges, records.booked)
+    shared = shared_day(config, name, readings, records.booked)
     passive = metered = _metered_operation(config, name, readings, loads, shared)
     surcharge, sharing, stored, stored_value = 0.0, 0.0, 0.0, None
     if controlled.any():
@@ -94,7 +94,7 @@ def assess(
         peak_saving=peak,
         sharing_saving=sharing,
         stored_saving=stored,
-        passive_peak_kw=float(passive.import_kw.max()),
+        passive_peak_kw=float(passive.demand_kw.max()),
         days=1,
         estimated_days=int(is_estimated),
         controlled_days=int(controlled.any()),
@@ -138,16 +138,13 @@ def _opening(config: Config, records: DayRecords, loads: SiteDay) -> Closing:
 def _metered_operation(
     config: Config, name: str, readings: Readings, loads: SiteDay, shared: SharedDay
 ) -> Operation:
-    grid_kw = loads.inflow_kw - shared.virtual_kw
-    for tie in (tie for tie in config.ties if tie.is_linked and name in tie.between):
-        flow = readings.profile(tie_key(tie))
-        flow_kw = np.nan_to_num(np.where(np.isnan(flow.power_kw), flow.planned_kw, flow.power_kw))
-        grid_kw = grid_kw - inward_kw(name, [tie], flow_kw[None])[0]
+    grid_kw = loads.inflow_kw - shared.received_kw
     parts = (readings.intervals.get((int(s), grid_key(name))) for s in readings.edges[:-1])
     both_ways_kw = np.array([min((p and p.energy_kwh()) or (0.0,)) / HOURS for p in parts])
     return Operation(
         grid_kw.clip(min=0) + both_ways_kw,
         (-grid_kw).clip(min=0) + both_ways_kw,
+        (grid_kw + shared.shown_kw).clip(min=0) + both_ways_kw,
         {
             label: readings.profile(Key(name, label)).filled_kw
             for label in config.sites[name].devices
@@ -224,6 +221,6 @@ def _energy_figures(
         import_kwh=float(metered.import_kw.sum() * HOURS),
         export_kwh=float(metered.export_kw.sum() * HOURS),
         battery_cycles=float(drawn_kwh / battery_kwh) if battery_kwh else 0.0,
-        peak_kw=float(metered.import_kw.max()),
+        peak_kw=float(metered.demand_kw.max()),
     )
     return figures, battery_kwh

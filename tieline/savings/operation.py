@@ -31,6 +31,8 @@ class Operation:
     import_kw: Floats
     export_kw: Floats
     """With the public grid. A quarter-hour may have both."""
+    demand_kw: Floats
+    """The import on which demand charges are paid."""
     power_kw: Mapping[str, Floats]
     """By device. One that is left out rests."""
 
@@ -39,6 +41,7 @@ class Operation:
         return Operation(
             np.where(chosen, self.import_kw, other.import_kw),
             np.where(chosen, self.export_kw, other.export_kw),
+            np.where(chosen, self.demand_kw, other.demand_kw),
             {n: np.where(chosen, self.power_kw.get(n, 0), kw) for n, kw in other.power_kw.items()},
         )
 
@@ -61,16 +64,19 @@ def operating_cost(
     opening: Carryover,
 ) -> OperatingCost:
     peaks = highest_of(opening.usage.peaks, stated_peaks(config, site))
-    bill = tariff_bill(
-        config.tariff_of(site),
-        config.timezone,
-        start,
-        operation.import_kw * HOURS,
-        operation.export_kw * HOURS,
-        (prices.buy, prices.sell),
-        Usage(peaks, opening.usage.bought_kwh),
+    energy, demand = (
+        tariff_bill(
+            config.tariff_of(site),
+            config.timezone,
+            start,
+            import_kw * HOURS,
+            operation.export_kw * HOURS,
+            (prices.buy, prices.sell),
+            Usage(peaks, opening.usage.bought_kwh),
+        )
+        for import_kw in (operation.import_kw, operation.demand_kw)
     )
-    total = bill.total
+    total = energy.total - sum(energy.demand) + sum(demand.demand)
     for label, power_kw in operation.power_kw.items():
         device = config.sites[site].devices[label]
         per_kwh = device.variable_cost_per_kwh + device.gas_per_kwh * prices.gas
@@ -80,4 +86,5 @@ def operating_cost(
             runs = np.array([before_kw, *power_kw]) > device.min_load_kw / 2
             total += device.start_cost * int((runs[1:] & ~runs[:-1]).sum())
     last_kw = {label: round(float(kw[-1]), 3) for label, kw in operation.power_kw.items()}
-    return OperatingCost(total, sum(bill.demand), Carryover(bill.usage, last_kw))
+    usage = Usage(demand.usage.peaks, energy.usage.bought_kwh)
+    return OperatingCost(total, sum(demand.demand), Carryover(usage, last_kw))

@@ -78,7 +78,8 @@ def passive_day(
     lacking_kw = plan.unserved_kw.get(Carrier.ELECTRIC, none)
     grid_kw = (plan.grid_kw + lacking_kw - plan.surplus_kw.get(Carrier.ELECTRIC, none))[0]
     powers = {label: device.power_kw[0] for label, device in plan.devices.items()}
-    operation = Operation(grid_kw.clip(min=0), (-grid_kw).clip(min=0), powers)
+    import_kw = grid_kw.clip(min=0)
+    operation = Operation(import_kw, import_kw - grid_kw, import_kw, powers)
     return PassiveDay(operation, plan.marginal_prices)
 
 

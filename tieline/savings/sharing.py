@@ -6,7 +6,8 @@ import numpy as np
 
 from tieline.billing.allocation import inward_kw
 from tieline.billing.day import DayAccount
-from tieline.billing.metered import HOURS
+from tieline.billing.metered import HOURS, Readings
+from tieline.config.equipment import tie_key
 from tieline.config.site import Config
 from tieline.metering.interval import QUARTER
 from tieline.series import Floats, Series
@@ -14,41 +15,53 @@ from tieline.series import Floats, Series
 
 @dataclass(frozen=True, eq=False)
 class SharedDay:
-    """One site's part of a booked day."""
+    """One site's part in a day's sharing. Powers are by quarter-hour, positive inwards."""
 
-    virtual_kw: Floats
-    """By quarter-hour, what passed its grid meter but was traded with neighbours."""
+    received_kw: Floats
+    """What it traded with neighbours, and not with the grid."""
+    shown_kw: Floats | float = 0.0
+    """The part of that which still counts towards its demand charges."""
     owed: float = 0.0
-    """What it adds to the bill: the payment, and the fees on the shared energy."""
+    """Its payment, and the fees on the shared energy."""
     saving: float = 0.0
     """As the ledger has it, after the payment."""
     is_estimated: bool = False
 
 
-def shared_day(config: Config, site: str, edges: Floats, booked: DayAccount | None) -> SharedDay:
+def shared_day(
+    config: Config, site: str, readings: Readings, booked: DayAccount | None
+) -> SharedDay:
     """Until a day is booked, all that passed the grid meter counts as traded with the grid."""
-    virtual_kw = np.zeros(len(edges) - 1)
+    ties, none = [tie for tie in config.ties if site in tie.between], 0 * readings.edges[1:]
+    converted_kw = none
+    for tie in (tie for tie in ties if tie.is_linked):
+        flow = readings.profile(tie_key(tie))
+        flow_kw = np.nan_to_num(np.where(np.isnan(flow.power_kw), flow.planned_kw, flow.power_kw))
+        converted_kw = converted_kw + inward_kw(site, [tie], flow_kw[None])[0]
     if booked is None or site not in booked.positions or booked.currency != config.currency:
-        shares = config.community is not None or any(site in tie.between for tie in config.ties)
-        return SharedDay(virtual_kw, is_estimated=shares)
-    evidence, is_estimated = booked.evidence, site in booked.estimated
-    position, payment = booked.positions[site], booked.payments[site] / 10**booked.decimals
-    saving = position.standalone_cost - position.cooperative_cost - payment
-    if evidence.deliveries:
-        # A community's members are billed at their meters, and the key's gain comes off that.
-        return SharedDay(virtual_kw, -saving, saving, is_estimated)
+        return SharedDay(converted_kw, is_estimated=bool(ties or config.community))
+    evidence = booked.evidence
 
     def power_kw(kwh: list[float]) -> Floats:
-        own_edges = evidence.start + QUARTER * np.arange(len(kwh) + 1.0)
-        return np.nan_to_num(Series.from_edges(own_edges, np.array(kwh) / HOURS).means(edges))
+        edges = evidence.start + QUARTER * np.arange(len(kwh) + 1.0)
+        return np.nan_to_num(Series.from_edges(edges, np.array(kwh) / HOURS).means(readings.edges))
 
-    settled = {tuple(tie.between): tie.settled_kwh for tie in evidence.ties}
-    tie_fees = 0.0
-    for tie in (tie for tie in config.ties if site in tie.between and tie.between in settled):
-        flow_kw = power_kw(settled[tie.between])
-        tie_fees += tie.fee_per_kwh / 2 * float(abs(flow_kw).sum()) * HOURS
-        if not tie.is_linked:
-            virtual_kw = virtual_kw + inward_kw(site, [tie], flow_kw[None])[0]
-    # A day that was booked by the first release does not list its fees.
-    fees = sum(f.amount for f in evidence.fees if f.site == site) if evidence.fees else tie_fees
-    return SharedDay(virtual_kw, payment + fees, saving, is_estimated)
+    fees = sum(fee.amount for fee in evidence.fees if fee.site == site)
+    if evidence.deliveries:
+        signs = ((site == d.buyer) - (site == d.seller) for d in evidence.deliveries)
+        parts = zip(signs, evidence.deliveries, strict=True)
+        shown_kw = sum((sign * power_kw(d.kwh) for sign, d in parts if sign), none) - converted_kw
+        virtual_kw = shown_kw
+    else:
+        settled = {tuple(tie.between): tie.settled_kwh for tie in evidence.ties}
+        flows = [(tie, power_kw(settled[tie.between])) for tie in ties if tie.between in settled]
+        virtual_kw = sum(
+            (inward_kw(site, [tie], kw[None])[0] for tie, kw in flows if not tie.is_linked), none
+        )
+        shown_kw = none
+        if not evidence.fees:  # The first release did not list them.
+            fees = sum(tie.fee_per_kwh / 2 * float(abs(kw).sum()) * HOURS for tie, kw in flows)
+    position, payment = booked.positions[site], booked.payments[site] / 10**booked.decimals
+    saving = position.standalone_cost - position.cooperative_cost - payment
+    is_estimated = site in booked.estimated
+    return SharedDay(converted_kw + virtual_kw, shown_kw, payment + fees, saving, is_estimated)

@@ -1,6 +1,7 @@
 """The page in Chromium, on a running daemon and its simulated plant."""
 
 import signal
+from datetime import date
 from urllib.parse import urlencode
 
 import pytest
@@ -9,8 +10,16 @@ from playwright.async_api import async_playwright, expect
 from pytest import approx
 
 from tests.support.needs import tool
+from tests.support.recorded import assessed, store
 from tests.support.running import eventually
 from tests.support.served import BATTERY, MARKED, MARKUP, METER, served
+from tieline.clock import Clock
+from tieline.config.equipment import list_equipment
+from tieline.config.load import load_config
+from tieline.control.snapshot import Cause, Setpoint
+from tieline.daemon.state_db.tables import Batch
+from tieline.savings.decisions import DecisionLog
+from tieline.savings.periods import quarter_starts
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 expect.set_options(timeout=60_000)
@@ -78,6 +87,36 @@ async def test_page_shows_sites_ties_plan_reasons_and_money(page):
     await series(page, "balance", load=60, pump=60)
     await page.get_by_label("What to compare").select_option("heat_load")
     await series(page, "record", planned=60, measured=60)
+
+
+async def test_history_leads_from_a_day_to_the_reasons_of_a_quarter_hour(page, site):
+    config = load_config(site.site_file)
+    today = Clock().now().astimezone(config.timezone).date()
+    day = date(today.year - 1, 12, 24)
+    noon = quarter_starts(day, today, config.timezone)[48]
+    log = DecisionLog(config, list_equipment(config))
+    log.add(noon, {BATTERY: Setpoint(-40, Cause.PEAK)}, None)
+    days = [assessed(day, "mill", energy_saving=1234.5, passive_cost=5000)]
+    store(config, Batch(days=days, decisions=[log.take()]))
+
+    for name in ("Years", str(day.year), f"Dec {day.year}"):
+        await page.locator("#history").get_by_role("button", name=name, exact=True).click()
+    await expect(page.locator("#history-table tfoot td").first).to_have_text("1,235")
+    await page.get_by_role("button", name="24 Dec").click()
+    await expect(page.locator("#past-devices")).to_contain_text(
+        "\u221240\u00a0kWAdjusted to keep import under the peak"
+    )
+    await page.get_by_label("Quarter-hour").select_option(index=49)
+    await expect(page.locator("#past-note")).to_contain_text("No setpoints are recorded")
+
+
+async def test_power_that_passes_through_a_site_counts_once(page):
+    ties = [
+        {"between": ["a", "b"], "power_kw": 100, "loss_fraction": 0},
+        {"between": ["c", "b"], "power_kw": -70, "loss_fraction": 0},
+    ]
+    script = "async ties => (await import('/static/plant.js')).sharedKw(ties)"
+    assert await page.evaluate(script, ties) == 100
 
 
 async def test_override_by_keyboard_needs_the_token_moves_the_battery_and_ends(page, site):

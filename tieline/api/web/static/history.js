@@ -134,7 +134,7 @@ function showTable(periods, total, parts, decimals, button) {
 function showCharts(periods, parts, currency, decimals) {
   const labels = periods.map(({ period }) => period);
   const values = (field) => periods.map((row) => ({ x: row.period, y: row[field] }));
-  const dots = { showLine: false, pointRadius: 3, pointStyle: "circle", stack: "total" };
+  const dots = { showLine: false, pointRadius: 3.5, pointStyle: "rectRot", stack: "total" };
   show(byId("history-unit"), currency);
   draw(
     "history-saving",

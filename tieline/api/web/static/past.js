@@ -44,7 +44,7 @@ export function showPast(status, site, clock, choose) {
   const start = quarter && Date.parse(quarter.start);
   date.max = clock.day(status.time);
   if (document.activeElement !== date) date.value = day.name;
-  show(time, day.starts.map((value) => h("option", { value }, clock.short(value))));
+  show(time, day.starts.map((value) => h("option", { value }, clock.weekday(value))));
   time.value = start;
   show(byId("past-note"), note(quarter, status, clock));
 
