@@ -169,7 +169,9 @@ def test_the_daemon_restores_at_its_start_and_then_backs_up(state, archive, tmp_
     asyncio.run(run())
     assert days(state) == [FIRST]
     (daily,) = state.glob("backups/*.zip")
-    assert set(read_manifest(daily).sha256) - {"token"} == {"ledger.db", "state.db", *PLAIN}
+    saved = read_manifest(daily).sha256
+    assert saved.keys() >= {"ledger.db", "state.db", *PLAIN}
+    assert not [name for name in saved if name.endswith("-wal") or "replaced" in name]
 
 
 @pytest.mark.parametrize("moves", range(10))

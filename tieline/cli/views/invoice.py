@@ -138,7 +138,7 @@ def _text(invoices: InvoiceMonth, charge: Charge, is_buyer: bool) -> str:
         "energy": f"Shared energy {traded}",
         "settlement": f"Shared energy {traded}, net, at its mean price",
         "rounding": f"Rounding of daily {trade}",
-        "fee": charge.name,
+        "fee": f"{charge.name}, by energy",
         "monthly_fee": f"{charge.name}, one month",
         "vat": f"VAT at {_percent(charge.vat_fraction)} % on {trade} of {base}",
     }[charge.kind]
@@ -159,7 +159,7 @@ def _reservations(invoices: InvoiceMonth) -> list[str]:
 
 
 def _basis(day: BilledDay) -> str:
-    source = "grid operator" if day.is_from_operator else "site meters"
+    source = "grid operator" if day.is_from_operator else "meters"
     return f"{source}, estimated" if day.is_estimated else source
 
 

@@ -6,8 +6,9 @@ from datetime import datetime
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from tieline.billing.day import DayAccount
+from tieline.billing.day import DayAccount, Evidence
 from tieline.billing.ledger import Revision
+from tieline.billing.metered import day_edges
 from tieline.cli.output import Cell, DisplayTable
 from tieline.metering.interval import QUARTER
 from tieline.optimizer.settlement import Rule
@@ -94,12 +95,40 @@ def quarter_rows(
         *("start", "first_site", "second_site", "agreed_kwh", "settled_kwh", "estimated"),
         *("buy_per_kwh", "sell_per_kwh", "price_estimated"),
     ]
-    for day in {r.account.day: r.account.evidence for r in revisions}.values():
-        for tie in (tie for tie in day.ties if set(tie.between) & set(sites)):
-            for index, settled_kwh in enumerate(tie.settled_kwh):
-                start = datetime.fromtimestamp(day.start + index * QUARTER, zone)
-                yield [
-                    *(start.isoformat(), *tie.between),
-                    *(tie.agreed_kwh[index], settled_kwh, int(tie.estimated[index])),
-                    *(day.buy[index], day.sell[index], int(day.price_estimated[index])),
-                ]
+    for account in {revision.account.day: revision.account for revision in revisions}.values():
+        if account.rule is Rule.AGREED_PRICE:
+            yield from _delivery_rows(account, sites, zone)
+        else:
+            yield from _tie_rows(account.evidence, sites, zone)
+
+
+def _tie_rows(day: Evidence, sites: Sequence[str], zone: ZoneInfo) -> Iterator[list[object]]:
+    for tie in (tie for tie in day.ties if set(tie.between) & set(sites)):
+        for index, settled_kwh in enumerate(tie.settled_kwh):
+            start = datetime.fromtimestamp(day.start + index * QUARTER, zone)
+            yield [
+                *(start.isoformat(), *tie.between),
+                *(tie.agreed_kwh[index], settled_kwh, int(tie.estimated[index])),
+                *_prices(day, index),
+            ]
+
+
+def _delivery_rows(
+    account: DayAccount, sites: Sequence[str], zone: ZoneInfo
+) -> Iterator[list[object]]:
+    """Deliveries cover the whole day, and its prices may cover less."""
+    day, midnight = account.evidence, int(day_edges(account.day, zone)[0])
+    for delivery in (d for d in day.deliveries if {d.seller, d.buyer} & set(sites)):
+        for index, kwh in enumerate(delivery.kwh):
+            start = midnight + index * QUARTER
+            yield [
+                *(datetime.fromtimestamp(start, zone).isoformat(), delivery.seller, delivery.buyer),
+                *(None, kwh, int(bool(account.estimated))),
+                *_prices(day, (start - day.start) // QUARTER),
+            ]
+
+
+def _prices(day: Evidence, index: int) -> tuple[object, ...]:
+    if index not in range(len(day.buy)):
+        return None, None, None
+    return day.buy[index], day.sell[index], int(day.price_estimated[index])
