@@ -29,10 +29,15 @@ def test_a_surplus_is_stored_before_it_is_curtailed_or_sold(rolling, export_kw, 
     assert planned(part, rolling).devices["battery"].power_kw[0] == approx([-10, 0, 0, 10])
 
 
-@both_kinds
-def test_a_store_is_used_at_the_first_need(rolling):
-    part = site([0.3] * 3, electric=[10, 10, 12], battery=storage(initial_soc=1, final_soc=0))
-    assert planned(part, rolling).devices["battery"].power_kw[0] == approx([10, 0, 0])
+def test_a_rolling_plan_uses_a_store_at_the_first_need():
+    part = site([0.3] * 3, electric=[10, 10, 12], battery=storage(initial_soc=1))
+    plan = planned(part, RollingHorizon(1, (), False))
+    assert plan.devices["battery"].power_kw[0] == approx([10, 0, 0])
+
+
+def test_a_night_of_quarter_hours_is_flat():
+    part = site([0.3] * 36 + [0.1] * 40 + [0.3] * 20, electric=10, battery=storage(kwh=40, kw=25))
+    assert Planner().plan(problem(part, minutes=15)).sites["a"].grid_kw.max() == approx(14)
 
 
 @both_kinds

@@ -50,7 +50,9 @@ class Regret:
     a kWh sold        2 x urgency        so a surplus is stored first and sold last
     a kWh curtailed   2 x urgency + 0.1  and curtailed only after that
     a kWh discharged  3 - urgency        so a store is used now, and never just to waste energy
-    a kW of the highest mean import      one step's hours / 10
+    a kW of the highest mean import      one step's hours x 1.8, less than any discharge to lower it
+
+    A rolling plan has 0.1 for the last, since it loses by saving a store for a later peak.
     """
 
     def __init__(
@@ -77,5 +79,7 @@ class Regret:
         lp.set_parameter(self.selling, 2 * urgency * per_kw)
         lp.set_parameter(self.generating, -(2 * urgency + 0.1) * per_kw)
         lp.set_parameter(self.discharging, (3 - urgency) * per_kw)
-        lp.set_parameter(self.flatness, regret * data.step_hours / 10)
+        lp.set_parameter(
+            self.flatness, regret * data.step_hours * (0.1 if data.problem.rolling else 1.8)
+        )
         lp.set_row_bounds(self.under_highest, -inf, 0)
