@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tieline.config.site import Tie
 from tieline.optimizer.distributed.consensus import smaller
@@ -32,11 +33,12 @@ def allocate(
     ties: Sequence[Tie],
     meters: Mapping[str, GridMeter],
     agreed_kw: Floats,
-    buy: Floats,
-    sell: Floats,
+    buy: Mapping[str, Floats],
+    sell: Mapping[str, Floats],
 ) -> Floats:
     """The agreed flows capped by the meters, plus the netting of what else the meters show.
 
+    By site, `buy` is what a kWh from a neighbour saves, and `sell` what a kWh sent forgoes.
     Where `agreed_kw` is NaN there was no agreement, and the tie carries nothing.
     """
     if not ties:
@@ -50,9 +52,14 @@ def allocate(
             flows_kw = smaller(flows_kw, capped_by_meter(name, meter, ties, before))
         if np.allclose(flows_kw, before, rtol=0, atol=_NO_POWER_KW):
             break
-    is_profitable = [buy * (1 - tie.loss_fraction) - sell > tie.fee_per_kwh for tie in ties]
-    is_open = ~np.isnan(agreed_kw) & np.array(is_profitable)
-    return _net_residuals(ties, meters, flows_kw, limits * is_open)
+    is_profitable = [
+        buy[tie.between[1 - end]] * (1 - tie.loss_fraction) - sell[tie.between[end]]
+        > tie.fee_per_kwh
+        for end in (0, 1)
+        for tie in ties
+    ]
+    is_open = np.tile(~np.isnan(agreed_kw), (2, 1)) & np.array(is_profitable)
+    return _net_residuals(ties, meters, flows_kw, is_open)
 
 
 def capped_by_meter(name: str, meter: GridMeter, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
@@ -73,16 +80,20 @@ def capped_by_meter(name: str, meter: GridMeter, ties: Sequence[Tie], flows_kw: 
 
 def inward_kw(name: str, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
     """[tie, interval], what arrives at a site, and negative what it sends."""
-    signs = np.array([(name == tie.between[1]) - (name == tie.between[0]) for tie in ties])
+    signs = np.array([(name == tie.between[1]) - (name == tie.between[0]) for tie in ties], int)
     losses = np.array([tie.loss_fraction for tie in ties])
     toward: Floats = signs[:, None] * flows_kw
     return np.where(toward > 0, toward * (1 - losses[:, None]), toward)
 
 
 def _net_residuals(
-    ties: Sequence[Tie], meters: Mapping[str, GridMeter], flows_kw: Floats, limits_kw: Floats
+    ties: Sequence[Tie], meters: Mapping[str, GridMeter], flows_kw: Floats, is_open: NDArray[np.bool_]
 ) -> Floats:
-    """Net the residual exports of flexible sites against their neighbours' imports, pro rata."""
+    """Net the residual exports of flexible sites against their neighbours' imports, pro rata.
+
+    `is_open` has the ties' forward directions, and then their backward ones.
+    """
+    limits_kw = np.array([tie.limit_kw for tie in ties])[:, None]
     row_of = {name: row for row, name in enumerate(meters)}
     first, second = (np.array([row_of[tie.between[end]] for tie in ties], int) for end in (0, 1))
     sender, receiver = np.concatenate([first, second]), np.concatenate([second, first])
@@ -90,7 +101,7 @@ def _net_residuals(
         residual = np.array([_residual_kw(*each, ties, flows_kw) for each in meters.items()])
         surplus, deficit = (-residual).clip(min=0)[sender], residual.clip(min=0)[receiver]
         headroom = np.concatenate([limits_kw - flows_kw, limits_kw + flows_kw])
-        usable = (headroom > _NO_POWER_KW) & (np.tile(limits_kw, (2, 1)) > 0)
+        usable = (headroom > _NO_POWER_KW) & is_open
         asked, offered = np.zeros_like(residual), np.zeros_like(residual)
         np.add.at(asked, sender, deficit * usable)
         np.add.at(offered, receiver, surplus * usable)

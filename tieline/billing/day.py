@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from tieline.optimizer.settlement import Position, Rule, settle_delivered
 from tieline.optimizer.settlement.crrd import direct_ratios
@@ -43,6 +43,27 @@ class Fee:
 
 
 @dataclass(frozen=True)
+class PeakRecord:
+    """A site's demand peaks in kW, by window and month, alone and with sharing."""
+
+    alone: dict[str, dict[str, float]]
+    shared: dict[str, dict[str, float]]
+
+
+NO_PEAKS = PeakRecord({}, {})
+
+
+class Coverage(NamedTuple):
+    """How much of a day a site has readings of, summed over its equipment."""
+
+    recorded_seconds: int
+    counted_seconds: int
+
+    def reaches(self, other: "Coverage") -> bool:
+        return all(own >= theirs for own, theirs in zip(self, other, strict=True))
+
+
+@dataclass(frozen=True)
 class Evidence:
     """The prices and tie energies behind a day's positions, by quarter-hour.
 
@@ -56,12 +77,24 @@ class Evidence:
     price_estimated: list[bool]
     ties: list[TieEnergy]
     digest: str
-    """Of the meter readings and prices. While it stays, the day need not be settled again."""
+    """Of the readings, prices and opening peaks. While it stays, so does the result."""
     source: Literal["meters", "operator", "adopted"] = "meters"
     """The daemon's readings, the grid operator's files, or a neighbour's copy of a signed day."""
     deliveries: list[Delivery] = field(default_factory=list)
     """Empty unless the day is settled at agreed prices."""
     fees: list[Fee] = field(default_factory=list)
+    site_prices: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)
+    """The buying and selling prices of the sites that have others than `buy` and `sell`."""
+    gas: list[float] = field(default_factory=list)
+    """Per kWh, where its price is a series."""
+    peaks: dict[str, PeakRecord] = field(default_factory=dict)
+    """At the day's end, for each site with a demand charge."""
+    make_whole: dict[str, int] = field(default_factory=dict)
+    """The part of each payment, in minor units, that keeps a site's month from a loss."""
+    coverage: dict[str, Coverage] = field(default_factory=dict)
+    """By site. No correction rests on less."""
+    edition: int | None = None
+    """Between owners: counts the different results that were signed for the day, from 0."""
 
 
 @dataclass(frozen=True)

@@ -95,13 +95,13 @@ class Ledger:
             booked = earlier[-1].account if earlier else None
             if booked == account:
                 return None
-            if booked and _parties(booked) != _parties(account):
+            if booked and not _may_replace(booked, account):
                 raise TielineError(
                     f"{account.day} was settled among other sites or in another currency, "
                     "so it cannot be corrected"
                 )
             amounts = {
-                site: payment - (booked.payments[site] if booked else 0)
+                site: payment - (booked.payments.get(site, 0) if booked else 0)
                 for site, payment in account.payments.items()
             }
             revision = Revision(len(earlier), now, account, amounts)
@@ -166,8 +166,11 @@ class Ledger:
             raise TielineError(text) from error
 
 
-def _parties(account: DayAccount) -> tuple[str, set[str]]:
-    return account.currency, set(account.payments)
+def _may_replace(booked: DayAccount, account: DayAccount) -> bool:
+    """Only a neighbour's copy may name parties that this ledger did not know of."""
+    known, named = booked.payments.keys(), account.payments.keys()
+    is_adopted = account.evidence.source == "adopted"
+    return booked.currency == account.currency and (known <= named if is_adopted else known == named)
 
 
 def _write(database: sqlite3.Connection, revision: Revision) -> None:

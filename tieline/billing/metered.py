@@ -92,6 +92,8 @@ class SiteDay:
     opening_kw: Mapping[str, float]
     """Each device's power in the first quarter-hour."""
     estimated: NDArray[np.bool_]
+    schedule_kw: Floats
+    """The planned exchange with the grid. NaN where no plan was in force."""
     cops: Mapping[str, Floats] = field(default_factory=dict)
     """Of the devices whose COP is a series."""
 
@@ -147,6 +149,7 @@ def site_day(
         },
         {label: float(profile.filled_kw[0]) for label, profile in devices.items()},
         estimated,
+        readings.profile(grid_key(name)).planned_kw,
         cops,
     )
 
@@ -159,7 +162,7 @@ def grid_meter(name: str, site: Site, readings: Readings) -> GridMeter:
 
 
 def tie_days(
-    sites: Mapping[str, Site], ties: Sequence[Tie], readings: Readings, buy: Floats, sell: Floats
+    sites: Mapping[str, Site], ties: Sequence[Tie], readings: Readings, buy: Mapping[str, Floats], sell: Mapping[str, Floats],
 ) -> list[TieDay]:
     """A converter carried what its meter says, and a virtual tie what the grid meters show."""
     profiles = [readings.profile(tie_key(tie)) for tie in ties]
@@ -179,6 +182,15 @@ def tie_days(
             )
         days.append(TieDay(tie.between, agreed, flow_kw, estimated))
     return days
+
+
+def net_inflow_kw(name: str, ties: Sequence[Tie], readings: Readings) -> Floats:
+    """What a site's grid meter and converters show, with no plan standing in for them."""
+    inflow_kw = readings.profile(grid_key(name)).power_kw
+    for tie in (tie for tie in ties if tie.is_linked):
+        flow_kw = np.nan_to_num(readings.profile(tie_key(tie)).power_kw)
+        inflow_kw = inflow_kw + inward_kw(name, [tie], flow_kw[None])[0]
+    return inflow_kw
 
 
 def _inflow(name: str, ties: Sequence[Tie], readings: Readings) -> tuple[Floats, NDArray[np.bool_]]:

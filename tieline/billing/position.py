@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tieline.billing.allocation import inward_kw
 from tieline.billing.boundary_conditions import boundary_conditions
 from tieline.billing.metered import HOURS, SiteDay
+from tieline.billing.day import NO_PEAKS, Fee, PeakRecord
+from tieline.billing.peaks import raised
+from tieline.metering.demand import Peaks, billed_kw, billing_periods, demand_cost, highest_of, peaks_of, stated_peaks
+from tieline.optimizer.costs import tie_fee_per_hour
+from tieline.planning.demand import peak_charges
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Site, Solver, Tie
 from tieline.metering.interval import QUARTER
@@ -43,37 +48,111 @@ class ExPostDay:
     sell: Floats
     gas: Floats | None = None
     """Per kWh, where the site file's gas price is a series."""
+    agreed_kw: Floats | None = None
+    """[tie, quarter-hour], as planned. By default as settled."""
 
 
-def site_position(config: Config, day: ExPostDay, planner: "Planner") -> Position:
+@dataclass(frozen=True)
+class ExPostResult:
+    """A site's position for a day or a part of one, with its fees and its closing peaks."""
+
+    position: Position
+    fees: list[Fee]
+    peaks: PeakRecord
+
+
+def site_result(
+    config: Config, day: ExPostDay, planner: "Planner", peaks: PeakRecord = NO_PEAKS
+) -> ExPostResult:
     """The day's optimal ex-post dispatch without the tie energy, and with it.
 
     Both have the same loads, generation and prices, and start and end at the metered states of
     charge. They differ by the value of the tie energy alone, not by forecast or control errors.
+    Each goes on from its own `peaks`, so that a month's days add up to its demand charges.
     """
     inward = inward_kw(day.name, day.ties, day.flows_kw)
     received_kw = inward.sum(axis=0)
+    virtual_kw = inward[[not tie.is_linked for tie in day.ties]].sum(axis=0)
+    shown_kw = virtual_kw * (not config.sites[day.name].grid.nets_ties)
     problem = _problem(config, day, received_kw)
-    inputs = problem.sites[day.name]
-    alone = shared = planner.dispatch(problem).sites[day.name]
-    if received_kw.any():
-        inputs = replace(inputs, received_kw=inputs.received_kw + received_kw)
-        shared = planner.dispatch(replace(problem, sites={day.name: inputs})).sites[day.name]
+    alone = shared = _dispatch(config, problem, planner, peaks.alone, 0.0, 0.0)
+    if received_kw.any() or shown_kw.any() or peaks.alone != peaks.shared:
+        shared = _dispatch(config, problem, planner, peaks.shared, received_kw, shown_kw)
 
-    shortage = (
-        _SHORTAGE_FACTOR * abs(day.buy).max() * (_unserved_kwh(alone) - _unserved_kwh(shared))
-    )
-    fees = sum(
-        tie.fee_per_kwh / 2 * abs(flow_kw).sum() * HOURS
-        for tie, flow_kw in zip(day.ties, day.flows_kw, strict=True)
-        if day.name in tie.between
-    )
-    return Position(
-        standalone_cost=float(alone.cost + shortage),
-        cooperative_cost=float(shared.cost + fees),
+    shortage = _SHORTAGE_FACTOR * abs(day.buy).max() * (alone.unserved_kwh - shared.unserved_kwh)
+    fees = _fees(config, day, virtual_kw)
+    # Alone, the site would have missed its schedule by as much as it missed the whole plan.
+    agreed_kw = day.flows_kw if day.agreed_kw is None else day.agreed_kw
+    planned_kw = inward_kw(day.name, day.ties, agreed_kw).sum(axis=0)
+    position = Position(
+        standalone_cost=float(alone.cost + shortage + _imbalance(config, day, planned_kw)),
+        cooperative_cost=(
+            shared.cost + sum(fee.amount for fee in fees) + _imbalance(config, day, received_kw)
+        ),
         bought_kwh=float(received_kw.clip(min=0).sum() * HOURS),
         sold_kwh=float((-received_kw).clip(min=0).sum() * HOURS),
     ).with_relayed(float(inward.clip(min=0).sum() * HOURS))
+    return ExPostResult(position, fees, raised(peaks, alone.peaks, shared.peaks))
+
+
+class _Dispatch(NamedTuple):
+    cost: float
+    unserved_kwh: float
+    peaks: Peaks
+
+
+def _dispatch(
+    config: Config,
+    problem: Problem,
+    planner: "Planner",
+    peaks: Peaks,
+    received_kw: Floats | float,
+    shown_kw: Floats | float,
+) -> _Dispatch:
+    """`shown_kw` is the part of the tie energy that counts towards the peak."""
+    ((name, inputs),) = problem.sites.items()
+    inputs = replace(
+        inputs,
+        received_kw=inputs.received_kw + received_kw,
+        peak_offset_kw=shown_kw,
+        peak_charges=peak_charges(config, name, problem.steps, peaks),
+    )
+    plan = planner.dispatch(replace(problem, sites={name: inputs})).sites[name]
+    charges, zone = config.tariff_of(name).all_demand_charges, config.timezone
+    edges, known = problem.steps.edges, highest_of(peaks, stated_peaks(config, name))
+    # A plan pays for a rise of the peak. A ratchet's floor is owed as its period begins.
+    floors = sum(
+        demand_cost(charge, billed_kw(charge, known, first, zone))
+        for charge in charges
+        for first, _ in billing_periods(charge, edges[0], edges[-1], zone)
+        if first >= edges[0]
+    )
+    reached = peaks_of(charges, edges[:-1], plan.grid_kw[0] + shown_kw, zone)
+    return _Dispatch(float(plan.cost + floors), _unserved_kwh(plan), reached)
+
+
+def _fees(config: Config, day: ExPostDay, virtual_kw: Floats) -> list[Fee]:
+    tie_fees = [
+        (tie_fee_per_hour(tie, day.name, flow_kw) * HOURS, abs(flow_kw) * HOURS)
+        for tie, flow_kw in zip(day.ties, day.flows_kw, strict=True)
+        if day.name in tie.between
+    ]
+    levied_kwh = virtual_kw.clip(min=0) * HOURS
+    levy = float(config.levy_of(day.name).per_kwh(day.buy) @ levied_kwh)
+    fees = [
+        *(Fee(day.name, "tie_fee", float(kwh[f > 0].sum()), float(f.sum())) for f, kwh in tie_fees),
+        Fee(day.name, "network_fee_and_tax", float(levied_kwh.sum()), levy),
+    ]
+    return [fee for fee in fees if fee.amount]
+
+
+def _imbalance(config: Config, day: ExPostDay, received_kw: Floats) -> float:
+    """The charge for leaving a firm schedule, if the ties are taken to have brought this much."""
+    grid = config.sites[day.name].grid
+    if grid.exchange != "firm" or not grid.imbalance_per_kwh:
+        return 0.0
+    missed_kw = abs(day.metered.inflow_kw - received_kw - day.metered.schedule_kw)
+    return grid.imbalance_per_kwh * float(np.nansum(missed_kw)) * HOURS
 
 
 def _problem(config: Config, day: ExPostDay, received_kw: Floats) -> Problem:

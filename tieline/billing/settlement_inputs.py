@@ -1,75 +1,136 @@
-"""The inputs of a day's settlement."""
+"""The inputs of a day's settlement, and the evidence that the ledger keeps of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import sha256
 
 import numpy as np
 
-from tieline.billing.day import Evidence, TieEnergy
-from tieline.billing.metered import HOURS, Readings, TieDay, site_day
+from tieline.billing.day import Evidence, PeakRecord, TieEnergy
+from tieline.billing.metered import HOURS, TieDay, site_day, tie_days
+from tieline.billing.metered_day import MeteredDay
 from tieline.billing.position import ExPostDay
 from tieline.billing.prices import Prices
 from tieline.config.site import Config
 from tieline.series import Floats
 
+PeriodTies = Sequence[Sequence[TieDay]]
+"""For each period of a day, the flows on the ties of its terms, in their order."""
+
 
 @dataclass(frozen=True, eq=False)
-class SettlementInputs:
-    """The ex-post inputs of this daemon's sites, and the evidence that the ledger keeps."""
+class DayBasis:
+    """All that a day's result depends on, but for the flows that neighbours confirm."""
 
-    sites: list[ExPostDay]
-    estimated: set[str]
-    evidence: Evidence
+    metered: MeteredDay
+    period_prices: Sequence[Mapping[str, Prices]]
+    """For each period, by site."""
+    peaks: Mapping[str, PeakRecord]
+    """At the day's start, for each site with a demand charge."""
 
+    @cached_property
+    def prices(self) -> dict[str, Prices]:
+        """By site, over all the day's readings."""
 
-def collect_inputs(
-    config: Config, readings: Readings, prices: Prices, ties: Sequence[TieDay]
-) -> SettlementInputs:
-    """`ties` are in the site file's order. Their other ends may belong to other daemons."""
-    tied = {n: config.sites[n] for tie in ties for n in tie.between if n in config.sites}
-    flows_kw, start = np.array([tie.flow_kw for tie in ties]), readings.edges[0]
-    sites = [
-        ExPostDay(
-            name,
-            start,
-            site_day(name, site, config.ties, readings, prices.cops.get(name)),
-            config.ties,
-            flows_kw,
-            prices.buy,
-            prices.sell,
-            prices.gas,
+        def joined(parts: list[Prices]) -> Prices:
+            rows = zip(*((part.buy, part.sell, part.estimated) for part in parts), strict=True)
+            return Prices(*map(np.concatenate, rows))
+
+        return {s: joined([part[s] for part in self.period_prices]) for s in self.metered.sites}
+
+    @cached_property
+    def digest(self) -> str:
+        """The ledger stores it, so what is hashed, and its order, are part of its format."""
+        first, estimated = self._first_prices, self._price_estimated
+        hashed = sha256(repr([row.tolist() for row in (first.buy, first.sell, estimated)]).encode())
+        for (start, key), part in sorted(self.metered.readings.intervals.items()):
+            facts = (start, *key, part.energy_kwh(), part.is_estimated, part.planned_kw, part.soc)
+            hashed.update(repr(facts).encode())
+        peaks = {site: (record.alone, record.shared) for site, record in self.peaks.items()}
+        for more in filter(None, (self._other_prices, self._gas, peaks)):
+            hashed.update(repr(more).encode())
+        return hashed.hexdigest()
+
+    def allocated_ties(self) -> PeriodTies:
+        """The flows, where one daemon has the meters of all sites."""
+        found = []
+        for period, by_site in zip(self.metered.periods, self.period_prices, strict=True):
+            config = period.config
+            prices = {name: by_site[name] for tie in config.ties for name in tie.between}
+            avoided = {n: p.buy - config.levy_of(n).per_kwh(p.buy) for n, p in prices.items()}
+            sell = {name: own.sell for name, own in prices.items()}
+            sites = {name: config.sites[name] for name in prices}
+            found.append(tie_days(sites, config.ties, period.readings, avoided, sell))
+        return found
+
+    def ex_post_days(self, ties: PeriodTies) -> Iterator[tuple[Config, ExPostDay]]:
+        """Each period's terms and inputs for each of this daemon's sites, in order of time."""
+        for period, prices, days in zip(self.metered.periods, self.period_prices, ties, strict=True):
+            config, readings = period.config, period.readings
+            flows_kw, agreed_kw = (
+                np.array(rows).reshape(len(days), len(readings.edges) - 1)
+                for rows in ([tie.flow_kw for tie in days], [tie.agreed_kw for tie in days])
+            )
+            for name in (name for name in self.metered.sites if name in config.sites):
+                own = prices[name]
+                metered = site_day(name, config.sites[name], config.ties, readings, own.cops)
+                flows = (config.ties, flows_kw, own.buy, own.sell, own.gas, agreed_kw)
+                yield config, ExPostDay(name, readings.edges[0], metered, *flows)
+
+    def estimated_sites(self, ties: PeriodTies) -> set[str]:
+        sites = set(self.metered.sites)
+        if not self.metered.readings.is_complete or self._price_estimated.any():
+            return sites
+        own = {day.name for _, day in self.ex_post_days(ties) if day.metered.estimated.any()}
+        gaps = (tie for days in ties for tie in days if tie.estimated.any())
+        return own | (sites & {name for tie in gaps for name in tie.between})
+
+    def evidence(self, ties: PeriodTies) -> Evidence:
+        metered, edges = self.metered, self.metered.readings.edges
+        rows: dict[tuple[str, str], Floats] = {}
+        for period, days in zip(metered.periods, ties, strict=True):
+            for tie in days:
+                whole = rows.setdefault(tie.between, np.zeros((3, len(edges) - 1)))
+                whole[:, period.quarters_of(edges)] = tie.agreed_kw, tie.flow_kw, tie.estimated
+        return Evidence(
+            start=int(edges[0]),
+            buy=self._first_prices.buy.tolist(),
+            sell=self._first_prices.sell.tolist(),
+            price_estimated=self._price_estimated.tolist(),
+            ties=[
+                TieEnergy(list(between), _kwh(agreed_kw), _kwh(flow_kw), (gaps > 0).tolist())
+                for between, (agreed_kw, flow_kw, gaps) in rows.items()
+            ],
+            digest=self.digest,
+            site_prices=self._other_prices,
+            gas=self._gas,
+            coverage={site: metered.coverage(site) for site in metered.sites},
         )
-        for name, site in tied.items()
-    ]
-    estimated = {site.name for site in sites if site.metered.estimated.any()}
-    estimated.update(name for tie in ties if tie.estimated.any() for name in tie.between)
-    evidence = Evidence(
-        start=int(start),
-        buy=prices.buy.tolist(),
-        sell=prices.sell.tolist(),
-        price_estimated=prices.estimated.tolist(),
-        ties=[
-            TieEnergy(list(t.between), _kwh(t.agreed_kw), _kwh(t.flow_kw), t.estimated.tolist())
-            for t in ties
-        ],
-        digest=readings_digest(readings, prices),
-    )
-    is_complete = readings.is_complete and not prices.estimated.any()
-    return SettlementInputs(sites, estimated & set(tied) if is_complete else set(tied), evidence)
 
+    @property
+    def _first_prices(self) -> Prices:
+        return next(iter(self.prices.values()))
 
-def readings_digest(readings: Readings, prices: Prices) -> str:
-    """Changes with the readings and the prices, and with nothing in the site file.
+    @property
+    def _price_estimated(self) -> Floats:
+        estimated: Floats = np.any([own.estimated for own in self.prices.values()], axis=0)
+        return estimated
 
-    The ledger stores it, so what is hashed, and its order, are part of the ledger's format.
-    """
-    rows = prices.buy, prices.sell, prices.estimated
-    hashed = sha256(repr([row.tolist() for row in rows]).encode())
-    for (start, key), part in sorted(readings.intervals.items()):
-        facts = (start, *key, part.energy_kwh(), part.is_estimated, part.planned_kw, part.soc)
-        hashed.update(repr(facts).encode())
-    return hashed.hexdigest()
+    @property
+    def _gas(self) -> list[float]:
+        """0 in the periods whose gas price is a number, and empty if all are such."""
+        parts = [next(iter(by_site.values())) for by_site in self.period_prices]
+        if all(part.gas is None for part in parts):
+            return []
+        rows = (np.zeros_like(part.buy) if part.gas is None else part.gas for part in parts)
+        return [price for row in rows for price in row.tolist()]
+
+    @property
+    def _other_prices(self) -> dict[str, tuple[list[float], list[float]]]:
+        rows = {site: (own.buy.tolist(), own.sell.tolist()) for site, own in self.prices.items()}
+        first = next(iter(rows.values()))
+        return {site: own for site, own in rows.items() if own != first}
 
 
 def _kwh(power_kw: Floats) -> list[float]:
