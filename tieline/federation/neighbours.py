@@ -9,7 +9,7 @@ from enum import StrEnum
 from tieline.billing.service import Accounts
 from tieline.federation.active_agreement import ActiveAgreement
 from tieline.federation.daily_settlement import DailySettlement
-from tieline.federation.group import suspended, terms_mismatch
+from tieline.federation.group import later_terms_mismatch, suspended, terms_mismatch
 from tieline.federation.host import SiteHost
 from tieline.federation.negotiation import Negotiation
 from tieline.federation.peer_ledger import PeerLedger
@@ -71,11 +71,11 @@ class Neighbours:
         self.transport = PeerTransport(config, host.clock)
         self._plans = SessionCoordinator(self.transport, "plans")
         self._accounts = SessionCoordinator(self.transport, "accounts")
-        self.peer_ledger = PeerLedger(config, accounts, self._accounts.request_session)
+        self.peer_ledger = PeerLedger(self.transport.name, accounts, self._call_to_settle)
         accounts.delegate = self.peer_ledger
         self.active_agreement = ActiveAgreement(host, self._plans)
         self._negotiation = Negotiation(host, self._plans, self.active_agreement)
-        self._daily_settlement = DailySettlement(config, self._accounts, self.peer_ledger)
+        self._daily_settlement = DailySettlement(self._accounts, self.peer_ledger)
 
     async def run(self) -> None:
         """However it ends, control is left on the standalone plan."""
@@ -105,6 +105,12 @@ class Neighbours:
             unsettled_days=len(self.peer_ledger.open_days),
         )
 
+    def ledger_differences(self) -> Iterator[str]:
+        for name, days in self.peer_ledger.differences.items():
+            if days:
+                more = f" and {len(days) - 1} more" if len(days) > 1 else ""
+                yield f"the ledger of {name} differs from this one on {days[0]}{more}"
+
     def warnings(self) -> Iterator[str]:
         if self.transport.error:
             yield f"the neighbours cannot be reached: {self.transport.error}"
@@ -112,6 +118,10 @@ class Neighbours:
             for name in self.transport.own.ties:
                 if trouble := self._neighbour(name).trouble:
                     yield f"neighbour {name}: {trouble}"
+        own = self.transport.own
+        for name, peer in self.transport.online.items():
+            if name in own.ties and not peer.extension and later_terms_mismatch(own, peer):
+                yield f"neighbour {name}: its release knows only CRRD and evenly split tie fees"
         for topic, coordinator in (("sharing", self._plans), ("settling", self._accounts)):
             if coordinator.error:
                 yield f"{topic} has paused: {coordinator.error}"
@@ -120,6 +130,12 @@ class Neighbours:
         oldest = min(self.peer_ledger.open_days, default=None)
         if oldest and (self.peer_ledger.accounts.today - oldest).days > 1:
             yield f"{oldest} is not settled: it waits for all neighbours that shared on that day"
+
+    def _call_to_settle(self) -> None:
+        own, neighbours = self.transport.own.extension, self.peer_ledger.recent_neighbours
+        assert own is not None
+        self.transport.update(extension=own.model_copy(update={"settles_with": neighbours}))
+        self._accounts.request_session()
 
     def _neighbour(self, name: str) -> Neighbour:
         transport, online = self.transport, self.transport.online
