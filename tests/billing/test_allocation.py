@@ -22,7 +22,9 @@ def meter(power_kw, schedule_kw=0.0, firm=False):
 def flows(ties, agreed, sell=0.1, **meters):
     meters = {name: m if isinstance(m, GridMeter) else meter(m) for name, m in meters.items()}
     agreed = np.array(agreed, float)[:, None]
-    return allocate(ties, meters, agreed, np.array([0.3]), np.array([sell]))[:, 0]
+    return allocate(
+        ties, meters, agreed, *(dict.fromkeys(meters, np.array([p])) for p in (0.3, sell))
+    )[:, 0]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +93,7 @@ def test_no_site_gives_or_takes_more_than_its_meter_shows_whatever_the_order():
     ]
     meters = {name: GridMeter(random.normal(0, 150, count), np.zeros(count)) for name in "abcde"}
     agreed = random.normal(0, 80, (len(ties), count)) * (random.random((len(ties), count)) < 0.5)
-    prices = np.full(count, 0.3), np.full(count, 0.1)
+    prices = [dict.fromkeys(meters, np.full(count, price)) for price in (0.3, 0.1)]
 
     result = allocate(ties, meters, agreed, *prices)
 

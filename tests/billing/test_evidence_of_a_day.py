@@ -1,13 +1,13 @@
 """What the ledger keeps of a day, and whose bill it marks as an estimate."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from tests.support.control import configure, site
-from tests.support.metered import readings
-from tieline.billing.metered import tie_days
+from tests.support.metered import day_basis, readings
 from tieline.billing.prices import Prices
-from tieline.billing.settlement_inputs import collect_inputs
 
 
 def collected(a_kw=(-80, -40), b_kw=(100, 100), price_estimated=False):
@@ -21,8 +21,9 @@ def collected(a_kw=(-80, -40), b_kw=(100, 100), price_estimated=False):
     )
     count = len(metered.edges) - 1
     prices = Prices(np.full(count, 0.3), np.full(count, 0.1), np.full(count, price_estimated))
-    days = tie_days(config.sites, config.ties, metered, prices.buy, prices.sell)
-    return collect_inputs(config, metered, prices, days)
+    basis = day_basis(config, metered, prices)
+    days = basis.allocated_ties()
+    return SimpleNamespace(evidence=basis.evidence(days), estimated=basis.estimated_sites(days))
 
 
 def test_tie_energy_is_kept_in_kwh():

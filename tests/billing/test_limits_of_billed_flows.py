@@ -13,7 +13,9 @@ def billed_kw(agreed, meters, sell=0.1, firm="", **tie):
     ties = [Tie(between=tuple(ends), limit_kw=200, **tie) for ends in agreed]
     metered = {n: GridMeter(*np.array(kw, float)[:, None], n in firm) for n, kw in meters.items()}
     agreed_kw = np.array([*agreed.values()], float)[:, None]
-    return allocate(ties, metered, agreed_kw, np.array([0.3]), np.array([sell]))[:, 0]
+    return allocate(
+        ties, metered, agreed_kw, *(dict.fromkeys(metered, np.array([p])) for p in (0.3, sell))
+    )[:, 0]
 
 
 @pytest.fixture(params=[1, -1], ids=["a sells", "a buys"])

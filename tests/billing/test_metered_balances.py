@@ -75,7 +75,12 @@ def test_gap_in_a_grid_meter_is_filled_with_the_plan_for_the_grid_and_the_virtua
         {"a/grid": [-90, -90], "b/grid": [120, None]}, {"b/grid": [30, 30], "a/tie_b": [80, 80]}
     )
     assert day_of(config, metered, "b").inflow_kw == approx([120, 110])
-    [tie] = tie_days(config.sites, config.ties, metered, np.full(2, 0.3), np.full(2, 0.1))
+    [tie] = tie_days(
+        config.sites,
+        config.ties,
+        metered,
+        *(dict.fromkeys("ab", np.full(2, p)) for p in (0.3, 0.1)),
+    )
     assert (tie.flow_kw, tie.estimated.tolist()) == (approx([90, 80]), [False, True])
 
 

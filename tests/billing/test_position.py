@@ -4,11 +4,11 @@ from datetime import UTC, date, datetime
 import numpy as np
 from pytest import approx
 
+from tests.support.metered import day_basis
 from tests.support.needs import shared
-from tieline.billing.metered import Readings, day_edges, tie_days
-from tieline.billing.position import site_position
+from tieline.billing.metered import Readings, day_edges
+from tieline.billing.position import site_result
 from tieline.billing.prices import day_prices
-from tieline.billing.settlement_inputs import collect_inputs
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.load import load_config
 from tieline.metering.interval import QUARTER, Interval
@@ -61,10 +61,10 @@ def test_a_day_that_goes_as_planned_is_booked_as_planned():
     plan = planner.plan(with_one_scenario(inputs.problem(datetime.fromtimestamp(edges[0], UTC))))
 
     readings, prices = followed_exactly(plan, edges), day_prices(inputs, edges, LiveData(), None)
-    ties = tie_days(config.sites, config.ties, readings, prices.buy, prices.sell)
-    inputs = collect_inputs(config, readings, prices, ties)
+    basis = day_basis(config, readings, prices)
+    ties = basis.allocated_ties()
 
-    assert inputs.estimated == set()
-    for site in inputs.sites:
-        position, planned = site_position(config, site, planner), plan.positions[site.name]
+    assert basis.estimated_sites(ties) == set()
+    for _, site in basis.ex_post_days(ties):
+        position, planned = site_result(config, site, planner).position, plan.positions[site.name]
         assert vars(position) == approx(vars(planned), rel=config.solver.gap, abs=0.01)

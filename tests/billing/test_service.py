@@ -3,102 +3,15 @@
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
-import yaml
 from pytest import approx
 
-from tieline.billing.ledger import FILE, Ledger
+from tests.support.office import BATTERY, DAY, FARM, MILL, TIE, InProcess
 from tieline.billing.metered import day_edges
-from tieline.billing.service import Accounts
-from tieline.clock import Clock
 from tieline.config.equipment import Key
-from tieline.config.load import load_config
 from tieline.metering.accumulator import IntervalAccumulator
-from tieline.metering.interval import QUARTER, Interval, merge
-from tieline.optimizer.planner import Planner
+from tieline.metering.interval import merge
 from tieline.optimizer.settlement import Rule
-from tieline.planning import Inputs
-from tieline.planning.worker.context import WorkerContext
 from tieline.planning.worker.process import Worker, WorkerError
-
-DAY = date(2025, 3, 10)
-FARM, PV, MILL = Key("farm", "grid"), Key("farm", "pv"), Key("mill", "grid")
-TIE, BATTERY = Key("farm", "tie_mill"), Key("farm", "battery")
-SITE = """
-timezone: Europe/Berlin
-mqtt: {host: 127.0.0.1}
-tariff: {buy: 0.3, sell: 0.1}
-sites:
-  farm:
-    grid: {import_kw: 500, export_kw: 500}
-    devices:
-      pv: {type: pv, rated_kw: 200, forecast: 0}
-  mill:
-    grid: {import_kw: 500, export_kw: 500}
-    loads: {electric: 150}
-ties:
-- {between: [farm, mill], limit_kw: 200}
-"""
-
-
-class InProcess:
-    """A worker without the process."""
-
-    def __init__(self, config):
-        self.context = WorkerContext(config, Inputs.load(config), Planner())
-
-    async def call(self, job, *args):
-        return job(self.context, *args)
-
-
-class Office:
-    """A site file, stored intervals and a ledger."""
-
-    def __init__(self, folder):
-        self.folder, self.site, self.intervals = folder, yaml.safe_load(SITE), {}
-        (folder / "state").mkdir()
-        self.ledger = Ledger(folder / "state" / FILE)
-        self.now = datetime(2025, 4, 2, 12, tzinfo=UTC)
-
-    @property
-    def config(self):
-        (self.folder / "site.yaml").write_text(yaml.safe_dump(self.site))
-        return load_config(self.folder / "site.yaml")
-
-    def meter(self, sun_kw=100, mill_kw=150, agreed_kw=100, day=DAY, lost=()):
-        """The sun shines from the 40th quarter-hour for four hours, while `lost` is not read."""
-        for index, start in enumerate(day_edges(day, self.config.timezone)[:-1].astype(int)):
-            sunny = 40 <= index < 56
-            powers = {FARM: -sun_kw * sunny, PV: sun_kw * sunny, MILL: mill_kw, TIE: None}
-            agreed = agreed_kw * sunny
-            planned = {FARM: 0, PV: agreed, MILL: 150 - agreed, TIE: agreed}
-            for key, kw in powers.items():
-                self.put(start, key, None if sunny and key in lost else kw, planned[key])
-
-    def put(self, start, key, kw, planned_kw=0, soc=None):
-        part = Interval(planned_kwh=planned_kw / 4, planned_seconds=QUARTER, soc=soc)
-        if kw is not None:
-            part.seconds = QUARTER
-            part.positive_kwh, part.negative_kwh = max(kw, 0) / 4, max(-kw, 0) / 4
-        self.intervals[int(start), key] = part
-
-    def accounts(self, worker=None):
-        async def read(start, end):
-            return {at: part for at, part in self.intervals.items() if start <= at[0] < end}
-
-        config = self.config
-        return Accounts(config, Clock.simulated(self.now), worker or InProcess(config), read, dict)
-
-    async def settle(self):
-        """Start afresh, as after a restart, and return all that is booked."""
-        accounts = self.accounts()
-        await accounts.catch_up()
-        assert accounts.error is None
-        return self.ledger.revisions(date.min, date.max)
-
-
-@pytest.fixture
-def office(tmp_path):
-    return Office(tmp_path)
 
 
 @pytest.fixture
@@ -186,16 +99,11 @@ async def test_readings_that_the_state_database_has_lost_take_back_no_payment(of
 
 
 async def test_a_missing_price_is_estimated_until_the_real_one_arrives(office):
-    def publish(days):
-        rows = [f"2025-03-{d:02}T{h:02}:00+01:00,{p}" for d, p in days.items() for h in range(24)]
-        (office.folder / "prices.csv").write_text("\n".join(["time,buy", *rows]))
-
-    office.site["tariff"]["buy"] = {"file": "prices.csv", "column": "buy"}
     office.meter()
-    publish({9: 0.3})
+    office.publish({9: 0.3})
     (first,) = await office.settle()
     assert (first.amounts["mill"], first.account.estimated) == (8000, {"farm", "mill"})
-    publish({9: 0.3, 10: 0.5})
+    office.publish({9: 0.3, 10: 0.5})
     _, correction = await office.settle()
     assert (correction.amounts["mill"], correction.account.estimated) == (4000, set())
 

@@ -8,7 +8,7 @@ from tests.support.control import battery, configure, engine, pv, site
 from tests.support.metered import MIDNIGHT, readings
 from tieline.billing.boundary_conditions import boundary_conditions
 from tieline.billing.metered import site_day
-from tieline.billing.position import ExPostDay, site_position
+from tieline.billing.position import ExPostDay, site_result
 from tieline.optimizer.planner import Planner
 
 
@@ -19,10 +19,10 @@ def position(a, power_kw, sent_kw, soc=None, buy=0.3, **tie):
     metered = readings({f"a/{name}": [kw] * 4 for name, kw in power_kw.items()}, soc=soc)
     flows_kw, prices = np.full((1, 4), float(sent_kw)), (np.full(4, buy), np.full(4, min(buy, 0.1)))
     day = site_day("a", config.sites["a"], config.ties, metered)
-    found = site_position(
+    found = site_result(
         config, ExPostDay("a", MIDNIGHT, day, config.ties, flows_kw, *prices), Planner()
     )
-    return tuple(vars(found).values())
+    return tuple(vars(found.position).values())
 
 
 def test_buyer_saves_the_import_price_on_what_arrives_and_pays_half_the_fee():

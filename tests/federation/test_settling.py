@@ -9,7 +9,7 @@ import pytest
 from tests.support.neighbours import YESTERDAY, booked, meter, start, time_out, with_timeout
 from tests.support.stall_free import until
 from tieline.api import health
-from tieline.billing import service
+from tieline.billing import jobs
 from tieline.errors import TielineError
 from tieline.federation import daily_settlement, parties
 from tieline.federation.messages import (
@@ -140,14 +140,14 @@ async def test_a_long_backlog_is_settled_in_several_sessions(federation, monkeyp
 @pytest.mark.parametrize("error", [TielineError("the solver crashed"), ZeroDivisionError()])
 @with_timeout("1s")
 async def test_a_day_that_fails_holds_up_no_other(error, federation, monkeypatch):
-    earlier, site_position = YESTERDAY - timedelta(1), service.site_position
+    earlier, site_result = YESTERDAY - timedelta(1), jobs.site_result
 
-    def failing(config, day, planner):
+    def failing(config, day, *rest):
         if (day.name, datetime.fromtimestamp(day.start, UTC).date()) == ("mill", earlier):
             raise error
-        return site_position(config, day, planner)
+        return site_result(config, day, *rest)
 
-    monkeypatch.setattr(service, "site_position", failing)
+    monkeypatch.setattr(jobs, "site_result", failing)
     for day in (earlier, YESTERDAY):
         await meter(federation[1], day=day, quarters=range(4))
     await start(*federation[1].values())

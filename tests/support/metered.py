@@ -4,6 +4,8 @@ import numpy as np
 
 from tests.support.control import START
 from tieline.billing.metered import Readings
+from tieline.billing.metered_day import MeteredDay, TermsPeriod
+from tieline.billing.settlement_inputs import DayBasis
 from tieline.config.equipment import Key
 from tieline.metering.interval import QUARTER, Interval
 
@@ -36,3 +38,11 @@ def readings(power_kw, planned_kw=None, soc=None):
         part.soc = value
     count = max(map(len, power_kw.values()))
     return Readings.trimmed(MIDNIGHT + QUARTER * np.arange(count + 1.0), intervals)
+
+
+def day_basis(config, metered, prices):
+    """Of a day that is not booked, with one set of terms and the same prices at all sites."""
+    day = MeteredDay(
+        START.date(), metered.edges, metered, [TermsPeriod(config, metered)], None, False
+    )
+    return DayBasis(day, [dict.fromkeys(config.sites, prices)], {})

@@ -1,10 +1,13 @@
 """Whole daemons in one process that share a real broker, with solvers that can be stalled."""
 
 import asyncio
+import shutil
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import UTC, date, datetime
 from math import inf
+from pathlib import Path
+from tempfile import mkdtemp
 from unittest.mock import patch
 
 import pytest
@@ -113,6 +116,38 @@ class SiteDaemon:
         """It ends without another message to its neighbours."""
         self.drop_outgoing()
         await self.stop()
+
+    def edit(self, change):
+        """Change its site file, for the next start or reload."""
+        document = yaml.safe_load(self.path.read_text())
+        change(document)
+        self.path.write_text(yaml.safe_dump(document))
+
+    def back_up(self):
+        """A copy of its state, which must be at rest."""
+        folder = Path(mkdtemp(dir=self.path.parent))
+        self.config.state_dir.mkdir(exist_ok=True)
+        return shutil.copytree(self.config.state_dir, folder / "state")
+
+    def restore(self, backup):
+        shutil.rmtree(self.config.state_dir)
+        shutil.copytree(backup, self.config.state_dir)
+
+    def account(self, day=YESTERDAY):
+        """The day as last booked, or None."""
+        return next((each.account for each in reversed(self.ledger.revisions(day, day))), None)
+
+    async def has_compared(self):
+        """Returns after a session on accounts that began after this call."""
+        peer_ledger = self.neighbours.peer_ledger
+        await until(lambda: "accounts" in self.neighbours.transport.own.seats)
+        seat = self.neighbours._accounts
+        await until(lambda: not seat._participant.is_busy)
+        peer_ledger.differences.clear()
+        seat.request_session()
+        await until(
+            lambda: peer_ledger.differences.keys() >= self.neighbours.transport.online.keys()
+        )
 
     def drop_outgoing(self):
         self.neighbours.transport._send = lambda connection: None

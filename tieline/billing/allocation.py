@@ -87,7 +87,10 @@ def inward_kw(name: str, ties: Sequence[Tie], flows_kw: Floats) -> Floats:
 
 
 def _net_residuals(
-    ties: Sequence[Tie], meters: Mapping[str, GridMeter], flows_kw: Floats, is_open: NDArray[np.bool_]
+    ties: Sequence[Tie],
+    meters: Mapping[str, GridMeter],
+    flows_kw: Floats,
+    is_open: NDArray[np.bool_],
 ) -> Floats:
     """Net the residual exports of flexible sites against their neighbours' imports, pro rata.
 

@@ -170,7 +170,9 @@ def _may_replace(booked: DayAccount, account: DayAccount) -> bool:
     """Only a neighbour's copy may name parties that this ledger did not know of."""
     known, named = booked.payments.keys(), account.payments.keys()
     is_adopted = account.evidence.source == "adopted"
-    return booked.currency == account.currency and (known <= named if is_adopted else known == named)
+    return booked.currency == account.currency and (
+        known <= named if is_adopted else known == named
+    )
 
 
 def _write(database: sqlite3.Connection, revision: Revision) -> None:

@@ -162,7 +162,11 @@ def grid_meter(name: str, site: Site, readings: Readings) -> GridMeter:
 
 
 def tie_days(
-    sites: Mapping[str, Site], ties: Sequence[Tie], readings: Readings, buy: Mapping[str, Floats], sell: Mapping[str, Floats],
+    sites: Mapping[str, Site],
+    ties: Sequence[Tie],
+    readings: Readings,
+    buy: Mapping[str, Floats],
+    sell: Mapping[str, Floats],
 ) -> list[TieDay]:
     """A converter carried what its meter says, and a virtual tie what the grid meters show."""
     profiles = [readings.profile(tie_key(tie)) for tie in ties]

@@ -42,6 +42,8 @@ def raised(record: PeakRecord, alone: Peaks, shared: Peaks) -> PeakRecord:
 
     def highest(*records: Peaks) -> dict[str, dict[str, float]]:
         merged = sorted(highest_of(*records).items())
-        return {key: {m: round(kw, 3) for m, kw in sorted(months.items())} for key, months in merged}
+        return {
+            key: {m: round(kw, 3) for m, kw in sorted(months.items())} for key, months in merged
+        }
 
     return PeakRecord(highest(record.alone, alone), highest(record.shared, shared))

@@ -9,18 +9,26 @@ import numpy as np
 
 from tieline.billing.allocation import inward_kw
 from tieline.billing.boundary_conditions import boundary_conditions
-from tieline.billing.metered import HOURS, SiteDay
 from tieline.billing.day import NO_PEAKS, Fee, PeakRecord
+from tieline.billing.metered import HOURS, SiteDay
 from tieline.billing.peaks import raised
-from tieline.metering.demand import Peaks, billed_kw, billing_periods, demand_cost, highest_of, peaks_of, stated_peaks
-from tieline.optimizer.costs import tie_fee_per_hour
-from tieline.planning.demand import peak_charges
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Site, Solver, Tie
+from tieline.metering.demand import (
+    Peaks,
+    billed_kw,
+    billing_periods,
+    demand_cost,
+    highest_of,
+    peaks_of,
+    stated_peaks,
+)
 from tieline.metering.interval import QUARTER
+from tieline.optimizer.costs import tie_fee_per_hour
 from tieline.optimizer.plan import SitePlan
 from tieline.optimizer.problem import Problem, SiteProblem, Steps
 from tieline.optimizer.settlement import Position
+from tieline.planning.demand import peak_charges
 from tieline.series import Floats
 
 if TYPE_CHECKING:

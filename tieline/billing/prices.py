@@ -50,7 +50,10 @@ def day_prices(
         prices[:] = np.nan
     estimated = np.isnan(prices[0] + prices[1])
     if booked and booked.buy:
-        rows = (*booked.site_prices.get(site or "", (booked.buy, booked.sell)), booked.price_estimated)
+        rows = (
+            *booked.site_prices.get(site or "", (booked.buy, booked.sell)),
+            booked.price_estimated,
+        )
         *earlier, was_estimated = (_as_booked(booked, row, edges) for row in rows)
         tariff = config.tariff_of(own) if own else config.tariff
         is_final = not takes_revisions or any(each.repeat for _, each in find(tariff, Source))

@@ -170,7 +170,9 @@ class Accounts:
         parts: dict[str, list[tuple[float, ...]]] = {}
         peaks, fees = dict(basis.peaks), list[Fee]()
         for config, day in await asyncio.to_thread(lambda: list(basis.ex_post_days(ties))):
-            result = await self._worker.call(jobs.result, config, day, peaks.get(day.name, NO_PEAKS))
+            result = await self._worker.call(
+                jobs.result, config, day, peaks.get(day.name, NO_PEAKS)
+            )
             parts.setdefault(day.name, []).append(astuple(result.position))
             fees += result.fees
             if day.name in peaks:

@@ -66,7 +66,9 @@ class DayBasis:
 
     def ex_post_days(self, ties: PeriodTies) -> Iterator[tuple[Config, ExPostDay]]:
         """Each period's terms and inputs for each of this daemon's sites, in order of time."""
-        for period, prices, days in zip(self.metered.periods, self.period_prices, ties, strict=True):
+        for period, prices, days in zip(
+            self.metered.periods, self.period_prices, ties, strict=True
+        ):
             config, readings = period.config, period.readings
             flows_kw, agreed_kw = (
                 np.array(rows).reshape(len(days), len(readings.edges) - 1)

@@ -111,7 +111,9 @@ def _plain(node: object) -> Any:
 
 
 def _plain_section(section: BaseModel) -> dict[str, Any]:
-    left_out = {key for kind, keys in _LEFT_OUT.items() if isinstance(section, kind) for key in keys}
+    left_out = {
+        key for kind, keys in _LEFT_OUT.items() if isinstance(section, kind) for key in keys
+    }
     plain = {
         field.alias or name: _plain(getattr(section, name))
         for name, field in type(section).model_fields.items()

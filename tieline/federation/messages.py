@@ -12,7 +12,14 @@ from hashlib import sha256
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, SerializerFunctionWrapHandler, model_serializer
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    JsonValue,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
 from tieline.billing.day import Coverage, Delivery
 from tieline.config.community import Community
@@ -194,7 +201,12 @@ class PositionFigures(Extensible):
     extension: FiguresExtension | None = None
 
     @classmethod
-    def of(cls, position: Position, is_estimated: bool = False, extension: FiguresExtension | None = None) -> Self:
+    def of(
+        cls,
+        position: Position,
+        is_estimated: bool = False,
+        extension: FiguresExtension | None = None,
+    ) -> Self:
         return cls(
             saving=position.saving,
             bought_kwh=position.bought_kwh,

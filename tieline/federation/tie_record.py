@@ -41,7 +41,9 @@ class TieRecord:
             ((name, site),) = period.config.sites.items()
             agreed_kw = np.array([self._during(period, flows, tie) for tie in virtual])
             meter = grid_meter(name, site, period.readings)
-            for tie, kw in zip(virtual, capped_by_meter(name, meter, virtual, agreed_kw), strict=True):
+            for tie, kw in zip(
+                virtual, capped_by_meter(name, meter, virtual, agreed_kw), strict=True
+            ):
                 cut[tie.between[1]][period.quarters_of(self.metered.edges)] = whole_watts(kw)
         return cut
 

@@ -12,7 +12,14 @@ from pydantic import ValidationError
 from tieline.clock import Clock
 from tieline.config.site import Config
 from tieline.drivers.mqtt import BrokerConnection, MqttMessage
-from tieline.federation.messages import VERSION, PeerExtension, PeerState, Terms, TieTerms, Versioned
+from tieline.federation.messages import (
+    VERSION,
+    PeerExtension,
+    PeerState,
+    Terms,
+    TieTerms,
+    Versioned,
+)
 
 _TOPIC_LEVEL = "neighbours"
 _REPEATS_PER_TIMEOUT = 6
@@ -36,7 +43,12 @@ class PeerTransport:
         self.clock, self.timeout = clock, config.federation.timeout.total_seconds()
         ties = {tie.between[1]: TieTerms.of(tie) for tie in config.ties}
         self.own = PeerState(
-            version=VERSION, site=self.name, run=token(), terms=Terms.of(config), ties=ties, extension=PeerExtension.of(config)
+            version=VERSION,
+            site=self.name,
+            run=token(),
+            terms=Terms.of(config),
+            ties=ties,
+            extension=PeerExtension.of(config),
         )
         self.refused = 0
         """Messages that were malformed, stale, repeated or too many."""
