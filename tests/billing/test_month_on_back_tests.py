@@ -31,7 +31,7 @@ def community(office, seed):
     (office.folder / "kw.csv").write_text("\n".join([",".join(["time", *columns]), *rows]))
 
     def site(name):
-        grid = {"import_kw": 500, "export_kw": 500, "nets_ties": bool(random.random() < 0.7)}
+        grid = {"import_kw": 500, "export_kw": 500, "nets_ties": seed % 3 > 0}
         return {"grid": grid, "loads": {"electric": {"file": "kw.csv", "column": name}}}
 
     def tie(name):
@@ -56,39 +56,54 @@ def community(office, seed):
     return office.config
 
 
-def bills(config, strategy):
+def back_test(config, strategy):
     period = DateRange(FIRST, AFTER, config.timezone)
-    run = run_job(Inputs.load(config), BacktestJob(strategy, period, period, BacktestConditions()))
-    return {name: sum(day.cost for day in run.site_days(name)) for name in SITES}
+    return run_job(Inputs.load(config), BacktestJob(strategy, period, period, BacktestConditions()))
 
 
-@pytest.mark.parametrize("seed", range(4))
+def bill_with_sharing(office, config, name):
+    """What the supplier would bill for the site's meter and the settled tie energy."""
+    accounts = [each.account for each in office.ledger.revisions(FIRST, AFTER)]
+    meter = [part for (_, key), part in sorted(office.intervals.items()) if key == (name, "grid")]
+    metered = np.array([np.subtract(*part.energy_kwh()) for part in meter])
+    inflow, bill = np.zeros_like(metered), 0.0
+    for index, tie in enumerate(config.ties):
+        if name in tie.between:
+            kwh = np.concatenate([each.evidence.ties[index].settled_kwh for each in accounts])
+            inflow += (kwh := -kwh if name == "farm" else kwh)
+            paid = {"both": abs(kwh) / 2, "buyer": kwh.clip(min=0), "seller": -kwh.clip(max=0)}
+            bill += tie.fee_per_kwh * paid[tie.fee_paid_by].sum()
+    tariff, exchange = config.tariff, metered - inflow
+    buy = (tariff.buy.spot + tariff.buy.fee_per_kwh) * (1 + tariff.buy.tax_fraction)
+    bill += buy * exchange.clip(min=0).sum() + tariff.sell * exchange.clip(max=0).sum()
+    if config.sites[name].grid.nets_ties:
+        return bill + tariff.demand_charge_per_kw * 4 * exchange.max()
+    levy = (buy - tariff.buy.spot) * inflow.clip(min=0).sum()
+    return bill + levy + tariff.demand_charge_per_kw * 4 * metered.max()
+
+
+@pytest.mark.parametrize("seed", range(3))
 async def test_no_site_ends_worse_off_than_alone(office, monkeypatch, seed):
     config, take_batch = community(office, seed), Controller.take_batch
-    alone = bills(config, Strategy.NO_SHARING)
+    alone, period = back_test(config, Strategy.NO_SHARING), DateRange(FIRST, AFTER, config.timezone)
 
     def stored(controller, now):
-        merge(office.intervals, (batch := take_batch(controller, now)).intervals)
+        parts = (batch := take_batch(controller, now)).intervals
+        merge(office.intervals, {at: parts[at] for at in parts if period.start <= at[0] < period.end})
         return batch
 
     monkeypatch.setattr(Controller, "take_batch", stored)
-    sharing = bills(config, Strategy.TIELINE)
+    back_test(config, Strategy.TIELINE)
     await office.settle()
-    totals = office.ledger.totals("EUR")
 
-    print(
-        "SEED",
-        seed,
-        {
-            n: (
-                round(alone[n] - sharing[n], 2),
-                round(totals[n].saving + totals[n].payment, 2),
-                totals[n].payment,
-            )
-            for n in SITES
-        },
-    )
-    assert sum(alone.values()) > sum(sharing.values())
-    for name in SITES:
-        assert totals[name].saving >= 0
-        assert sharing[name] + totals[name].payment <= alone[name] + 0.01 * len(totals), name
+    totals = office.ledger.totals("EUR")
+    gains = {
+        name: sum(day.cost for day in alone.site_days(name))
+        - bill_with_sharing(office, config, name)
+        - totals[name].payment
+        for name in SITES
+    }
+    # Each day's two costs are rounded to the cent.
+    rounding = 0.01 * len(period.days)
+    assert gains == pytest.approx({name: totals[name].saving for name in SITES}, abs=rounding)
+    assert sum(gains.values()) > 0 <= min(total.saving for total in totals.values())

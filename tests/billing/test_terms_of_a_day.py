@@ -154,4 +154,4 @@ def test_terms_recorded_on_a_wrong_clock_replace_none_of_the_right_time(office):
     office.ledger.record_terms(9000.0, "first")
     office.ledger.record_terms(0.0, "on a wrong clock")
     office.ledger.record_terms(18_000.0, "first")
-    assert office.ledger.terms() == [(0.0, "on a wrong clock"), (9000.0, "first")]
+    assert office.ledger.terms() == [(9000.0, "first"), (0.0, "on a wrong clock")]

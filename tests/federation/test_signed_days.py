@@ -131,7 +131,7 @@ async def test_a_site_is_made_whole_on_a_day_on_which_it_shared_nothing(tmp_path
         file["sites"]["mill"]["tariff"] = {**file["tariff"], "demand_charge_per_kw": 10}
 
     async with federated_sites(tmp_path, charged) as (_, daemons):
-        farm, mill, shop = daemons.values()
+        farm, mill, _ = daemons.values()
         earlier = YESTERDAY.replace(day=YESTERDAY.day - 1)
         await meter(daemons, day=earlier, shop_kw=0, quarters=HOUR)
         await start(farm, mill)

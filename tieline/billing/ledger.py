@@ -147,9 +147,9 @@ class Ledger:
                 database.execute("INSERT INTO terms (since, terms) VALUES (?, ?)", (since, terms))
 
     def terms(self) -> list[tuple[float, str]]:
-        """All recorded terms in order of time, each with the Unix time from which it held."""
+        """All recorded terms in the order of recording, each with the Unix time from which it held."""
         with self._open() as database:
-            return database.execute("SELECT since, terms FROM terms ORDER BY since, id").fetchall()
+            return database.execute("SELECT since, terms FROM terms ORDER BY id").fetchall()
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:

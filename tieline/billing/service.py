@@ -201,8 +201,9 @@ class Accounts:
         return revisions[-1].account if revisions else None
 
     async def _record_terms(self, config: Config) -> None:
-        now = self._clock.now().timestamp()
-        await asyncio.to_thread(self.ledger.record_terms, now, terms_text(config))
+        """A change counts from the nearest quarter-hour."""
+        since = round(self._clock.now().timestamp() / QUARTER) * QUARTER
+        await asyncio.to_thread(self.ledger.record_terms, since, terms_text(config))
         self.terms = await asyncio.to_thread(lambda: TermsHistory(self.ledger.terms(), config))
 
     async def _intervals(self, start: float, end: float) -> Intervals:

@@ -60,12 +60,12 @@ class TermsHistory:
             text: current.model_copy(update={key: getattr(_parsed(text), key) for key in _KEYS})
             for _, text in records
         }
-        self._starts = [round(since / QUARTER) * QUARTER for since, _ in records]
-        held = [configs[text] for _, text in records]
-        self._held = [next((config for config in held if config.ties), held[0]), *held]
+        first = next((each for each in configs.values() if each.ties), configs[records[0][1]])
+        in_order = sorted(records, key=lambda record: record[0])
+        self._starts = [since for since, _ in in_order]
+        self._held = [first, *(configs[text] for _, text in in_order)]
 
     def at(self, instant: float) -> Config:
-        """A change counts from the nearest quarter-hour."""
         return self._held[bisect_right(self._starts, instant)]
 
     def since(self, instant: float) -> list[Config]:
@@ -117,7 +117,8 @@ def _plain_section(section: BaseModel) -> dict[str, Any]:
     plain = {
         field.alias or name: _plain(getattr(section, name))
         for name, field in type(section).model_fields.items()
-        if name in section.model_fields_set and name not in left_out
+        if name in section.model_fields_set - left_out
+        and (getattr(section, name), field.default) != (None, None)
     }
     if isinstance(section, Load | Renewable):
         plain["forecast"] = 0

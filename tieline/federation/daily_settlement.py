@@ -74,8 +74,10 @@ class DailySettlement:
             except Exception:
                 self.peer_ledger.failed_days.add(day)
                 raise
+            has_failed = day in self.peer_ledger.failed_days
             for site in parties.differing(self._name, statuses):
-                if {self._name, site}.isdisjoint(adoptions) and site not in due.get(self._name, ()):
+                is_adopted = site in adoptions or (self._name in adoptions and not has_failed)
+                if not is_adopted and site not in due.get(self._name, ()):
                     differences[site].append(day)
         self.peer_ledger.differences |= differences
 
