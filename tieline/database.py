@@ -4,8 +4,12 @@ import sqlite3
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
+from threading import Lock
 
 from tieline.errors import TielineError
+
+_ONE_AT_A_TIME = Lock()
+"""Of two connections that turn on a new file's log at once, SQLite fails one without waiting."""
 
 
 class NewerDatabaseError(TielineError):
@@ -26,14 +30,25 @@ def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
                 f"{path} has format {version}, and this release reads up to {len(migrations)}: "
                 "upgrade Tieline, or choose another state_dir"
             )
-        database.execute("PRAGMA journal_mode = WAL")
+        with _ONE_AT_A_TIME:
+            database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")
         for number, script in enumerate(migrations[version:], start=version + 1):
-            database.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")
+            _migrate(database, script, number)
     except BaseException:
         database.close()
         raise
     return database
+
+
+def _migrate(database: sqlite3.Connection, script: str, version: int) -> None:
+    """Another thread or process may have opened the file at the same time, and been first."""
+    try:
+        database.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {version}; COMMIT;")
+    except sqlite3.OperationalError:
+        database.rollback()
+        if database.execute("PRAGMA user_version").fetchone()[0] < version:
+            raise
 
 
 def is_damage(error: sqlite3.Error) -> bool:

@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 
 import pytest
@@ -123,3 +124,10 @@ def test_kill_9_at_any_moment_leaves_whole_days_and_loses_none(ledger):
         for number, revision in enumerate(revisions):
             assert revision.account == account(DAY + timedelta(number))
             assert (revision.number, revision.amounts) == (0, {"mill": 2000, "farm": -2000})
+
+
+def test_a_new_ledger_can_be_opened_by_several_threads_at_once(tmp_path):
+    with ThreadPoolExecutor(4) as threads:
+        for number in range(5):
+            ledger = Ledger(tmp_path / f"{number}.db")
+            assert list(threads.map(Ledger.days, [ledger] * 4)) == [{}] * 4

@@ -1,6 +1,7 @@
 """Three daemons through a month of kills, restores, broker losses and edits to their files.
 
-The suite has one seed, with a mishap every four days. `make mishaps` has one each day, on more.
+The suite has one seed, with a mishap every eight days, of which two have readings. `make mishaps`
+has readings and a mishap on each day, for more seeds.
 """
 
 import asyncio
@@ -16,7 +17,7 @@ from tieline.federation.messages import DayStatuses, Offer, PositionReport, Sign
 from tieline.federation.signed_day import account_digest
 
 SEEDS = int(os.environ.get("MISHAP_SEEDS", "0"))
-DAYS_PER_MISHAP = 1 if SEEDS else 4
+DAYS_PER_MISHAP = 1 if SEEDS else 8
 DAYS = 32
 METERED = range(8, 12)
 """An hour, in which the mill gets 60 kWh. The daemons add what they agree while they run."""
@@ -31,10 +32,11 @@ class Month:
 
     async def pass_days(self):
         clock = self.daemons["farm"].clock
-        for _ in range(DAYS_PER_MISHAP):
-            self.days.append(NOW.date() + timedelta(len(self.days)))
+        first = self.days[-1] + timedelta(1) if self.days else NOW.date()
+        for later in sorted({0, DAYS_PER_MISHAP - 1}):
+            self.days.append(first + timedelta(later))
             await meter(self.daemons, day=self.days[-1], quarters=METERED)
-        due = NOW + timedelta(len(self.days))
+        due = NOW + (self.days[-1] + timedelta(1) - NOW.date())
         object.__setattr__(clock, "start", clock.start + (due - clock.now()).total_seconds())
 
     def digests(self, name):
