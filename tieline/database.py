@@ -44,7 +44,9 @@ def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
 def _migrate(database: sqlite3.Connection, script: str, version: int) -> None:
     """Another thread or process may have opened the file at the same time, and been first."""
     try:
-        database.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {version}; COMMIT;")
+        database.executescript(
+            f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {version}; COMMIT;"
+        )
     except sqlite3.OperationalError:
         database.rollback()
         if database.execute("PRAGMA user_version").fetchone()[0] < version:

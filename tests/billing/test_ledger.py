@@ -6,7 +6,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 
 import pytest

@@ -89,7 +89,9 @@ async def test_no_site_ends_worse_off_than_alone(office, monkeypatch, seed):
 
     def stored(controller, now):
         parts = (batch := take_batch(controller, now)).intervals
-        merge(office.intervals, {at: parts[at] for at in parts if period.start <= at[0] < period.end})
+        merge(
+            office.intervals, {at: parts[at] for at in parts if period.start <= at[0] < period.end}
+        )
         return batch
 
     monkeypatch.setattr(Controller, "take_batch", stored)

@@ -12,12 +12,13 @@ def peaks_kw(rig):
 
 
 @pytest.mark.parametrize("between", [["a", "b"], ["b", "a"]])
-def test_power_sent_over_a_virtual_tie_adds_to_the_senders_peak_and_lowers_the_receivers(between):
+@pytest.mark.parametrize(("is_netted", "a", "b"), [(True, 4.0, 4.1), (False, 3.0, 5.0)])
+def test_a_virtual_tie_moves_the_peak_from_receiver_to_sender_if_netted(between, is_netted, a, b):
     ties = [{"between": between, "limit_kw": 100, "loss_fraction": 0.1}]
-    config = configure(site(), others={"b": site()}, ties=ties)
+    config = configure(each := site({"nets_ties": is_netted}), others={"b": each}, ties=ties)
     plan = {"a": target(400, sent_kw={"b": 100}), "b": target(410, sent_kw={"a": -100})}
     truth = {Key("a", "electric_load"): 300, Key("b", "electric_load"): 500}
-    assert peaks_kw(Rig(config, truth, plan).run(10)) == approx({"a": 4.0, "b": 4.1})
+    assert peaks_kw(Rig(config, truth, plan).run(10)) == approx({"a": a, "b": b})
 
 
 def test_export_takes_nothing_off_the_peak():

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 from pytest import approx
-from tieline.config.levy import Levy
 
 from tests.support.problems import problem, site, tie
+from tieline.config.levy import Levy
 from tieline.optimizer.check import check_plan
 from tieline.optimizer.planner import Planner
 

@@ -147,7 +147,7 @@ class Ledger:
                 database.execute("INSERT INTO terms (since, terms) VALUES (?, ?)", (since, terms))
 
     def terms(self) -> list[tuple[float, str]]:
-        """All recorded terms in the order of recording, each with the Unix time from which it held."""
+        """All terms in the order of recording, each with the Unix time from which it held."""
         with self._open() as database:
             return database.execute("SELECT since, terms FROM terms ORDER BY id").fetchall()
 

@@ -27,6 +27,7 @@ from tieline.config.fields import (
 )
 from tieline.config.inverter import Inverter
 from tieline.config.invoicing import Invoicing
+from tieline.config.levy import Levy
 from tieline.config.linked import Linked
 from tieline.config.live import Control, Http
 from tieline.config.loads import Load
@@ -111,6 +112,8 @@ class Grid(Linked):
     """The surcharge for leaving a firm schedule, otherwise held at any cost."""
     notice: Duration = timedelta(0)
     """Gate closure: how far ahead a firm schedule is fixed."""
+    nets_ties: bool = False
+    """The grid operator nets virtual ties: their energy pays no fee, tax or demand charge here."""
 
 
 class Site(Section):
@@ -161,9 +164,17 @@ class Tie(Linked):
     loss_fraction: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The share lost in transit."""
     fee_per_kwh: NonNegative = 0.0
-    """The network fee per kWh sent, split equally."""
+    """The tie's own fee per kWh sent."""
+    fee_paid_by: Literal["both", "buyer", "seller"] = "both"
+    """Who owes that fee. `both` pay half."""
     commanded_by: Name | None = None
     """For a converter to a neighbour: the site writing its setpoint."""
+
+    @property
+    def end_fees_per_kwh(self) -> tuple[float, float]:
+        """What the sending and the receiving site pay for each kWh sent."""
+        senders = {"both": 0.5, "buyer": 0.0, "seller": 1.0}[self.fee_paid_by]
+        return self.fee_per_kwh * senders, self.fee_per_kwh * (1 - senders)
 
 
 class Config(Section):
@@ -224,6 +235,12 @@ class Config(Section):
     def tariff_of(self, site: str) -> Tariff:
         """The tariff that a site is billed by."""
         return self.sites[site].tariff or self.tariff
+
+    def levy_of(self, site: str) -> Levy:
+        """What a site owes on the energy that it receives over virtual ties."""
+        is_tied = any(site in tie.between and not tie.is_linked for tie in self.ties)
+        is_owed = is_tied and not self.sites[site].grid.nets_ties
+        return Levy.of(self.tariff_of(site)) if is_owed else Levy()
 
     def problem(self, path: KeyPath, text: str) -> str:
         """A message about a key, headed by its file, line and path."""

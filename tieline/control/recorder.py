@@ -37,11 +37,16 @@ class MeteringRecorder:
         """Record the time since the previous cycle, at the powers that were just read."""
         state = self._state
         monitors, values = state.estimator.monitors, state.estimator.values
+        if self._dry_run:
+            # A tie's planned flow is the record that it is billed by.
+            ties = set(map(tie_key, self._config.ties))
+            planned_kw = {key: kw for key, kw in planned_kw.items() if key not in ties}
         state.accumulator.integrate(now, elapsed, values, planned_kw, self.curtailed_keys())
         fresh = {key: monitor.new_values for key, monitor in monitors.items() if monitor.new_values}
         powers = {key: points["power"] for key, points in values.items() if "power" in points}
         state.accumulator.read_counters(now, elapsed, fresh, powers, self._max_counted_kw)
-        for site, power in self.grid_exchange_kw(decision).items():
+        for site, exchange in self.grid_exchange_kw(decision).items():
+            power = exchange if self._config.sites[site].grid.nets_ties else powers[grid_key(site)]
             peak = state.peaks.get(grid_key(site), Peak())
             charges = self._config.tariff_of(site).all_demand_charges
             state.peaks[grid_key(site)] = peak.after(

@@ -10,7 +10,7 @@ from math import inf
 from typing import NamedTuple
 
 from tieline.config.devices import Device, Storage
-from tieline.config.equipment import Key, grid_key, tie_key
+from tieline.config.equipment import Key, grid_key, inflow_kw, tie_key
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
 from tieline.control.demand_limit import DemandInterval
@@ -19,7 +19,7 @@ from tieline.control.move_cost import CURTAILMENT_PENALTY, EXCHANGE_PENALTY, Cos
 from tieline.control.redispatch_lp import Flexibility, SoftLimit
 from tieline.control.references import Reference, References, load_kw
 from tieline.control.snapshot import AssetSnapshot, Cause, Snapshot
-from tieline.planning.schedule import SiteTarget, Target, gas_price_per_kwh
+from tieline.planning.schedule import SiteTarget, Target, gas_price_per_kwh, planned_flow
 
 _RESERVE = 1.5
 _MARGIN = 10.0
@@ -146,6 +146,7 @@ class _RedispatchBuilder:
                     for site, kw in shares.items()
                     for constraint in _on_the_meter(site)
                 }
+                effects |= {_peak(site): kw for site, kw in shares.items() if self._shows(site)}
             marginal_price = sum(
                 kw * self._price(site, Carrier.ELECTRIC) for site, kw in shares.items()
             )
@@ -208,7 +209,9 @@ class _RedispatchBuilder:
                 as_planned_kw -= gain * each.start
                 if isinstance(key, Key) and self.snapshot.assets[key].unit.soc:
                     stores_kw.append(each.high - each.start)
-        accepted_kw = min(max(site.peak_kw, site.grid_kw), as_planned_kw)
+        virtual_kw = self._planned_virtual_kw(name)
+        as_planned_kw += virtual_kw
+        accepted_kw = min(max(site.peak_kw, site.grid_kw + virtual_kw), as_planned_kw)
         limit_kw = self.snapshot.demand_intervals.get(name, DemandInterval()).limit_kw(
             max(paid_kw, site.starting_peak_kw),
             self.snapshot.validity_seconds,
@@ -228,6 +231,16 @@ class _RedispatchBuilder:
         constraint = ConstraintId(key.site, Cause.RESERVE, Cause.RESERVE, key.name)
         self.limits[constraint] = SoftLimit(-inf, most_kw, _RESERVE, _RESERVE)
         return constraint
+
+    def _shows(self, site: str) -> bool:
+        """Whether virtual ties count towards a site's peak."""
+        return site in self.config.sites and not self.config.sites[site].grid.nets_ties
+
+    def _planned_virtual_kw(self, site: str) -> float:
+        """What the plan has virtual ties add to a site's peak."""
+        ties = (tie for tie in self.config.ties if site in tie.between and not tie.is_linked)
+        inflows = (inflow_kw(tie, site, planned_flow(self.target, tie)) for tie in ties)
+        return sum(inflows) if self._shows(site) else 0.0
 
     def _add_limit(self, site: str, which: str, low: float, high: float) -> None:
         inside = 1 - _MARGIN_SHARE

@@ -103,7 +103,7 @@ def next_edition(parties: list[str], statuses: Statuses, digest: str) -> int:
 
 
 def differing(name: str, statuses: Statuses) -> list[str]:
-    """The sites that are party to the day with this one, by either's ledger, and book it otherwise."""
+    """The sites that share the day with this one, by either's ledger, and book it otherwise."""
     own = statuses[name]
     return [
         site

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tieline.config.devices import Device
-from tieline.optimizer.plan import SitePlan
+from tieline.config.site import Tie
+from tieline.optimizer.plan import SitePlan, inflow_kw
 from tieline.optimizer.problem import Problem, SiteProblem
 from tieline.series import Floats
 
@@ -23,8 +24,31 @@ def scenario_costs(problem: Problem, name: str, plan: SitePlan, flows_kw: Floats
         costs += plan.devices[label].start_costs
     for tie, flow in zip(problem.ties, flows_kw, strict=True):
         if name in tie.between:
-            costs += tie.fee_per_kwh / 2 * np.abs(flow) @ hours
+            costs += tie_fee_per_hour(tie, name, flow) @ hours
+    if site.levy:
+        virtual_kw = inflow_kw(problem, flows_kw, name, metered=True)
+        costs += site.levy.per_kwh(site.buy) * virtual_kw.clip(min=0) @ hours
+    if site.peak_charges:
+        demand = demand_kw(problem, name, plan, flows_kw)
+        for charge in site.peak_charges:
+            rise_kw = ((demand - charge.paid_kw).clip(min=0) * charge.counts).max(axis=1)
+            costs += charge.price_per_kw * rise_kw
     return costs
+
+
+def tie_fee_per_hour(tie: Tie, name: str, flow_kw: Floats) -> Floats:
+    """[step], the part of a tie's fee that one of its sites owes."""
+    sent_kw = flow_kw if name == tie.between[0] else -flow_kw
+    return np.where(sent_kw > 0, *tie.end_fees_per_kwh) * np.abs(sent_kw)
+
+
+def demand_kw(problem: Problem, name: str, plan: SitePlan, flows_kw: Floats) -> Floats:
+    """[scenario, step], the import that demand charges see: with virtual ties, unless netted."""
+    site = problem.sites[name]
+    own_kw = plan.grid_kw + site.peak_offset_kw
+    if site.site.grid.nets_ties:
+        return own_kw
+    return own_kw + inflow_kw(problem, flows_kw, name, metered=True)
 
 
 def worst_case(site: SiteProblem, costs: Floats, least: float = 0.0) -> Floats:
@@ -51,7 +75,7 @@ def worst_case(site: SiteProblem, costs: Floats, least: float = 0.0) -> Floats:
 
 
 def _grid_costs(problem: Problem, site: SiteProblem, plan: SitePlan) -> Floats:
-    """Energy (equation 20), the worst prices (36), imbalance and the demand charges."""
+    """Energy (equation 20), the worst prices (36) and imbalance."""
     hours, grid = problem.steps.hours, plan.grid_kw
     costs: Floats = (np.where(grid > 0, site.buy, site.sell) * grid) @ hours
     order = np.argsort(-np.abs(grid), axis=1)
@@ -61,6 +85,4 @@ def _grid_costs(problem: Problem, site: SiteProblem, plan: SitePlan) -> Floats:
     costs += problem.price_uncertainty.deviation_per_kwh * (largest * exposed).sum(axis=1)
     if plan.schedule_kw is not None:
         costs += (site.site.grid.imbalance_per_kwh or 0) * np.abs(grid - plan.schedule_kw) @ hours
-    for charge in site.peak_charges:
-        costs += charge.price_per_kw * ((grid - charge.paid_kw).clip(min=0) * charge.counts).max(1)
     return costs

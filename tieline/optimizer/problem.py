@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from tieline.config.demand import DemandCharge
 from tieline.config.devices import Device
 from tieline.config.fields import Carrier
+from tieline.config.levy import Levy
 from tieline.config.site import PriceUncertainty, Site, Solver, Tie
 from tieline.optimizer.asset_state import AssetState
 from tieline.series import Floats
@@ -150,6 +151,10 @@ class SiteProblem:
     received_kw: Floats | float = 0.0
     """[step], a fixed inflow through the meter from neighbours outside the problem."""
     peak_charges: tuple[PeakCharge, ...] = ()
+    levy: Levy = field(default_factory=Levy)
+    """Owed on the net inflow over virtual ties."""
+    peak_offset_kw: Floats | float = 0.0
+    """[step], the part of `received_kw` that counts towards the peak."""
     load_errors_kw: Mapping[Carrier, Floats] = field(default_factory=dict)
     """[scenario, step], by how much a load exceeds the expected one."""
     reserves: Mapping[str, Reserve] = field(default_factory=dict)

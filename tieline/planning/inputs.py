@@ -168,6 +168,7 @@ def _assemble(data: DataAsOf) -> Problem:
             radius_l1=scenarios.radius_l1,
             radius_linf=scenarios.radius_linf,
             state=state,
+            levy=config.levy_of(name),
             cops=cops_between(site, data.published, data.edges),
             peak_charges=peak_charges(config, name, data.steps, state.peaks),
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from tieline.config.fields import Carrier
 from tieline.config.site import Config, Tie
+from tieline.optimizer.costs import demand_kw
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.problem import PeakCharge
 from tieline.series import Floats
@@ -123,7 +124,8 @@ def _site_targets(plan: Plan, name: str) -> list[SiteTarget]:
     purposes = {label: each.purpose.value for label, each in site_problem.reserves.items()}
     charges = site_problem.peak_charges
     starting_kw = _lowest_level_kw(plan, charges, [charge.paid_kw for charge in charges])
-    reached = [site.grid_kw[:, c.counts].max(axis=1, initial=c.paid_kw).min() for c in charges]
+    import_kw = demand_kw(plan.problem, name, site, plan.flows_kw)
+    reached = [import_kw[:, c.counts].max(axis=1, initial=c.paid_kw).min() for c in charges]
     peak_kw = _lowest_level_kw(plan, charges, reached)
     return [
         SiteTarget(

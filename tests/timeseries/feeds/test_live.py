@@ -73,15 +73,28 @@ async def test_only_new_values_count_as_a_change(tmp_path):
     assert held(feed) == [(0, 1), (1, 2), (2, 3)]
 
 
-async def test_the_past_stays_as_it_was_forecast_for_120_days(tmp_path):
+async def test_a_price_is_revised_in_the_past_too_and_kept_for_120_days(tmp_path):
     with provider(energy_charts([1, 1, 1])) as server:
         await feed_at(tmp_path, server.url).fetch()
         server.answer = energy_charts([9, 9, 9, 9])
         await (feed := feed_at(tmp_path, server.url, hours=1.5)).fetch()
-        assert held(feed) == [(0, 1), (1, 9), (2, 9), (3, 9)]
+        assert held(feed) == [(0, 9), (1, 9), (2, 9), (3, 9)]
         server.answer = energy_charts([5], first=122 * 24)
         await (feed := feed_at(tmp_path, server.url, hours=122 * 24)).fetch()
         assert held(feed) == [(122 * 24, 5)]
+
+
+async def test_the_past_of_a_forecast_stays_as_it_was_forecast(tmp_path):
+    def feed(hours):
+        site = {"loads": {"electric": {"url": server.url, "scale": 0.001}}}
+        clock = Clock.simulated(MIDNIGHT + timedelta(hours=hours))
+        return feeds_of(config_with(tmp_path, site=site), clock)[0]
+
+    with provider(energy_charts([1, 1, 1])) as server:
+        await feed(0).fetch()
+        server.answer = energy_charts([9, 9, 9, 9])
+        await (later := feed(1.5)).fetch()
+    assert held(later) == [(0, 1), (1, 9), (2, 9), (3, 9)]
 
 
 def rate_limits():

@@ -20,6 +20,7 @@ def cost_faults(dispatch: SiteDispatch, assets: Sequence[AssetCheck[Any]]) -> Fa
     plan, site = dispatch.plan, dispatch.site
     costs = _energy(dispatch) + _price_risk(dispatch) + _imbalance(dispatch)
     costs += _demand_charges(dispatch) + _tie_fees(dispatch) + sum(a.costs() for a in assets)
+    costs += _levy(dispatch)
     worst, weights = worst_expectation(site, costs), plan.worst_case_probabilities
     yield from unequal("the cost", plan.cost, worst, CENT)
     yield from unequal("the worst case", weights @ costs, worst, CENT)
@@ -81,7 +82,9 @@ def _imbalance(dispatch: SiteDispatch) -> Floats | float:
 
 
 def _demand_charges(dispatch: SiteDispatch) -> Floats:
-    grid_kw = dispatch.plan.grid_kw
+    grid_kw = dispatch.plan.grid_kw + dispatch.site.peak_offset_kw
+    if not dispatch.site.site.grid.nets_ties:
+        grid_kw = grid_kw + _virtual_kw(dispatch)
     costs = np.zeros(len(grid_kw))
     for charge in dispatch.site.peak_charges:
         billed_kw = grid_kw[:, charge.counts].max(axis=1, initial=charge.paid_kw)
@@ -90,6 +93,22 @@ def _demand_charges(dispatch: SiteDispatch) -> Floats:
 
 
 def _tie_fees(dispatch: SiteDispatch) -> float:
-    """Each end of a tie pays half."""
-    fees = (tie.fee_per_kwh * dispatch.energy_kwh(np.abs(flow)) for tie, flow in dispatch.ties)
-    return float(sum(fees)) / 2
+    owed = 0.0
+    for tie, flow in dispatch.ties:
+        towards = flow if dispatch.name == tie.between[1] else -flow
+        bought, sold = (dispatch.energy_kwh(np.maximum(sign * towards, 0)) for sign in (1, -1))
+        charged = {"buyer": bought, "seller": sold, "both": (bought + sold) / 2}
+        owed += tie.fee_per_kwh * float(charged[tie.fee_paid_by])
+    return owed
+
+
+def _levy(dispatch: SiteDispatch) -> Floats:
+    """What virtual ties bring pays the buying price, less the bare energy's part of it."""
+    buy, levy = dispatch.site.buy, dispatch.site.levy
+    bare = buy / (1 + levy.tax_fraction) - levy.fee_per_kwh
+    return dispatch.energy_kwh(np.maximum(buy - bare, 0) * np.maximum(_virtual_kw(dispatch), 0))
+
+
+def _virtual_kw(dispatch: SiteDispatch) -> Floats:
+    """[scenario, step], the net inflow over virtual ties."""
+    return dispatch.metered_kw - dispatch.plan.grid_kw - dispatch.site.received_kw

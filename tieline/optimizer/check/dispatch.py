@@ -17,7 +17,7 @@ class SiteDispatch:
             plan.problem.sites[name],
             plan.sites[name],
         )
-        steps = self.problem.steps
+        self.name, steps = name, self.problem.steps
         edges = np.maximum(np.arange(steps.count + 1.0) * steps.seconds - steps.elapsed_seconds, 0)
         self.start_seconds: Floats = edges[:-1]
         """[step], from now until the step begins."""

@@ -79,8 +79,9 @@ class AdmmSubproblem:
         return np.zeros_like(flows_kw) if found is None else self._flows_kw(found.best)
 
     def _charge(self, prices: Floats, friction: float) -> None:
-        fees = np.array([[tie.fee_per_kwh / 2] for tie in self._data.problem.ties]) + friction
-        costs = np.array([(fees - prices).ravel(), (fees + prices).ravel()]) * _hours(self._data)
+        fees = np.array([tie.end_fees_per_kwh for tie in self._data.problem.ties]) + friction
+        sending, receiving = fees[:, :1] - prices, fees[:, 1:] + prices
+        costs = np.array([sending.ravel(), receiving.ravel()]) * _hours(self._data)
         is_open = self._program.upper[self._ways] > 0
         self._simplex.price(self._ways[is_open], costs[is_open])
 

@@ -27,6 +27,8 @@ class GridContract:
     has_imbalance: bool
     has_price_risk: bool
     peak_charges: int
+    nets_ties: bool
+    has_levy: bool
 
     @classmethod
     def of(cls, data: SiteData) -> Self:
@@ -37,6 +39,8 @@ class GridContract:
             has_imbalance=is_firm and grid.imbalance_per_kwh is not None,
             has_price_risk=risk.deviation_per_kwh * risk.hours > 0,
             peak_charges=len(data.site.peak_charges),
+            nets_ties=grid.nets_ties,
+            has_levy=bool(data.site.levy),
         )
 
 
@@ -46,7 +50,9 @@ class GridConnection:
         grid = bought - sold, of which one is 0; one row for all scenarios if it is firm
         -connection_kw <= grid + inflow over virtual ties <= connection_kw
         grid = schedule + over - under, paying imbalance on both
-        rise >= bought - the level that is paid anyway, in the steps of each demand charge
+        demand = grid + inflow over virtual ties, or bought where those are netted
+        rise >= demand - the level that is paid anyway, in the steps of each demand charge
+        levied >= inflow over virtual ties, paying the network fee and tax
 
     The worst prices (equations 36 to 45) cost budget x threshold + the sum of excess x hours:
 
@@ -64,7 +70,13 @@ class GridConnection:
 
         self.inflow = model.variable(2, steps)
         """Net, over virtual ties and over converters."""
-        self.meter = model.ranged_rows(grid + each_scenario(self.inflow[:1], rows))
+        metered = grid + each_scenario(self.inflow[:1], rows)
+        self.meter = model.ranged_rows(metered)
+        demand = self.bought if contract.nets_ties else metered
+        if contract.has_levy:
+            self.levy, levied = model.parameter(steps), model.variable(1, steps)
+            model.require(self.inflow[:1] <= levied)
+            model.add_cost(levied @ self.levy)
         ties = np.ones((model.scenarios, 2)) @ self.inflow
         self.power = each_scenario(grid, model.scenarios) + ties
 
@@ -81,7 +93,7 @@ class GridConnection:
         self.peak_charges: list[tuple[Parameter, Rows]] = []
         for _ in range(contract.peak_charges):
             price, rise = model.parameter(), model.variable(rows)
-            under_peak = model.ranged_rows(self.bought - outer(rise, np.ones(steps)))
+            under_peak = model.ranged_rows(demand - outer(rise, np.ones(steps)))
             model.add_cost(price * rise)
             self.peak_charges.append((price, under_peak))
 
@@ -125,6 +137,8 @@ class GridConnection:
         site, hours, risk = data.site, data.steps.hours, data.problem.price_uncertainty
         lp.set_parameter(self.buy, site.buy * hours)
         lp.set_parameter(self.sell, site.sell * hours)
+        if self.contract.has_levy:
+            lp.set_parameter(self.levy, site.levy.per_kwh(site.buy) * hours)
         if self.contract.has_imbalance:
             lp.set_parameter(self.imbalance, (site.site.grid.imbalance_per_kwh or 0.0) * hours)
         if self.contract.has_price_risk:
@@ -132,4 +146,5 @@ class GridConnection:
             lp.set_parameter(self.deviation, risk.deviation_per_kwh * hours)
         for charge, (price, under_peak) in zip(site.peak_charges, self.peak_charges, strict=True):
             lp.set_parameter(price, charge.price_per_kw)
-            lp.set_row_bounds(under_peak, -inf, np.where(charge.counts, charge.paid_kw, inf))
+            free_kw = charge.paid_kw - site.peak_offset_kw
+            lp.set_row_bounds(under_peak, -inf, np.where(charge.counts, free_kw, inf))

@@ -10,6 +10,7 @@ from tieline.config.equipment import Key, cop_key, load_key, tie_key
 from tieline.config.site import Config, Solver
 from tieline.metering.demand import Peaks, applies, highest_of, peaks_of
 from tieline.optimizer.asset_state import AssetState
+from tieline.optimizer.costs import demand_kw
 from tieline.optimizer.plan import Plan
 from tieline.optimizer.planner import Planner
 from tieline.optimizer.problem import Problem, RollingHorizon, SiteProblem, SiteState, Steps
@@ -113,6 +114,7 @@ class _ForesightDispatch:
                     if device.cop_series
                 },
                 state=self._state(name, window),
+                levy=config.levy_of(name),
                 peak_charges=peak_charges(config, name, steps, self.peaks[name]),
             )
             for name, site in config.sites.items()
@@ -141,7 +143,8 @@ class _ForesightDispatch:
             self.plant.advance(instant(edges[step + 1]))
         for name, site in plan.sites.items():
             charges = self._config.tariff_of(name).all_demand_charges
-            reached = peaks_of(charges, edges[steps], site.grid_kw[0, steps], self._period.zone)
+            import_kw = demand_kw(plan.problem, name, site, plan.flows_kw)[0, steps]
+            reached = peaks_of(charges, edges[steps], import_kw, self._period.zone)
             self.peaks[name] = highest_of(self.peaks[name], reached)
 
     def _command(self, key: Key, power_kw: float, now: float) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tieline.config.equipment import Key, grid_key, tie_key
 from tieline.config.site import Config, Tie
+from tieline.config.tariff import Rate
 from tieline.errors import InputError
 from tieline.planning import LiveData
 from tieline.series import Floats
@@ -43,6 +44,7 @@ class Cost:
     upkeep: float = 0.0
     compensation: float = 0.0
     tie_fees: float = 0.0
+    """With the network fee and tax on what virtual ties brought."""
 
     @property
     def total(self) -> float:
@@ -53,8 +55,9 @@ class Bill:
     """The cost of the record's intervals at the actual prices.
 
     Within an interval, one site's export covers another's import over each virtual tie on which
-    that pays. What would pass a site's grid limit, or the peak that it is charged for, is traded
-    through neighbours that have room. Unserved energy and what is left in stores are not priced.
+    that pays. What would pass a site's grid limit, or the peak that it is charged for net of
+    ties, is traded through neighbours that have room. Unserved energy and what is left in stores
+    are not priced.
     """
 
     def __init__(self, config: Config, source: PriceSource, live: LiveData | None = None) -> None:
@@ -102,13 +105,17 @@ class Bill:
         for tie in self._config.inner_ties:
             kwh = _throughput_kwh(energy, tie_key(tie)) if tie.is_linked else pool.sent[tie.between]
             self.shared_kwh += kwh
-            for name in tie.between:
-                self.sites[name].tie_fees += kwh * tie.fee_per_kwh / 2
+            back = energy.negative_kwh[tie_key(tie)] if tie.is_linked else pool.back[tie.between]
+            for name, sold_kwh in zip(tie.between, (kwh - back, back), strict=True):
+                charged = {"seller": sold_kwh, "buyer": kwh - sold_kwh, "both": kwh / 2}
+                self.sites[name].tie_fees += charged[tie.fee_paid_by] * tie.fee_per_kwh
         for name, cost in self.sites.items():
             key, left_kwh = grid_key(name), pool.left[name]
             to_and_fro_kwh = min(energy.positive_kwh[key], energy.negative_kwh[key])
             bought_kwh = to_and_fro_kwh + max(-left_kwh, 0.0)
-            meter, power_kw = self._meters[name], bought_kwh / max(hours, 0.25)
+            demand_kwh = bought_kwh if self._is_netted(name) else energy.positive_kwh[key]
+            meter, power_kw = self._meters[name], demand_kwh / max(hours, 0.25)
+            cost.tie_fees += max(left_kwh - metered[name], 0.0) * self._levy(name, buy[name])
             cost.bought += bought_kwh * buy[name] + meter.add_energy(energy.start, bought_kwh)
             cost.sold -= (to_and_fro_kwh + max(left_kwh, 0.0)) * sell[name]
             cost.demand_charge += meter.add_demand(energy.start, power_kw)
@@ -125,18 +132,32 @@ class Bill:
 
         def pays(tie: Tie) -> bool:
             sender, receiver = sorted(tie.between, key=metered.__getitem__, reverse=True)
-            return buy[receiver] * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell[sender]
+            avoided = buy[receiver] - self._levy(receiver, buy[receiver])
+            return avoided * (1 - tie.loss_fraction) - tie.fee_per_kwh > sell[sender]
 
         paying = list(filter(pays, ties))
         pool.rebalance(dict.fromkeys(grids, 0.0), paying)
         pool.rebalance({name: grid.export_kw for name, grid in grids.items()}, ties)
         pool.rebalance({name: -grid.import_kw for name, grid in grids.items()}, ties)
-        paid_kw = {name: meter.paid_kw(energy.start) for name, meter in self._meters.items()}
+        paid_kw = {
+            name: meter.paid_kw(energy.start) if self._is_netted(name) else np.inf
+            for name, meter in self._meters.items()
+        }
         if ties and min(paid_kw.values()) < np.inf:
             pool.rebalance(
                 {name: -min(kw, grids[name].import_kw) for name, kw in paid_kw.items()}, ties
             )
         return pool
+
+    def _is_netted(self, name: str) -> bool:
+        return self._config.sites[name].grid.nets_ties
+
+    def _levy(self, name: str, buy: float) -> float:
+        """The network fee and the tax on a kWh that arrives over a virtual tie."""
+        rate = self._config.tariff_of(name).buy
+        if self._is_netted(name) or not isinstance(rate, Rate):
+            return 0.0
+        return max(buy + rate.fee_per_kwh - buy / (1 + rate.tax_fraction), 0.0)
 
     def _add_trade(self, energy: Energy, inflow_kwh: dict[str, float]) -> None:
         for tie in self._config.inner_ties:

@@ -38,6 +38,8 @@ class Routing(NamedTuple):
     """By site: the offer that nobody took, or as a negative number the need that was not met."""
     sent: list[float]
     """By tie, in either direction."""
+    back: list[float]
+    """The part of that which its second site sent."""
 
 
 def route(offers: Mapping[str, float], ties: Sequence[Tie], hours: float = 1.0) -> Routing:
@@ -62,7 +64,9 @@ def route(offers: Mapping[str, float], ties: Sequence[Tie], hours: float = 1.0) 
             amount *= hop.gain
         left[path[-1].target] += amount
     pairs = zip(arcs[::2], arcs[1::2], strict=True)
-    return Routing(left, [there.sent + back.sent for there, back in pairs])
+    return Routing(
+        left, [there.sent + back.sent for there, back in pairs], [a.sent for a in arcs[1::2]]
+    )
 
 
 class Pool:
@@ -71,6 +75,8 @@ class Pool:
     def __init__(self, export_kwh: Mapping[str, float], ties: Sequence[Tie], hours: float) -> None:
         self.left = dict(export_kwh)
         self.sent = {tie.between: 0.0 for tie in ties}
+        self.back = dict(self.sent)
+        """The part of `sent` that a tie's second site sent."""
         self._hours = hours
 
     def rebalance(self, targets_kw: Mapping[str, float], ties: Sequence[Tie]) -> None:
@@ -82,11 +88,12 @@ class Pool:
         narrowed = [
             tie.model_copy(update={"limit_kw": kw}) for tie, kw in zip(ties, rooms, strict=True)
         ]
-        left, sent = route(offers, narrowed, self._hours)
+        left, sent, back = route(offers, narrowed, self._hours)
         for name in offers:
             self.left[name] += left[name] - offers[name]
-        for tie, kwh in zip(ties, sent, strict=True):
+        for tie, kwh, back_kwh in zip(ties, sent, back, strict=True):
             self.sent[tie.between] += kwh
+            self.back[tie.between] += back_kwh
 
 
 def _residual_arcs(arcs: Sequence[_Arc]) -> Iterator[_ResidualArc]:

@@ -71,7 +71,12 @@ class Feed:
         self._failures = 0
         self._has_received = False
         self._key = ""
-        self._measured = {one for path, one in find(config, Source) if path[-1] == "history"}
+        self._revisable = {
+            one
+            for path, one in find(config, Source)
+            if path[-1] == "history" or path[0] in ("tariff", "gas") or path[2:3] == ("tariff",)
+        }
+        """Measurements and prices, whose past a provider may correct. Forecasts keep theirs."""
         name = f"{_digest(self.url, self.topic)}.v{cache.VERSION}.npz"
         self._path = config.state_dir / "feeds" / name
         self._cache = cache.load(self._path)
@@ -214,7 +219,7 @@ class Feed:
                     parsed[context] = [parse(body, context) for body in bodies]
                 old = self._cache.series.get(slot, EMPTY)
                 new = self._values(parsed[context], source)
-                merged = cache.merge(old, new, now, revise_past=source in self._measured)
+                merged = cache.merge(old, new, now, revise_past=source in self._revisable)
                 latest[source], held[slot] = scaled(merged, source, self._config), merged
             except InputError as error:
                 errors[source] = str(error) if self.name in str(error) else f"{self.name}: {error}"
