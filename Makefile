@@ -5,7 +5,7 @@ LOWEST := build/lowest
 EXTRAS := dask demo feeder holidays notify weather
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-long lint lowest bench bench-savings soak mutation generated
+.PHONY: demo test test-long lint lowest bench bench-savings soak mishaps mutation generated
 
 demo: .venv/.demo
 	$(BIN)/tieline demo $(ARGS)
@@ -49,6 +49,10 @@ build/simbench: | $(BIN)/pip
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+# Three daemons through seeded months with a kill, restore, broker loss or edit on each day.
+mishaps: .venv/.dev
+	MISHAP_SEEDS=5 $(BIN)/pytest tests/federation/test_month_of_mishaps.py $(ARGS)
 
 # Lists the small changes to control, metering and billing that no test notices.
 mutation: .venv/.dev

@@ -119,6 +119,13 @@ groups:
         annotations:
           summary: A day cannot be settled. Run tieline status for the cause.
 
+      - alert: TielineLedgersDiffer
+        expr: tieline_ledgers_differing > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A neighbour's ledger differs from this one. Run tieline status for the day.
+
       - alert: TielineDaysUnsettled
         expr: tieline_settlements_pending > 0
         for: 1d

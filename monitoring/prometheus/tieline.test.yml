@@ -141,6 +141,17 @@ tests:
         eval_time: 16m
         exp_samples: [{labels: '{alertname="TielineNeighbourAway"}', value: 1}]
 
+  - name: ledgers that differ
+    interval: 1m
+    input_series:
+      - *up
+      - {series: tieline_ledgers_differing, values: 0 1x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 15m}
+      - expr: *firing
+        eval_time: 16m
+        exp_samples: [{labels: '{alertname="TielineLedgersDiffer"}', value: 1}]
+
   - name: faults that may mend themselves for hours
     interval: 1m
     input_series:

@@ -1,6 +1,6 @@
-"""Seeded back-tests of a month's last days, settled from what their controller recorded."""
+"""Seeded back-tests of three days of a month, settled from what their controller recorded."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -12,14 +12,14 @@ from tieline.sim.backtest.date_range import DateRange
 from tieline.sim.backtest.jobs import BacktestConditions, BacktestJob, run_job
 from tieline.sim.backtest.strategy import Strategy
 
-FIRST, AFTER = date(2025, 3, 27), date(2025, 3, 30)
+FIRST, AFTER = date(2025, 3, 26), date(2025, 3, 29)
 SITES = ("farm", "mill", "shop")
 
 
 def community(office, seed):
     """A farm with PV and two loads, with random peaks, fees, tax, netting and kinds of payer."""
     random = np.random.default_rng(seed)
-    hours = np.arange("2025-03-26", "2025-04-01", dtype="datetime64[h]")
+    hours = np.arange("2025-03-25", "2025-04-01", dtype="datetime64[h]")
     sun = np.sin((np.arange(len(hours)) % 24 - 6) / 12 * np.pi).clip(min=0)
     columns = {"pv": 250 * sun * np.repeat(random.uniform(0, 1, len(hours) // 24), 24)}
     for name in SITES:
@@ -56,8 +56,8 @@ def community(office, seed):
     return office.config
 
 
-def back_test(config, strategy):
-    period = DateRange(FIRST, AFTER, config.timezone)
+def back_test(config, strategy, after=AFTER):
+    period = DateRange(FIRST, after, config.timezone)
     return run_job(Inputs.load(config), BacktestJob(strategy, period, period, BacktestConditions()))
 
 
@@ -95,7 +95,8 @@ async def test_no_site_ends_worse_off_than_alone(office, monkeypatch, seed):
         return batch
 
     monkeypatch.setattr(Controller, "take_batch", stored)
-    back_test(config, Strategy.TIELINE)
+    # A controller records an hour when the next one begins.
+    back_test(config, Strategy.TIELINE, AFTER + timedelta(1))
     await office.settle()
 
     totals = office.ledger.totals("EUR")

@@ -104,3 +104,13 @@ async def test_a_seller_that_falls_short_makes_good_the_buyers_imbalance(office)
     # 100 kWh lack. Alone, the farm would have paid for that imbalance, and now the mill does.
     assert savings(revision) == approx({"farm": -30 + 50, "mill": 90 - 50})
     assert revision.amounts["mill"] <= 4000
+
+
+def test_check_says_what_is_assumed(office, cli):
+    office.site["tariff"]["buy"] = {"spot": 0.13, "fee_per_kwh": 0.12, "tax_fraction": 0.2}
+    office.site["sites"]["farm"]["grid"]["nets_ties"] = True
+    office.site["ties"][0] |= {"fee_per_kwh": 0.02, "fee_paid_by": "buyer"}
+    assert office.config.ties
+    notes = cli("check", office.folder / "site.yaml").err
+    for words in ("taken as netted", "0.12 per kWh and 20 % tax", "only one end", "by the buyer"):
+        assert words in notes

@@ -33,7 +33,7 @@ def findings(status: Status) -> Iterator[Finding]:
 
 
 def problems(status: Status) -> Iterator[str]:
-    """What keeps the plant from being controlled as planned."""
+    """What keeps the plant from being controlled as planned, or its accounts from being trusted."""
     return (text for _, text in _problems(status))
 
 
@@ -57,6 +57,9 @@ def _problems(status: Status) -> Iterator[tuple[str, str]]:
             yield f"device {key}", f"{key} is lost: {asset.trouble}"
         elif asset.is_stuck:
             yield f"device {key}", f"{key}: it does not follow its setpoint"
+    if status.federation:
+        for text in status.federation.ledger_differences:
+            yield text.partition(" differs ")[0], text
 
 
 def _warnings(status: Status) -> Iterator[tuple[str, str]]:

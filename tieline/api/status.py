@@ -82,6 +82,8 @@ class FederationStatus:
     """The rounds and the duration of the last negotiation."""
     unsettled_days: int
     warnings: Sequence[str]
+    ledger_differences: Sequence[str] = ()
+    """A text for each site whose ledger differs from this one."""
 
 
 @dataclass(frozen=True)

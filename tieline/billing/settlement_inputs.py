@@ -35,7 +35,8 @@ class DayBasis:
 
         def joined(parts: list[Prices]) -> Prices:
             rows = zip(*((part.buy, part.sell, part.estimated) for part in parts), strict=True)
-            return Prices(*map(np.concatenate, rows))
+            buy, sell, estimated = map(np.concatenate, rows)
+            return Prices(buy, sell, estimated)
 
         return {s: joined([part[s] for part in self.period_prices]) for s in self.metered.sites}
 

@@ -78,9 +78,10 @@ class TermsHistory:
 
     def spans(self, edges: Floats) -> Iterator[tuple[Config, Floats]]:
         """The edges, split where the terms change."""
-        for _, run in groupby(range(len(edges) - 1), lambda index: id(self.at(edges[index]))):
+        held = [self.at(start) for start in edges[:-1].tolist()]
+        for _, run in groupby(range(len(held)), lambda index: id(held[index])):
             quarters = list(run)
-            yield self.at(edges[quarters[0]]), edges[quarters[0] : quarters[-1] + 2]
+            yield held[quarters[0]], edges[quarters[0] : quarters[-1] + 2]
 
     def _midnight(self, day: date) -> float:
         zone = self.at(datetime.combine(day, time(), UTC).timestamp()).timezone
@@ -114,11 +115,11 @@ def _plain_section(section: BaseModel) -> dict[str, Any]:
     left_out = {
         key for kind, keys in _LEFT_OUT.items() if isinstance(section, kind) for key in keys
     }
+    stated = set(_KEYS) if isinstance(section, Config) else section.model_fields_set
     plain = {
         field.alias or name: _plain(getattr(section, name))
         for name, field in type(section).model_fields.items()
-        if name in section.model_fields_set - left_out
-        and (getattr(section, name), field.default) != (None, None)
+        if name in stated - left_out and (getattr(section, name), field.default) != (None, None)
     }
     if isinstance(section, Load | Renewable):
         plain["forecast"] = 0

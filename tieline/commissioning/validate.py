@@ -5,6 +5,7 @@ from math import ceil
 from pathlib import Path
 
 from tieline.commissioning.access import access_problems
+from tieline.commissioning.assumptions import billing_assumptions
 from tieline.commissioning.unit_warnings import unit_warnings
 from tieline.commissioning.warnings import site_warnings, wear_warnings
 from tieline.config.load import examine
@@ -53,6 +54,7 @@ class SiteFileValidation:
             *unit_warnings(config, self._series),
             *site_warnings(config),
             *wear_warnings(config),
+            *billing_assumptions(config),
         ]
 
     def _read(self, place: KeyPath, spec: Layout) -> None:

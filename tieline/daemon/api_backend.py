@@ -99,6 +99,7 @@ def _federation_status(neighbours: Neighbours) -> FederationStatus:
         seconds=summary.seconds,
         unsettled_days=summary.unsettled_days,
         warnings=list(neighbours.warnings()),
+        ledger_differences=list(neighbours.ledger_differences()),
     )
 
 

@@ -36,6 +36,8 @@ class Background:
             services += [Announcer(backend, broker).run, MqttCommandListener(backend, broker).run]
         if runtime.neighbours is not None:
             services.append(runtime.neighbours.run)
+        if runtime.dry_run and runtime.accounts.is_in_use:
+            services.append(runtime.accounts.note_dry_run)
         self._tasks = [persistent(service) for service in services]
 
     async def stop(self) -> None:
@@ -49,7 +51,7 @@ def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
     for refresh in runtime.feeds.refreshes():
         yield Job(refresh.name, refresh.run, wait_seconds=refresh.wait_seconds)
     hourly = Every(_SETTLEMENT_PERIOD, clock, GRACE, config.timezone)
-    if config.ties and not runtime.dry_run:
+    if runtime.accounts.is_in_use and not runtime.dry_run:
         yield Job("settlement", partial(_settle_and_assess, runtime), hourly, catches_up=True)
     else:
         yield Job("savings", runtime.savings.catch_up, hourly, catches_up=True)

@@ -318,7 +318,9 @@ class DayCopy(PeerMessage):
 
 def rule_name(community: Community | None) -> str | None:
     """A digest of agreed prices and their key. None stands for CRRD."""
-    return community and digest(community.model_dump(mode="json", exclude_defaults=True))
+    if community is None:
+        return None
+    return digest(community.model_dump(mode="json", exclude_defaults=True))
 
 
 def digest(*facts: object) -> str:

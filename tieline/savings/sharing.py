@@ -58,8 +58,8 @@ def shared_day(
         virtual_kw = sum(
             (inward_kw(site, [tie], kw[None])[0] for tie, kw in flows if not tie.is_linked), none
         )
-        shown_kw = none
-        if not evidence.fees:  # The first release did not list them.
+        shown_kw = virtual_kw * (not config.sites[site].grid.nets_ties)
+        if not (evidence.fees or evidence.coverage):  # The first release did not list them.
             fees = sum(tie.fee_per_kwh / 2 * float(abs(kw).sum()) * HOURS for tie, kw in flows)
     position, payment = booked.positions[site], booked.payments[site] / 10**booked.decimals
     saving = position.standalone_cost - position.cooperative_cost - payment

@@ -85,6 +85,11 @@ NEIGHBOURS = (
         lambda summary: summary.refused_messages,
     ),
     _of_federation(
+        "ledgers_differing",
+        "Neighbours whose ledger differs from this one.",
+        lambda summary: len(summary.ledger_differences),
+    ),
+    _of_federation(
         "settlements_pending", "Days that wait to be settled with them.", lambda s: s.unsettled_days
     ),
 )

@@ -63,6 +63,8 @@ def _row(site: str, revision: Revision) -> list[Cell]:
     notes = [
         "correction" if revision.number else None,
         "estimated" if account.estimated else None,
+        "adopted" if account.evidence.source == "adopted" else None,
+        "make-whole" if site in account.evidence.make_whole else None,
         _NOTES.get(account.rule),
     ]
     amount = revision.amounts[site] / 10**account.decimals
@@ -73,7 +75,7 @@ def entry_rows(revisions: Sequence[Revision]) -> Iterator[list[object]]:
     """Every site's entries, since each payment depends on all positions."""
     yield [
         *("day", "revision", "site", *FIGURES, "payment", "amount", "currency"),
-        *("rule", "price_min", "price_max", "estimated", "recorded_at"),
+        *("rule", "price_min", "price_max", "estimated", "recorded_at", "make_whole"),
     ]
     for revision in revisions:
         account = revision.account
@@ -84,6 +86,7 @@ def entry_rows(revisions: Sequence[Revision]) -> Iterator[list[object]]:
                 *(Decimal(amount).scaleb(-account.decimals) for amount in units),
                 *(account.currency, account.rule, account.price_min, account.price_max),
                 *(int(site in account.estimated), revision.recorded_at.isoformat()),
+                Decimal(account.evidence.make_whole.get(site, 0)).scaleb(-account.decimals),
             ]
 
 
