@@ -7,6 +7,7 @@ whole process spent in between. The longest such wait is what a cycle can be del
 
 import argparse
 import asyncio
+import gc
 import json
 import time
 from contextlib import closing
@@ -73,6 +74,8 @@ async def time_routes(config, days):
     database = StateDatabase(config.state_dir)
     history = DatabaseHistory(database, config.currency)
     backend = SimpleNamespace(config=config, clock=Clock(), history=history)
+    # A full collection of all that this script has imported would hide the routes' own cost.
+    gc.freeze()
     async with serving(lambda: backend):
         for route in (
             "/api/history?site=clinic0&hours=24",
