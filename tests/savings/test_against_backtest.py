@@ -72,7 +72,7 @@ async def test_tied_sites_with_a_chp_unit_agree_and_split_their_saving_as_the_le
         "mill": site({"electric": "$works", "heat": "$heat"}, engine=engine, boiler=boiler),
     }
     ties = [{"between": ["farm", "mill"], "limit_kw": 200, "fee_per_kwh": 0.02}]
-    tariff = {"buy": "$buy", "sell": 0.05}
+    tariff = {"buy": {"spot": "$buy", "fee_per_kwh": 0.04}, "sell": 0.05, "demand_charge_per_kw": 2}
     path = write_site(tmp_path, sites, COLUMNS, tariff=tariff, ties=ties, **PLANNING)
     config, (day,), realised, passive = await compared(path, 1)
     assert (day.cost, day.passive_cost) == approx((*realised, *passive), abs=0.02)

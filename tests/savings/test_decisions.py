@@ -1,8 +1,14 @@
+from dataclasses import fields
 from math import inf
+from unittest.mock import Mock
+
+import pytest
 
 from tests.support.control import START, battery, configure, pv, site, target
+from tieline.clock import Clock
 from tieline.config.equipment import Key, list_equipment
-from tieline.control.snapshot import Cause, Setpoint
+from tieline.control.snapshot import Cause, Decision, Setpoint
+from tieline.daemon.runtime import Runtime
 from tieline.daemon.state_db import savings, tables
 from tieline.database import open_database
 from tieline.planning.schedule import Schedule
@@ -57,3 +63,16 @@ def test_plan_is_stored_once_and_pruned_when_unused_or_beyond_the_room_for_plans
     savings.prune(database, kept_quarters=5)
     (oldest,) = savings.read_decisions(database, MIDNIGHT)
     assert (oldest.plan, planned_kw(2), outlines()) == (None, [-7], 1)
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_daemon_stores_its_decisions_unless_it_is_a_dry_run(dry_run):
+    parts = {field.name: Mock() for field in fields(Runtime)}
+    parts["controller"] = Mock(decision=Decision({BATTERY: Setpoint(5, Cause.PEAK)}), schedule=None)
+    parts["scheduler"].check_clock.return_value = None
+    own = {"clock": Clock.simulated(START), "dry_run": dry_run, "decisions": new_log()}
+    runtime = Runtime(**parts | own)
+    runtime.after_cycle()
+    runtime.store_decisions()
+    batches = [call.args[0] for call in runtime.state_db.submit.call_args_list]
+    assert [batch.decisions[0].start for batch in batches] == ([] if dry_run else [MIDNIGHT])
