@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.billing.community_day import settle_by_key
-from tieline.billing.day import DayAccount, Evidence, Fee
+from tieline.billing.community_day import network_fees, settle_by_key
+from tieline.billing.day import DayAccount, Evidence
 from tieline.billing.keys import share_energy
 from tieline.billing.metered import HOURS
 from tieline.billing.settlement_inputs import DayBasis
@@ -29,15 +29,14 @@ def settle_agreed(
         site: (np.pad(own.buy, unread, "edge"), np.pad(own.sell, unread, "edge"))
         for site, own in basis.prices.items()
     }
-    deliveries, fees = share_energy(community, meters_kwh), []
+    levies = {}
     for site, (buy, _) in tariffs.items():
         levy = np.zeros_like(buy)
         for period in (period for period in metered.periods if site in period.config.sites):
             quarters = period.quarters_of(metered.edges)
             levy[quarters] = period.config.levy_of(site).per_kwh(buy[quarters])
-        bought = sum((np.array(d.kwh) for d in deliveries if d.buyer == site), np.zeros_like(buy))
-        if owed := round(float(bought @ levy), 6):
-            fees.append(Fee(site, "network_fee_and_tax", round(float(bought.sum()), 3), owed))
+        levies[site] = levy
+    fees = network_fees(share_energy(community, meters_kwh), levies)
     evidence = replace(evidence, fees=fees)
     return settle_by_key(
         metered.day, metered.currency, community, meters_kwh, estimated, evidence, tariffs

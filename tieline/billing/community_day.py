@@ -1,12 +1,12 @@
 """A day's account at agreed prices, from the members' grid meters."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from tieline.billing.day import DayAccount, Evidence, rounded_position
+from tieline.billing.day import DayAccount, Delivery, Evidence, Fee, rounded_position
 from tieline.billing.keys import payments, share_energy
 from tieline.config.community import Community
 from tieline.optimizer.settlement import Position, Rule
@@ -33,7 +33,7 @@ def settle_by_key(
     for member in sorted(meters_kwh):
         net = np.nan_to_num(meters_kwh[member])
         nothing = np.zeros_like(net)
-        bought = sum((np.array(d.kwh) for d in deliveries if d.buyer == member), nothing)
+        bought = _bought_kwh(deliveries, member, len(net))
         sold = sum((np.array(d.kwh) for d in deliveries if d.seller == member), nothing)
         buy, sell = tariffs.get(member, (nothing, nothing))
         alone = net.clip(min=0) @ buy + net.clip(max=0) @ sell
@@ -51,5 +51,19 @@ def settle_by_key(
         price_min=min((delivery.price_per_kwh for delivery in deliveries), default=None),
         price_max=max((delivery.price_per_kwh for delivery in deliveries), default=None),
         estimated=frozenset(estimated),
-        evidence=replace(evidence, deliveries=deliveries),
+        evidence=replace(evidence, deliveries=deliveries, community=community),
     )
+
+
+def network_fees(deliveries: Sequence[Delivery], levies: Mapping[str, Floats]) -> list[Fee]:
+    """`levies` are the fees and taxes per kWh that each site still owes on shared energy."""
+    fees = []
+    for site, levy in levies.items():
+        bought = _bought_kwh(deliveries, site, len(levy))
+        if owed := round(float(bought @ levy), 6):
+            fees.append(Fee(site, "network_fee_and_tax", round(float(bought.sum()), 3), owed))
+    return fees
+
+
+def _bought_kwh(deliveries: Sequence[Delivery], site: str, quarters: int) -> Floats:
+    return sum((np.array(d.kwh) for d in deliveries if d.buyer == site), np.zeros(quarters))

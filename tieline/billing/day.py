@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal, NamedTuple
 
+from tieline.config.community import Community
 from tieline.optimizer.settlement import Position, Rule, settle_delivered
 from tieline.optimizer.settlement.crrd import direct_ratios
 from tieline.optimizer.settlement.payments import FindRatios
@@ -82,6 +83,8 @@ class Evidence:
     """The daemon's readings, the grid operator's files, or a neighbour's copy of a signed day."""
     deliveries: list[Delivery] = field(default_factory=list)
     """Empty unless the day is settled at agreed prices."""
+    community: Community | None = None
+    """The key and the prices behind the deliveries, which a correction keeps."""
     fees: list[Fee] = field(default_factory=list)
     site_prices: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)
     """The buying and selling prices of the sites that have others than `buy` and `sell`."""

@@ -167,12 +167,10 @@ class Ledger:
 
 
 def _may_replace(booked: DayAccount, account: DayAccount) -> bool:
-    """Only a neighbour's copy may name parties that this ledger did not know of."""
+    """Only a neighbour's copy or the grid operator's files may name further parties."""
     known, named = booked.payments.keys(), account.payments.keys()
-    is_adopted = account.evidence.source == "adopted"
-    return booked.currency == account.currency and (
-        known <= named if is_adopted else known == named
-    )
+    may_add = account.evidence.source != "meters"
+    return booked.currency == account.currency and (known <= named if may_add else known == named)
 
 
 def _write(database: sqlite3.Connection, revision: Revision) -> None:
