@@ -101,7 +101,7 @@ def test_data_finer_than_the_plan_is_billed_and_foreseen_as_it_is(tmp_path):
         tmp_path, sites, {"load": daily([40, 0, 0, 0], 24)}, seconds=900, tariff=tariff
     )
     document = backtest(path, Strategy)
-    assert list(costs(document).values()) == approx([240 * 0.3 + 40 * 2] * 5)
+    assert list(costs(document).values()) == approx([240 * 0.3 + 40 * 2] * 6)
     assert document["peak_kw"] == approx({"a": 40})
 
 
