@@ -235,21 +235,31 @@ def test_a_missing_price_is_not_taken_as_zero():
 
 
 def test_what_passes_a_grid_limit_is_bought_through_a_neighbour_and_pays_the_fee():
-    sites = {"a": site(grid=TIGHT), "b": site(grid=TIGHT)}
+    sites = {name: site(grid=TIGHT | {"nets_ties": True}) for name in "ab"}
     actual = {"a/electric_load": 130, "b/electric_load": 10}
     bill = billed(sites, actual, ties=[tie("a", "b", 50, fee_per_kwh=0.01)])
     assert bill.peak_kw == approx({"a": 100, "b": 40})
     assert bill.total == approx(140 * 0.3 + 30 * 0.01)
 
 
-def test_a_neighbours_room_below_its_peak_spares_a_demand_charge():
+def test_a_buyer_over_a_virtual_tie_owes_the_network_fee_and_tax_and_its_part_of_the_ties_fee():
+    sites, actual = {"a": site(grid=TIGHT), "b": site(grid=TIGHT)}, {"a/electric_load": 130}
+    ties = [tie("a", "b", 50, fee_per_kwh=0.01, fee_paid_by="buyer")]
+    rate = {"spot": 0.13, "fee_per_kwh": 0.12, "tax_fraction": 0.2}
+    bill = billed(sites, actual | {"b/electric_load": 10}, ties=ties, tariff={"buy": rate})
+    assert [cost.tie_fees for cost in bill.sites.values()] == approx([30 * (0.17 + 0.01), 0])
+
+
+@pytest.mark.parametrize(("is_netted", "spared_kw"), [(True, 25), (False, 0)])
+def test_a_neighbours_room_below_its_peak_spares_a_demand_charge_if_netted(is_netted, spared_kw):
     actual = {"a/electric_load": steps(10, 70), "b/electric_load": steps(50, 10)}
+    grid = {"import_kw": 1000, "export_kw": 1000, "nets_ties": is_netted}
     bill = billed(
-        {"a": site(), "b": site()},
+        {"a": site(grid=grid), "b": site(grid=grid)},
         actual,
         buy=(0.3, 0.3),
         hours=2,
         ties=[tie("a", "b", 25)],
         tariff={"buy": 0, "demand_charge_per_kw": 2},
     )
-    assert bill.peak_kw == approx({"a": 70 - 25, "b": 50})
+    assert bill.peak_kw == approx({"a": 70 - spared_kw, "b": 50})
