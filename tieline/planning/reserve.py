@@ -1,6 +1,6 @@
 """The reserve: the energy that stores must hold for peaks, import limits, heat and cooling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, log
 
@@ -82,7 +82,9 @@ class ReserveSizing:
         days = _PEAK_RETURN_DAYS if purpose is ReservePurpose.PEAK else _SUPPLY_RETURN_DAYS
         excess_kw = self._hard_days_kw(carrier, days) - ceiling_kw[self._step_of_quarter]
         excess_kw = otherwise(excess_kw, -inf)
-        drains = storage.drain_kw(excess_kw[excess_kw.max(axis=1) > 0]).T / 4
+        # What passes the stores' power counts too, since the error may as well last longer.
+        unbounded = replace(storage, discharge_kw=inf)
+        drains = unbounded.drain_kw(excess_kw[excess_kw.max(axis=1) > 0]).T / 4
         if not drains.size:
             return np.zeros(self.steps.count)
         needed = np.zeros((len(drains) + 1, drains.shape[1]))
@@ -91,6 +93,9 @@ class ReserveSizing:
             needed[quarter] = np.minimum(np.maximum(ahead, 0.0), storage.usable_kwh)
         padded, width = np.pad(needed.max(axis=1), _EARLY_OR_LATE_QUARTERS), len(needed)
         most = np.lib.stride_tricks.sliding_window_view(padded, width).max(axis=0)
+        if purpose is ReservePurpose.PEAK:
+            # While a peak lasts its end is not known, and a plan with just enough would give way.
+            most = np.minimum(most * margin(self.errors.days, days), storage.usable_kwh)
         timeline = self.past.timeline
         return np.asarray(np.interp(self.steps.edges[1:], timeline.edges[timeline.now :], most))
 

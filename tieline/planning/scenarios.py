@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tieline.config.devices import Chp
 from tieline.config.equipment import Key, load_key
 from tieline.config.fields import Carrier
 from tieline.config.loads import Load
@@ -20,6 +21,9 @@ from tieline.planning.as_of import DataAsOf
 from tieline.planning.renewables import forecast_generator, given_scenarios
 from tieline.planning.series_catalog import generators, holidays_between
 from tieline.series import Floats
+
+_MOST_WITH_COMMITMENT = 3
+"""Scenarios of loads alone where units start and stop: each one slows branch and bound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +74,10 @@ def site_scenarios(data: DataAsOf, name: str, site: Site, committed: int) -> Sit
     load_spreads = {}
     if not given and (sources or varied):
         both: list[GenerationForecast | LoadErrors] = [*sources.values(), *varied.values()]
-        made = make_scenarios(both, settings.scenarios, settings.samples)
+        count = settings.scenarios
+        if not sources and any(isinstance(d, Chp) and d.is_switched for d in site.devices.values()):
+            count = min(count, _MOST_WITH_COMMITMENT)
+        made = make_scenarios(both, count, settings.samples)
         rows = [np.array([data.days.to_steps(row, data.edges) for row in e]) for e in made.errors]
         spreads = dict(zip(sources, rows, strict=False))
         load_spreads = dict(zip(varied, rows[len(sources) :], strict=True))
