@@ -85,7 +85,9 @@ def explain(error: ValidationError, data: Any) -> list[KeyProblem]:
     faults: dict[KeyPath, KeyProblem] = {}
     for found in sorted(findings, key=lambda found: _is_mismatch(found.error)):
         kind = found.error["type"]
-        if found.path not in faults and not (_is_mismatch(found.error) and found.path in blocks):
+        # A list counts as too short once its wrong entries are taken out.
+        is_echo = (_is_mismatch(found.error) or kind == "too_short") and found.path in blocks
+        if found.path not in faults and not is_echo:
             faults[found.path] = KeyProblem(found.path, _sentence(found), kind, _shown_as(found))
     return list(faults.values())
 
@@ -176,7 +178,11 @@ def _own_words(found: _Finding) -> str:
     text = found.error["msg"].removeprefix("Value error, ")
     if found.is_private:
         text = text.replace(repr(found.error["input"]), "this")
-    return f": {shown(text if found.error['type'] == 'value_error' else text.lower(), 500)}"
+    if found.error["type"] != "value_error":
+        # What stands in quotes, such as a pattern, keeps its capitals.
+        before, quote, quoted = text.partition("'")
+        text = before.lower() + quote + quoted
+    return f": {shown(text, 500)}"
 
 
 def _unknown_key(found: _Finding) -> str:
