@@ -18,7 +18,7 @@ from tieline.config.text import listed, shown, suggest
 from tieline.errors import InputError
 from tieline.series import Series
 from tieline.timeseries.feeds.files import read_dataset
-from tieline.timeseries.tables import counters, units
+from tieline.timeseries.tables import counters, units, words
 from tieline.timeseries.tables.dataset import Column, Dataset
 from tieline.timeseries.tables.intervals import Context
 from tieline.timeseries.tables.stamps import format_time
@@ -65,7 +65,7 @@ class SeriesFile:
         context = Context(shown(file, 300), layout, layout.timezone or zone, unit=keys.get("unit"))
         try:
             dataset = read_dataset(file, context)
-            first = next(iter(dataset.likely or dataset.columns), None)
+            first = _likeliest(dataset)
             chosen = column or dataset.default or dataset.load or first
             found = dataset.column(chosen)
         except InputError as error:
@@ -92,15 +92,18 @@ class SeriesFile:
             return [self._energy_and_peak(kw)]
         if self.values.unit:
             return []
-        # Over an hour, kW and kWh are the same figure.
+        if (self.values.ends - self.values.starts == 3600).all():
+            figures = self._energy_and_peak(self.values)
+            return ["If this is a load or generation:", f"  in kW or kWh: {figures}"]
         ways = {unit: units.convert(self.values, unit, None) for unit in ("kW", "kWh")}
         lines = [f"  with `unit: {unit}`: {self._energy_and_peak(kw)}" for unit, kw in ways.items()]
         return ["If this is a load or generation, add the unit that fits your bill:", *lines]
 
     def _energy_and_peak(self, kw: Series) -> str:
         hours, peak = (kw.ends - kw.starts) / 3600, kw.values.argmax()
+        days = _figure(hours.sum() / 24)
         return (
-            f"Energy: {_figure(float(kw.values @ hours))} kWh in {_figure(hours.sum() / 24)} days. "
+            f"Energy: {_figure(float(kw.values @ hours))} kWh in {days} day{'s' * (days != '1')}. "
             f"Peak: {_figure(kw.values[peak])} kW at {format_time(kw.starts[peak], self.zone)}."
         )
 
@@ -124,6 +127,19 @@ class SeriesFile:
             choice = f"This is {shown(self.name)}. --column chooses among:"
             notes.append(f"{choice} {listed(self.dataset.columns)}")
         return notes
+
+
+def _likeliest(dataset: Dataset) -> str | None:
+    """Where no column goes without saying: the first readable one that is named like a load."""
+    names = dataset.likely or list(dataset.columns)
+    others = (words.NOT_IMPORT, words.MONEY)
+    loads = [
+        name
+        for name in names
+        if words.says(words.IMPORT, name) and not any(words.says(kind, name) for kind in others)
+    ]
+    readable = [name for name in loads if isinstance(dataset.columns[name], Column)]
+    return next(iter(readable or loads or names), None)
 
 
 def _as_option(message: str) -> list[str]:

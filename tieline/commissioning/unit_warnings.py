@@ -1,4 +1,4 @@
-"""Warnings about loads and prices that have no unit, and look wrong as kW and money per kWh."""
+"""Warnings about series that look misread: in their unit, as a counter, or by one interval."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,9 +8,12 @@ from tieline.config.places import KeyPath
 from tieline.config.site import Config
 from tieline.config.sources import Source
 from tieline.config.walk import find
+from tieline.errors import InputError
 from tieline.series import Series
+from tieline.timeseries.feeds.files import file_column
 from tieline.timeseries.sources import column_read, read_source
-from tieline.timeseries.tables import counters, words
+from tieline.timeseries.tables import counters, units, words
+from tieline.timeseries.tables.times import MAY_MARK_ENDS
 
 _HIGHEST_PRICES = dict.fromkeys(("EUR", "GBP", "USD", "CHF", "AUD", "CAD", "NZD"), 3.0)
 """A price per kWh is usually below this, and one in cents or per MWh above it."""
@@ -34,7 +37,28 @@ def unit_warnings(config: Config, live: Mapping[KeyPath, Series] | None = None) 
             doubts = _load_doubts(series, source, place, config)
         if doubt := next(doubts, None):
             found.append(config.problem(place, doubt))
+    for place, source in find(config, Source):
+        found += [config.problem(place, doubt) for doubt in _file_doubts(source, config)]
     return found
+
+
+def _file_doubts(source: Source, config: Config) -> Iterator[str]:
+    if source.file is None:
+        return
+    try:
+        dataset, name = file_column(source.file, source, config)
+        column = dataset.column(name)
+    except InputError:
+        return  # Whatever needs the values reports this, under the key's name.
+    if MAY_MARK_ENDS in dataset.notes:
+        yield (
+            "its times run from one step after midnight up to midnight, and are read as starts: "
+            "set `stamps: end` if they mark ends, or else `stamps: start`"
+        )
+    is_energy = units.is_energy(source.unit or column.stated.unit or "")
+    is_undecided = source.counter is None and not column.is_counted
+    if is_energy and is_undecided and counters.looks_counted(column.stated):
+        yield "it seldom falls, but is read as energy per interval: set `counter` to true or false"
 
 
 def _price_doubts(series: Series, currency: str) -> Iterator[str]:

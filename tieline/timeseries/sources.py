@@ -24,7 +24,7 @@ def read_source(source: Source, config: Config) -> Series:
 
 def column_read(source: Source, config: Config) -> str:
     """The name of a source's column, as far as it is known without the network."""
-    return file_column(source.file, source, config) if source.file else source.column or ""
+    return file_column(source.file, source, config)[1] if source.file else source.column or ""
 
 
 def read_scenarios(spec: ScenarioFile, config: Config) -> list[Series]:

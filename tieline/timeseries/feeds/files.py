@@ -54,9 +54,10 @@ def file_series(path: Path, source: Source, config: Config) -> Series:
     )
 
 
-def file_column(path: Path, source: Source, config: Config) -> str:
+def file_column(path: Path, source: Source, config: Config) -> tuple[Dataset, str]:
+    """The file as it is read, and the name of the source's column in it."""
     dataset = read_dataset(path, context_of(source, source.origin, config))
-    return dataset.name(column_name(dataset, source, config)) if dataset.columns else ""
+    return dataset, dataset.name(column_name(dataset, source, config)) if dataset.columns else ""
 
 
 def scenario_series(spec: ScenarioFile, config: Config) -> list[Series]:

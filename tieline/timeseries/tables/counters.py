@@ -20,8 +20,11 @@ def only_rises(values: Floats, rises_per_reset: int = 50) -> bool:
     return bool(rises >= max(2, len(changes) / 10) and falls <= rises / rises_per_reset)
 
 
-def is_counter(axis: Axis, name: str, values: Floats, unit: str | None) -> bool:
-    """As the layout says. Else energy that only rises: for over a day, or under such a name."""
+def is_counter(axis: Axis, name: str, values: Floats, unit: str | None, are_states: bool) -> bool:
+    """As the layout says. Else energy that only rises, with one more sign of a counter.
+
+    `are_states` is for the log of a sensor, whose counter may start again every day.
+    """
     if axis.context.layout.counter is not None:
         return axis.context.layout.counter
     unit = axis.context.unit or unit
@@ -29,10 +32,17 @@ def is_counter(axis: Axis, name: str, values: Floats, unit: str | None) -> bool:
         return False
     in_order = values[np.argsort(axis.times, kind="stable")]
     known = in_order[~np.isnan(in_order)]
-    if words.says(words.COUNTER, name):
+    if are_states:
+        return only_rises(known, rises_per_reset=4)
+    if words.says(words.COUNTER, name) or _dwarfs_its_rises(known):
         return only_rises(known)
     is_long = len(known) >= _FEWEST_UNNAMED and np.ptp(axis.times) > DAY
     return bool(is_long) and only_rises(known, rises_per_reset=500)
+
+
+def _dwarfs_its_rises(values: Floats) -> bool:
+    rises = np.count_nonzero(np.diff(values) > 0)
+    return bool(rises >= 6 and values[0] > 50 * np.ptp(values))
 
 
 def differences(axis: Axis, name: str, values: Floats, unit: str | None) -> Series:

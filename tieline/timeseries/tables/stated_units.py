@@ -20,6 +20,8 @@ _AMOUNT = re.compile(
 )
 _JOINED = re.compile(r"(?<=[a-z]{2})([kKM]?Wh?|Kwh?)\b")
 _SPELLED = re.compile(r"\b(?:([km])(?:ilo|ega))?watts?[- ]?(hours?|stunden)?\b", re.IGNORECASE)
+_OR_REACTIVE = re.compile(r"(?<=[wh]) ?/ ?[km]?varh?\b", re.IGNORECASE)
+"""As in `kWh/kvarh`, over a column that serves both kinds of register."""
 _POWER_ALONE = re.compile(r"power|leistung|puissance|vermogen", re.IGNORECASE)
 _FIGURE = re.compile(r"\d ?[kmg]?w", re.IGNORECASE)
 _UNPLANNABLE = re.compile(r"[km]?varh?|m[3³]|therms?|ccf", re.IGNORECASE)
@@ -30,6 +32,7 @@ _NUMERALS = "0123456789+-.,' \u00a0\u202f\u2212"
 def unit_within(text: str) -> str | None:
     """The one unit of power, energy or price among other words, as in `Bezug (in kWh)`."""
     text = _JOINED.sub(r" \1", text[:300].replace("_", " "))
+    text = _OR_REACTIVE.sub("", text)
     text = _SPELLED.sub(lambda unit: f"{unit[1] or ''}W{'h' if unit[2] else ''}", text)
     if price := _PRICE.search(text):
         money = price[1].upper() if len(price[1]) == 3 else price[1]

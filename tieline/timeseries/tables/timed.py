@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tieline.errors import InputError
-from tieline.timeseries.tables import counters, selection, stated_units, wide, words
+from tieline.timeseries.tables import counters, headings, selection, stated_units, wide, words
 from tieline.timeseries.tables.columns import has_values, is_label, load_among, rate_registers
 from tieline.timeseries.tables.dataset import Column, Dataset, attempt
 from tieline.timeseries.tables.header import begins, split_header
@@ -42,6 +42,7 @@ class _Export:
 
 _SMARD_WORDS = "(deutschland|germany)/lux|auflösungen|resolutions"
 _KEEP_GAPS, _DAY_FIRST = ("gaps", "keep"), ("date_order", "day_first")
+_ENDS = ("stamps", "end")
 _HOME_ASSISTANT = _Export(
     "Home Assistant history",
     r"last changed\|entity id\|state\|",
@@ -65,6 +66,10 @@ _EXPORTS = [
         ZoneInfo("Europe/Madrid"),
     ),
     _Export("a Spanish meter's curve", r"fecha\|cups\|", "$", (_DAY_FIRST,), unit="kWh"),
+    _Export("i-DE CSV", r"fecha hora\|cups\|fecha hora\|inv ?/ ?ver\|", "$", (_ENDS, _DAY_FIRST)),
+    _Export("an export of E-REDES", r"data\|.*\|hora\|consumo registado", "$", (_ENDS,)),
+    _Export("Netz NÖ CSV", r"messzeitpunkt\|.*\|verbrauch \(kwh\)\|qualität", "$", (_ENDS,)),
+    _Export("EDF CSV", r"date et heure de rel.*\|puissance atteinte", "$", (_ENDS, _DAY_FIRST)),
     _Export("Fluvius CSV", r"(van \(datum|from \(date)\)\|.*\|ean", "volume", (_DAY_FIRST,)),
     _Export(
         "Green Button CSV",
@@ -116,7 +121,7 @@ def read_timed_table(data: bytes, context: Context) -> Dataset:
     axis = replace(axis, told_apart=partial(selection.told_apart, table, labels))
     if export is _HOME_ASSISTANT and context.layout.step is None and not axis.marks_ends:
         axis = axis.held_until_the_next()
-    reader = _ColumnReader(table, axis, titles, export.unit if export else None)
+    reader = _ColumnReader(table, axis, titles, export)
     usual = (name for name in names if export and re.match(export.default_column, fold(name)))
     kind = export.name if export else "CSV" if table.separator else "workbook"
     columns = {name: attempt(partial(reader.read, name)) for name in names}
@@ -147,6 +152,9 @@ def _table(
     head = list(islice(rows, HEAD_ROWS))
     if head and wide.has_times_across(head[0][1]):
         rows = wide.turned(head)
+        head = list(islice(rows, HEAD_ROWS))
+    elif headings.has_date_headings(head):
+        rows = headings.dated_rows(chain(head, rows))
         head = list(islice(rows, HEAD_ROWS))
     if day_rows := wide.find_day_rows([cells for _, cells in head]):
         titles = [cells for _, cells in head[: day_rows.top]] + day_rows.titles
@@ -208,9 +216,9 @@ class _ColumnReader:
     """Reads each column of a table with its unit, and a counter by its differences."""
 
     def __init__(
-        self, table: Table, axis: Axis, titles: list[list[str]], usual_unit: str | None
+        self, table: Table, axis: Axis, titles: list[list[str]], export: _Export | None
     ) -> None:
-        self._table, self._axis, self._usual_unit = table, axis, usual_unit
+        self._table, self._axis, self._export = table, axis, export
         self._unit_columns = stated_units.unit_columns(table)
         self._title_units = stated_units.units_in_titles(titles)
 
@@ -229,7 +237,7 @@ class _ColumnReader:
             # A column that tells whole series apart explains mixed units best.
             axis.readings(name, values)
             raise
-        if counters.is_counter(axis, name, values, unit):
+        if counters.is_counter(axis, name, values, unit, self._export is _HOME_ASSISTANT):
             return Column(counters.differences(axis, name, values, unit), is_counted=True)
         return Column(axis.series(name, values, unit), unit_is_implied=not named)
 
@@ -239,5 +247,5 @@ class _ColumnReader:
             stated_units.unit_within(name)
             or stated_units.unit_beside(self._table, name, self._unit_columns)
             or stated_units.unit_above(self._title_units, name, position)
-            or self._usual_unit
+            or (self._export.unit if self._export else None)
         )

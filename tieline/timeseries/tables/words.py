@@ -31,7 +31,7 @@ MONEY = re.compile(r"price|preis|prijs|pri[sx]\b|precio|prezzo|cost|kost|co[uû]
 WEATHER = re.compile(r"temp|weather|lämpötila")
 IMPORT = re.compile(
     r"consum|consomm|verbrauch|verbruik|forbru[gk]|förbrukning|kulutus|usage|bezug|import|offtake"
-    r"|afname|delivered|(?<!terug)levering|prelev|soutir|\b(load|last|lastgang|demand|ae)\b"
+    r"|afname|delivered|(?<!terug)levering|prelev|soutir|pobór|\b(load|last|lastgang|demand|ae)\b"
 )
 NOT_IMPORT = re.compile(
     r"export|inject|einspeis|teruglever|received|generat|produ[ck]|erzeug|autocons|eigenverbrauch"
