@@ -1,6 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+# Tests start many processes, and each would compile the package anew without cached bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 LOWEST := build/lowest
 EXTRAS := dask demo feeder holidays notify weather
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt

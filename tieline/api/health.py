@@ -15,6 +15,8 @@ _SHORTFALLS = {
     Cause.EXPORT_LIMIT: "keep the export limit",
     Cause.OPERATOR_LIMIT: "keep the grid operator's limit",
     Cause.FEEDER_LIMIT: "keep the feeder's limits",
+    Cause.INVERTER: "keep a shared inverter's limit",
+    Cause.GRID_RULE: "keep a battery off the grid",
 }
 
 
