@@ -208,3 +208,18 @@ def test_a_member_who_joins_later_changes_no_booked_day(book, ledger):
     assert "booked from these readings already" in book(change=with_a_shop).out
     book("--current-terms", change=with_a_shop)
     assert ledger.revisions(DAY, DAY)[-1].amounts == {"farm": -960, "mill": -240, "shop": 1200}
+
+
+@pytest.mark.parametrize(("is_netted", "saved"), [(False, "4.32"), (True, "28.80")])
+def test_a_buyer_without_a_tie_still_owes_its_network_fee(cli, book, tmp_path, is_netted, saved):
+    def change(site):
+        site["tariff"]["buy"] = {"spot": 0.13, "fee_per_kwh": 0.12, "tax_fraction": 0.2}
+        site["sites"]["mill"]["grid"]["nets_ties"] = is_netted
+
+    book(change=change)
+    site = tmp_path / "site.yaml"
+    assert f"mill pays 14.40 EUR. Sharing saved it {saved}." in cli("statement", site).out
+    cli("invoice", site, "--out", tmp_path)
+    page = (tmp_path / "TL-2025-03-mill.draft.html").read_text()
+    assert ("24.48" in page) != is_netted  # 144 kWh at 0.30 less 0.13
+    assert ("mill.grid: shared energy still pays" in cli("check", site).err) != is_netted

@@ -69,7 +69,7 @@ class OperatorSettlement:
 
         own = [member for member in members if member in self.config.sites]
         prices = {s: self.find_prices(edges, booked.evidence if booked else None, s) for s in own}
-        levies = {s: held.levy_of(s).per_kwh(prices[s].buy) for s in own if s in held.sites}
+        levies = {s: held.grid_levy_of(s).per_kwh(prices[s].buy) for s in own if s in held.sites}
         evidence = replace(
             _evidence(edges, prices, digest),
             fees=network_fees(share_energy(community, meters_kwh), levies),

@@ -8,10 +8,14 @@ _PAYERS = {"both": "half by each end", "buyer": "by the buyer", "seller": "by th
 
 
 def billing_assumptions(config: Config) -> Iterator[str]:
-    """One for each site with a virtual tie, and one for each tie with a fee."""
+    """One for each site with a virtual tie or meter files, and one for each tie with a fee."""
     for name, site in config.sites.items():
         if any(name in tie.between and not tie.is_linked for tie in config.ties):
             yield config.problem(config.key_path(site.grid), _virtual_energy(config, name))
+        elif name in config.meter_files and config.grid_levy_of(name):
+            yield config.problem(
+                config.key_path(site.grid), _virtual_energy(config, name, "shared energy")
+            )
     for tie in config.ties:
         ends = {config.sites[end].grid.nets_ties for end in tie.between if end in config.sites}
         if len(ends) > 1 and not tie.is_linked:
@@ -22,17 +26,17 @@ def billing_assumptions(config: Config) -> Iterator[str]:
             yield config.problem(config.key_path(tie), text)
 
 
-def _virtual_energy(config: Config, name: str) -> str:
+def _virtual_energy(config: Config, name: str, energy: str = "energy over virtual ties") -> str:
     if config.sites[name].grid.nets_ties:
         return "virtual ties are taken as netted: they pay no network fee, tax or demand charge"
     has_peak = config.tariff_of(name).all_demand_charges
     peak = ", and counts towards the peak" if has_peak else ""
-    if levy := config.levy_of(name):
+    if levy := config.grid_levy_of(name):
         return (
-            f"energy over virtual ties still pays the fee of {levy.fee_per_kwh:g} per kWh and "
+            f"{energy} still pays the fee of {levy.fee_per_kwh:g} per kWh and "
             f"{100 * levy.tax_fraction:g} % tax{peak}: if it is netted, set `nets_ties: true`"
         )
     return (
-        f"energy over virtual ties saves the whole buying price{peak}: "
+        f"{energy} saves the whole buying price{peak}: "
         "if a network fee or tax is still owed, state it in `buy`"
     )

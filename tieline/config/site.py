@@ -239,8 +239,11 @@ class Config(Section):
     def levy_of(self, site: str) -> Levy:
         """What a site owes on the energy that it receives over virtual ties."""
         is_tied = any(site in tie.between and not tie.is_linked for tie in self.ties)
-        is_owed = is_tied and not self.sites[site].grid.nets_ties
-        return Levy.of(self.tariff_of(site)) if is_owed else Levy()
+        return self.grid_levy_of(site) if is_tied else Levy()
+
+    def grid_levy_of(self, site: str) -> Levy:
+        """What a site owes on shared energy that crosses the public grid, with or without a tie."""
+        return Levy() if self.sites[site].grid.nets_ties else Levy.of(self.tariff_of(site))
 
     def problem(self, path: KeyPath, text: str) -> str:
         """A message about a key, headed by its file, line and path."""
