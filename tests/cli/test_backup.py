@@ -110,6 +110,17 @@ def test_issued_invoices_and_the_present_token_outlast_a_restore(cli, site, stat
     assert cli("invoice", site).out == issued
 
 
+@pytest.mark.parametrize(("present", "is_replaced"), [("{", True), ('{"format": 99}', False)])
+def test_a_restore_mends_only_a_damaged_invoice(cli, site, state, tmp_path, present, is_replaced):
+    cli("invoice", site, "--issue")
+    file = state / "invoices/2025-03.json"
+    issued = file.read_text()
+    cli("backup", site, tmp_path / "old.zip")
+    file.write_text(present)
+    cli("restore", site, tmp_path / "old.zip")
+    assert file.read_text() == (issued if is_replaced else present)
+
+
 def test_a_backup_is_consistent_while_the_ledger_is_written(site, state, tmp_path):
     config, done = load_config(site), threading.Event()
 

@@ -14,6 +14,10 @@ from tieline.errors import TielineError
 FOLDER = "invoices"
 
 
+class DamagedInvoicesError(TielineError):
+    """A month's file is not as it was issued."""
+
+
 def read_issued(state_dir: Path) -> list[InvoiceMonth]:
     """In the order of the months."""
     folder = state_dir / FOLDER
@@ -48,6 +52,15 @@ def write_issued(state_dir: Path, invoices: InvoiceMonth) -> None:
         flush(state_dir)
 
 
+def is_damaged(path: Path) -> bool:
+    """One from a later release cannot be read either, but is whole."""
+    try:
+        _read(path)
+    except TielineError as error:
+        return isinstance(error, DamagedInvoicesError)
+    return False
+
+
 def _read(path: Path) -> InvoiceMonth:
     try:
         stored = json.loads(path.read_bytes())
@@ -55,7 +68,7 @@ def _read(path: Path) -> InvoiceMonth:
             raise TielineError(f"{path} is from a later release: upgrade Tieline")
         return InvoiceMonth.model_validate(stored)
     except (ValueError, KeyError, TypeError):
-        raise TielineError(f"{path} is damaged: replace it with its copy in a backup") from None
+        raise DamagedInvoicesError(f"{path} is damaged: restore it from a backup") from None
 
 
 @contextmanager

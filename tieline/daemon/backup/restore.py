@@ -68,7 +68,7 @@ def finish(state_dir: Path, now: datetime) -> Path | None:
         (pending / _REPLACED).mkdir(exist_ok=True)
         for file in sorted(path for path in (pending / _NEW).rglob("*") if path.is_file()):
             name = file.relative_to(pending / _NEW)
-            if not (_is_never_replaced(name) and (state_dir / name).exists()):
+            if not _stays(name, state_dir):
                 # A log that stayed would be replayed into the restored database.
                 for part in (f"{name}{suffix}" for suffix in (*DATABASE_LOGS, "")):
                     if os.path.lexists(state_dir / part):
@@ -83,9 +83,13 @@ def finish(state_dir: Path, now: datetime) -> Path | None:
     return done / _REPLACED
 
 
-def _is_never_replaced(name: Path) -> bool:
-    """An issued invoice stands, and a token that was withdrawn must not come back."""
-    return name.parts[0] in (store.FOLDER, token.FILE)
+def _stays(name: Path, state_dir: Path) -> bool:
+    """An issued invoice stands unless it is damaged, and a withdrawn token must not come back."""
+    if not (state_dir / name).exists():
+        return False
+    if name.parts[0] == store.FOLDER:
+        return not store.is_damaged(state_dir / name)
+    return name.parts[0] == token.FILE
 
 
 def _move(source: Path, target: Path, state_dir: Path) -> None:
