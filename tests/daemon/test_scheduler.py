@@ -6,7 +6,7 @@ import time
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
-from unittest.mock import AsyncMock, Mock
+from unittest.mock import AsyncMock, MagicMock, Mock
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -15,8 +15,9 @@ from pytest import approx
 from tests.support.monitoring import controlled, write_odd_sites
 from tests.support.neighbours import InlineWorker
 from tests.support.running import eventually
-from tieline.api import metrics
+from tieline.api import health, metrics
 from tieline.api.documents import status_document
+from tieline.api.status import BACKUP_JOB
 from tieline.clock import Clock
 from tieline.daemon import scheduler as scheduling
 from tieline.daemon.planning_loop import PlanningLoop, PlanningStatus
@@ -181,3 +182,21 @@ async def test_the_daemon_runs_and_shows_its_jobs_across_a_reload(tmp_path, monk
         assert (await eventually(idle_jobs))["settlement"]["last_run"] > jobs["settlement"][
             "last_run"
         ]
+
+
+async def test_a_failed_backup_is_a_warning_until_one_succeeds(monkeypatch):
+    monkeypatch.setattr(scheduling, "_RETRY_SECONDS", 0)
+    wanted_runs, back_up = 1, AsyncMock(side_effect=[OSError("the disk is full"), None])
+    job = Job(
+        BACKUP_JOB, back_up, wait_seconds=lambda: 0 if back_up.await_count < wanted_runs else None
+    )
+    async with running(job) as scheduler:
+
+        def is_warned():
+            warnings = health.warnings(MagicMock(jobs=scheduler.jobs()))
+            return "the daily backup failed: the disk is full" in warnings
+
+        await eventually(is_warned)
+        wanted_runs = 2
+        scheduler.reschedule(BACKUP_JOB)
+        await eventually(lambda: not is_warned())

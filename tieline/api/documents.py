@@ -214,7 +214,9 @@ def _savings(status: Status) -> Document | None:
 
 
 def _job(job: JobStatus) -> Document:
-    return asdict(job) | {"last_run": iso(job.last_run), "next_run": iso(job.next_run)}
+    """Without its error, whose text may quote a feed's address and key."""
+    public = {name: value for name, value in asdict(job).items() if name != "error"}
+    return public | {"last_run": iso(job.last_run), "next_run": iso(job.next_run)}
 
 
 def _by_carrier(values: Mapping[Carrier, float]) -> Document:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tieline.api.status import Status
+from tieline.api.status import BACKUP_JOB, Status
 from tieline.control.snapshot import Availability, Cause
 
 _STALLED_CYCLES = 5
@@ -86,6 +86,11 @@ def _warnings(status: Status) -> Iterator[tuple[str, str]]:
             "damaged store",
             f"a damaged store was set aside as {status.database_set_aside_as.name}",
         )
+    yield from (
+        ("backup", f"the daily backup failed: {job.error}")
+        for job in status.jobs
+        if job.name == BACKUP_JOB and job.error
+    )
     if status.reload_error:
         yield "reload", f"the changed site file was refused: {status.reload_error}"
     yield from status.notification_errors.items()

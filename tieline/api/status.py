@@ -17,6 +17,7 @@ from tieline.planning.schedule import Target
 from tieline.savings.figures import SavingsSummary
 from tieline.timeseries.feeds import FeedHealth
 
+BACKUP_JOB = "backup"
 NEIGHBOUR_STATES = ("sharing", "present", "left_out", "silent")
 
 
@@ -32,6 +33,8 @@ class JobStatus:
     running: bool = False
     failures: int = 0
     """Runs that ended in an unexpected error."""
+    error: str | None = None
+    """Why the last run that ended did so in an error."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 from tieline.api.commands.mqtt import MqttCommandListener
 from tieline.api.home_assistant.service import Announcer
+from tieline.api.status import BACKUP_JOB
 from tieline.billing.service import GRACE
 from tieline.daemon.api_backend import ApiBackend
 from tieline.daemon.backup.daily import back_up_daily
@@ -58,7 +59,7 @@ def scheduled_jobs(runtime: Runtime) -> Iterator[Job]:
     yield Job("pruning", runtime.state_db.prune, Every(_PRUNING_PERIOD, clock))
     if (settings := config.backup) is not None:
         yield Job(
-            "backup",
+            BACKUP_JOB,
             lambda: asyncio.to_thread(back_up_daily, config, settings, clock.now()),
             Every(_BACKUP_PERIOD, clock, _BACKUP_OFFSET, config.timezone),
             catches_up=True,

@@ -153,10 +153,12 @@ class Scheduler:
         self._history[job.name] = record
         try:
             await job.run()
-        except Exception:
+        except Exception as error:
             log.exception("the job %s failed, and runs again when it is next due", job.name)
-            self._history[job.name] = replace(record, failures=record.failures + 1)
+            cause = str(error) or type(error).__name__
+            self._history[job.name] = replace(record, failures=record.failures + 1, error=cause)
             return False
+        self._history[job.name] = replace(record, error=None)
         return True
 
     def _schedule(self, job: Job, since: datetime, pause_seconds: float = 0) -> None:
