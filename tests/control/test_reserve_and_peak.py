@@ -5,11 +5,13 @@ from pytest import approx
 
 from tests.support.control import (
     BATTERY,
+    ENGINE,
     GRID,
     ROOF,
     Rig,
     battery,
     configure,
+    engine,
     pv,
     site,
     steps,
@@ -86,3 +88,26 @@ def test_at_equal_cost_the_store_moves_before_the_grid_or_the_sun(export_kw, pri
     )
     rig = Rig(config, {"electric_load": load_kw, "roof": 100}, plan).run(4)
     assert (rig.kw(BATTERY), rig.kw(ROOF)) == approx((load_kw - 100, 100))
+
+
+def starting_chp(heat_kw, reserve_soc=0.0, **devices):
+    """Its minimum run gives 5 kWh of heat, and the plan would fill the tank's 6 kWh in 72 s."""
+    unit = engine(heat_efficiency=0.4, min_load_kw=100, min_run="180s")
+    tank = battery(type="heat_store", capacity_kwh=12, initial_soc=0.5)
+    config = configure(site(loads=("electric", "heat"), engine=unit, tank=tank, **devices))
+    powers = {"engine": 400, "tank": -300} | dict.fromkeys(devices, 0)
+    plan = target(power_kw=powers, reserve_soc={"tank": reserve_soc})
+    return Rig(config, {"electric_load": 400, "heat_load": heat_kw}, plan)
+
+
+def test_a_tank_keeps_room_for_the_rest_of_a_minimum_run():
+    rig = starting_chp(steps((0, 100), (80, 0))).run(170)
+    assert rig.kw(ENGINE) >= 100
+    assert not rig.violations()
+
+
+def test_no_room_is_kept_in_the_reserve_or_beside_a_dump_cooler():
+    cooler = {"type": "dump_cooler", "heat_kw": 100}
+    assert starting_chp(100).run(50).kw(ENGINE) < 250
+    assert starting_chp(100, reserve_soc=1.0).run(50).kw(ENGINE) == approx(400)
+    assert starting_chp(100, cooler=cooler).run(50).kw(ENGINE) == approx(400)

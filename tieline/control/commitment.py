@@ -82,6 +82,13 @@ class Commitment:
         """Whether a start or a stop was commanded, and has not been seen yet."""
         return self.run_state is not None and self.run_state.running != self.run_state.seen_running
 
+    @property
+    def must_run_seconds(self) -> float:
+        """What is left of its minimum run time."""
+        if self.run_state is None or not self.run_state.running:
+            return 0.0
+        return max(self.rules.min_run_seconds - self.run_state.since_seconds, 0.0)
+
     def is_switched_by(self, setpoint_kw: float) -> bool:
         return self.run_state is not None and self.run_state.running != (setpoint_kw > 0)
 

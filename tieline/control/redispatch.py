@@ -19,9 +19,11 @@ from tieline.control.move_cost import CURTAILMENT_PENALTY, EXCHANGE_PENALTY, Cos
 from tieline.control.redispatch_lp import Flexibility, SoftLimit
 from tieline.control.references import Reference, References, load_kw
 from tieline.control.snapshot import AssetSnapshot, Cause, Snapshot
+from tieline.planning.residual_load import PooledStorage, forced_heat_kwh
 from tieline.planning.schedule import SiteTarget, Target, gas_price_per_kwh, planned_flow
 
 _RESERVE = 1.5
+_ROOM = 3.0
 _MARGIN = 10.0
 FIRM = 30.0
 UNSERVED = 1e3
@@ -232,6 +234,26 @@ class _RedispatchBuilder:
         self.limits[constraint] = SoftLimit(-inf, most_kw, _RESERVE, _RESERVE)
         return constraint
 
+    def _add_room(self, key: Key, store: Storage, soc: float, reserve_soc: float) -> ConstraintId:
+        """A heat store is not charged into the room that CHP units need until they may stop.
+
+        The heat load may vanish meanwhile. The reserve is filled all the same.
+        """
+        site, seconds = self.config.sites[key.site], self.snapshot.validity_seconds
+        hours = {
+            name: (commitment.must_run_seconds - seconds) / 3600
+            for name in site.devices
+            if (commitment := self.snapshot.assets[Key(key.site, name)].unit.commitment)
+        }
+        constraint = ConstraintId(key.site, Cause.HEAT, Cause.HEAT, key.name)
+        room_kwh = forced_heat_kwh(site, hours)
+        if room_kwh and (usable_kwh := PooledStorage.of(site, Carrier.HEAT).usable_kwh):
+            top_soc = store.max_soc - (store.max_soc - store.min_soc) * room_kwh / usable_kwh
+            free_kwh = max(max(top_soc, reserve_soc) - soc, 0.0) * store.capacity_kwh
+            most_kw = free_kwh / store.charge_efficiency * 3600 / seconds
+            self.limits[constraint] = SoftLimit(-most_kw, inf, _ROOM, _ROOM)
+        return constraint
+
     def _shows(self, site: str) -> bool:
         """Whether virtual ties count towards a site's peak."""
         return site in self.config.sites and not self.config.sites[site].grid.nets_ties
@@ -274,6 +296,8 @@ class _RedispatchBuilder:
         reserve_soc, soc = site.reserve_soc.get(key.name, 0.0), asset.unit.soc
         if isinstance(device, Storage) and soc and reserve_soc > device.min_soc:
             effects[self._add_reserve(key, device, soc.value - reserve_soc)] = 1.0
+        if isinstance(device, Storage) and soc and device.carrier is Carrier.HEAT:
+            effects[self._add_room(key, device, soc.value, reserve_soc)] = 1.0
         could_store = device.setpoint_is_curtailment_limit and site.stored_value
         reluctance = CURTAILMENT_PENALTY if could_store else 0.0
         self.flexibilities[key] = Flexibility(

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from tieline.config.devices import Device, Renewable, ShiftableLoad, Storage
+from tieline.config.devices import Chp, Device, DumpCooler, Renewable, ShiftableLoad, Storage
 from tieline.config.fields import Carrier
 from tieline.config.site import Site, Tie
 from tieline.optimizer.problem import PowerLimit
@@ -101,6 +101,20 @@ class FirmSupply:
                 allowed_kw = self.limits[name].high_kw if name in self.limits else inf
                 found.append((device, gain * max(min(device.range_kw[1], allowed_kw), 0.0)))
         return found
+
+
+def forced_heat_kwh(site: Site, run_hours: Mapping[str, float], load_kw: float = 0.0) -> float:
+    """What only stores can take, if CHP units must run at minimum load for these hours."""
+    devices = site.devices
+    taken_kw = load_kw - sum(d.range_kw[0] for d in devices.values() if isinstance(d, DumpCooler))
+    runs = [
+        (hours, unit.min_load_kw * unit.yields.get(Carrier.HEAT, 0.0))
+        for name, hours in run_hours.items()
+        if isinstance(unit := devices[name], Chp) and hours > 0
+    ]
+    # The surplus is largest at the end of one of the runs.
+    surpluses = (sum(min(h, end) * kw for h, kw in runs) - taken_kw * end for end, _ in runs)
+    return max([0.0, *surpluses])
 
 
 def _draw(device: Device) -> float:
