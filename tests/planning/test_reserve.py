@@ -14,6 +14,7 @@ from tieline.optimizer.document import plan_document
 from tieline.optimizer.planner import Planner
 from tieline.planning import LiveData
 from tieline.planning.reserve import margin
+from tieline.planning.scenarios import PastErrors
 
 MONDAY, DAYS = local("2026-06-08"), 35
 START, HOURS = MONDAY - timedelta(DAYS), 24 * DAYS
@@ -112,3 +113,34 @@ def test_a_plan_fills_an_empty_store_to_its_reserve_and_says_why(
     assert np.shape(site["load_scenarios_kw"][carrier]) == (10, 24)
     (sentence,) = reserve_sentences(plan, "plant", inputs.config.timezone)
     assert f"to supply {carrier} if" in sentence
+
+
+def heat_reserve(folder, load_kw, firm_kw, min_run="0s"):
+    """The highest state of charge that is kept, beside a CHP unit with 100 kW of heat."""
+    history = write_table(folder / "data.csv", START, load=load_kw)["load"]
+    unit = {"electric_kw": 100, "electric_efficiency": 0.4, "heat_efficiency": 0.4}
+    devices = {
+        "engine": {"type": "chp", **unit, "min_load_kw": 100, "min_run": min_run},
+        "boiler": {"type": "boiler", "heat_kw": firm_kw - 100, "efficiency": 0.9},
+        "tank": storage("heat_store", 1000, 500),
+    }
+    loads = {"loads": {"heat": {"history": history}}}
+    gas = {"price_per_m3": 0.6, "kwh_per_m3": 10}
+    reserves = plant(load_inputs(folder, devices=devices, site=loads, gas=gas), MONDAY).reserves
+    return reserves["tank"].soc.max() if reserves else 0.0
+
+
+def test_only_the_margin_of_a_heat_reserve_leaves_room_for_a_minimum_run(tmp_path):
+    load = np.random.default_rng(1).uniform(0, 600, HOURS)
+    load[-100] = 0
+    assert heat_reserve(tmp_path, load, 600) > 0.8
+    assert heat_reserve(tmp_path, load, 600, "3h") == approx(0.7)
+    assert heat_reserve(tmp_path, load, 250, "3h") == approx(1)
+
+
+def test_errors_from_harsher_weather_shrink_to_the_load_of_today():
+    heat = Carrier.HEAT
+    levels = {heat: np.array([800, 100, np.nan, 200])}
+    errors = PastErrors(None, {heat: np.full((3, 1), 40.0)}, {}, 3, levels)
+    assert errors.like_today_kw(heat, np.array([100.0]))[:, 0] == approx([10, 40, 40])
+    assert errors.like_today_kw(heat, np.array([400.0]))[:, 0] == approx([20, 40, 40])

@@ -6,12 +6,13 @@ from math import inf, log
 
 import numpy as np
 
+from tieline.config.devices import Chp
 from tieline.config.fields import Carrier
 from tieline.forecast.fitting import otherwise
 from tieline.optimizer.asset_state import StorageState
 from tieline.optimizer.problem import Reserve, ReservePurpose, SiteProblem, Steps
 from tieline.planning.recent_past import RecentPast
-from tieline.planning.residual_load import FirmSupply, PooledStorage
+from tieline.planning.residual_load import FirmSupply, PooledStorage, forced_heat_kwh
 from tieline.planning.scenarios import PastErrors
 from tieline.series import Floats
 
@@ -49,7 +50,7 @@ class ReserveSizing:
                 continue
             ceilings = self._ceilings_kw(carrier)
             needs = {
-                purpose: self._needed_kwh(carrier, storage, purpose, ceiling_kw)
+                purpose: self._reserve_kwh(carrier, storage, purpose, ceiling_kw)
                 for purpose, ceiling_kw in ceilings.items()
             }
             needed = np.max(list(needs.values()), axis=0)
@@ -75,12 +76,39 @@ class ReserveSizing:
             ceilings[ReservePurpose.PEAK] = np.min(levels, axis=0)
         return ceilings
 
-    def _needed_kwh(
+    def _reserve_kwh(
         self, carrier: Carrier, storage: PooledStorage, purpose: ReservePurpose, ceiling_kw: Floats
     ) -> Floats:
-        """[step], the least content at its end with which each hard day could be got through."""
+        """[step], at its end."""
         days = _PEAK_RETURN_DAYS if purpose is ReservePurpose.PEAK else _SUPPLY_RETURN_DAYS
-        excess_kw = self._hard_days_kw(carrier, days) - ceiling_kw[self._step_of_quarter]
+        factor = margin(self.errors.days, days)
+        needed = self._needed_kwh(carrier, storage, factor, ceiling_kw)
+        if purpose is ReservePurpose.PEAK:
+            # While a peak lasts its end is not known, and a plan with just enough would give way.
+            return np.minimum(needed * factor, storage.usable_kwh)
+        if carrier is Carrier.HEAT and (room_kwh := self._minimum_run_kwh()):
+            # A full tank stops a CHP unit. Only the margin gives way, and it keeps half the tank.
+            most_kwh = max(storage.usable_kwh - room_kwh, storage.usable_kwh / 2)
+            seen = self._needed_kwh(carrier, storage, 1.0, ceiling_kw)
+            return np.maximum(np.minimum(needed, most_kwh), seen)
+        return needed
+
+    def _minimum_run_kwh(self) -> float:
+        """The heat of the CHP units' minimum runs that the lowest recent load would not take."""
+        site, load_kw = self.site.site, self.past.loads_kw.get(Carrier.HEAT, np.zeros(0))
+        hours = {
+            name: unit.min_run.total_seconds() / 3600
+            for name, unit in site.devices.items()
+            if isinstance(unit, Chp)
+        }
+        seen_kw = load_kw[~np.isnan(load_kw)]
+        return forced_heat_kwh(site, hours, float(seen_kw.min()) if seen_kw.size else 0.0)
+
+    def _needed_kwh(
+        self, carrier: Carrier, storage: PooledStorage, factor: float, ceiling_kw: Floats
+    ) -> Floats:
+        """[step], the least content at its end with which each hard day could be got through."""
+        excess_kw = self._hard_days_kw(carrier, factor) - ceiling_kw[self._step_of_quarter]
         excess_kw = otherwise(excess_kw, -inf)
         # What passes the stores' power counts too, since the error may as well last longer.
         unbounded = replace(storage, discharge_kw=inf)
@@ -93,27 +121,23 @@ class ReserveSizing:
             needed[quarter] = np.minimum(np.maximum(ahead, 0.0), storage.usable_kwh)
         padded, width = np.pad(needed.max(axis=1), _EARLY_OR_LATE_QUARTERS), len(needed)
         most = np.lib.stride_tricks.sliding_window_view(padded, width).max(axis=0)
-        if purpose is ReservePurpose.PEAK:
-            # While a peak lasts its end is not known, and a plan with just enough would give way.
-            most = np.minimum(most * margin(self.errors.days, days), storage.usable_kwh)
         timeline = self.past.timeline
         return np.asarray(np.interp(self.steps.edges[1:], timeline.edges[timeline.now :], most))
 
-    def _hard_days_kw(self, carrier: Carrier, return_days: int) -> Floats:
-        """[day, quarter-hour], the residual load with each past day's errors and their margin.
+    def _hard_days_kw(self, carrier: Carrier, factor: float) -> Floats:
+        """[day, quarter-hour], the residual load with each past day's errors times `factor`.
 
         The same weekday of the last weeks is added as it was, for peaks shorter than a step.
         """
         site, errors, past, steps = self.site, self.errors, self.past, self._step_of_quarter
         slots = ((self._middles - errors.timeline.start) // errors.timeline.seconds).astype(int)
-        factor = margin(errors.days, return_days)
 
         def stressed(expected_kw: Floats, errors_kw: Floats | None) -> Floats:
             if errors_kw is None:
                 return expected_kw[None, steps]
             return np.asarray(expected_kw[steps] + factor * errors_kw[:, slots]).clip(min=0.0)
 
-        loads = {c: stressed(kw, errors.loads_kw.get(c)) for c, kw in site.loads_kw.items()}
+        loads = {c: stressed(kw, errors.like_today_kw(c, kw)) for c, kw in site.loads_kw.items()}
         generation = np.zeros((1, len(steps)))
         for name, kw in site.available_kw.items():
             generation = generation + stressed(site.probabilities @ kw, errors.sources_kw.get(name))

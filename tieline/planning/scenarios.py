@@ -10,7 +10,7 @@ from tieline.config.equipment import Key, load_key
 from tieline.config.fields import Carrier
 from tieline.config.loads import Load
 from tieline.config.site import RenewableUncertainty, Site
-from tieline.forecast.fitting import otherwise
+from tieline.forecast.fitting import otherwise, trailing_mean
 from tieline.forecast.generation import GenerationForecast
 from tieline.forecast.load_errors import LoadErrors, load_errors
 from tieline.forecast.outages import without_outages
@@ -19,6 +19,7 @@ from tieline.forecast.timeline import Timeline
 from tieline.optimizer.problem import radii
 from tieline.planning.as_of import DataAsOf
 from tieline.planning.renewables import forecast_generator, given_scenarios
+from tieline.planning.residual_load import THERMAL
 from tieline.planning.series_catalog import generators, holidays_between
 from tieline.series import Floats
 
@@ -36,6 +37,17 @@ class PastErrors:
     """By PV and wind device."""
     days: int
     """How many days were seen of each load."""
+    levels_kw: Mapping[Carrier, Floats]
+    """Of heat and cooling: the mean load in the 24 hours before each past day, and before now."""
+
+    def like_today_kw(self, carrier: Carrier, expected_kw: Floats) -> Floats | None:
+        """A load's errors. Those from harsher weather than today's shrink with the load."""
+        if carrier not in self.levels_kw:
+            return self.loads_kw.get(carrier)
+        then_kw, latest_kw = self.levels_kw[carrier][:-1], self.levels_kw[carrier][-1]
+        today_kw = np.maximum(latest_kw, max(expected_kw.mean(), 0.0))
+        scales = np.divide(today_kw, then_kw, out=np.ones_like(then_kw), where=then_kw > today_kw)
+        return np.asarray(self.loads_kw[carrier] * scales[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +75,15 @@ def site_scenarios(data: DataAsOf, name: str, site: Site, committed: int) -> Sit
     }
     sources = {label: item.generation for label, item in forecasts.items() if item.generation}
     given = given_scenarios(data, site)
-    loads = {
-        carrier: errors
+    measured = {
+        carrier: data.measured(data.days, load_key(name, carrier), data.history(load.history))
         for carrier, load in site.loads.items()
         if site.devices and not (given and data.live is None)
-        if (errors := _load_errors(data, load_key(name, carrier), load))
+    }
+    loads = {
+        carrier: errors
+        for carrier, past_kw in measured.items()
+        if (errors := _load_errors(data, past_kw, site.loads[carrier]))
     }
     varied = {} if given or not _can_follow_loads(site) else loads
     spreads, probabilities, days = given or ({}, np.ones(1), 0)
@@ -96,9 +112,15 @@ def site_scenarios(data: DataAsOf, name: str, site: Site, committed: int) -> Sit
             {carrier: otherwise(load.errors, 0.0) for carrier, load in loads.items()},
             {label: otherwise(source.errors, 0.0) for label, source in sources.items()},
             min(int(np.isfinite(load.errors).any(axis=1).sum()) for load in loads.values()),
+            {c: _daily_means_kw(data.days, measured[c]) for c in THERMAL if c in loads},
         )
     l1, linf = _radii(len(probabilities), days, settings)
     return SiteScenarios(available, load_spreads, probabilities, l1, linf, past)
+
+
+def _daily_means_kw(timeline: Timeline, load_kw: Floats) -> Floats:
+    per_day = timeline.per_day
+    return trailing_mean(load_kw, per_day)[per_day - 1 : timeline.now : per_day]
 
 
 def _can_follow_loads(site: Site) -> bool:
@@ -107,9 +129,8 @@ def _can_follow_loads(site: Site) -> bool:
     return grid.import_kw > 0 and (grid.exchange != "firm" or grid.imbalance_per_kwh is not None)
 
 
-def _load_errors(data: DataAsOf, key: Key, load: Load) -> LoadErrors | None:
+def _load_errors(data: DataAsOf, past: Floats, load: Load) -> LoadErrors | None:
     timeline = data.days
-    past = data.measured(timeline, key, data.history(load.history))
     if np.isnan(past).all():
         return None
     holidays = holidays_between(load.holidays, timeline.edges[0], timeline.edges[-1])
