@@ -22,6 +22,8 @@ def with_one_scenario(problem):
         name: replace(
             site,
             available_kw={label: kw[:1] for label, kw in site.available_kw.items()},
+            load_errors_kw={},
+            reserves={},
             probabilities=np.ones(1),
         )
         for name, site in problem.sites.items()
