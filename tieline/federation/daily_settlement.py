@@ -8,6 +8,7 @@ it signed with, and otherwise adopts a neighbour's copy. Only the ledgers must s
 import asyncio
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -150,7 +151,9 @@ class DailySettlement:
             reported = {s: figures for s in due[name] if (figures := replies[s].figures)}
             account = await asyncio.to_thread(own.account, reported)
             if not is_extended and _undoes_a_signed_day(account, ledger_day, statuses):
-                await exchange(session, Signature(digest=None))
+                # A neighbour may leave on seeing the refusal, before its own signature is sent.
+                with suppress(SessionAborted):
+                    await exchange(session, Signature(digest=None))
                 raise TielineError(f"{day} was signed on other readings, and stays as it is")
         signature = Signature(digest=account and account_digest(account))
         signed = await exchange(session, signature)
