@@ -29,6 +29,8 @@ PUBLIC_TERMS = """
     loss_fraction fee_per_kwh commanded_by stands_by seats plans accounts ask session is_busy words
     excused body now flows_kw prices is_last figures saving bought_kwh sold_kwh is_estimated digest
     wanted booked days partners is_able is_wanted parties farm mill shop EUR UTC
+    extension community fee_paid_by settles_with carried meter_kwh span joins rules coverage
+    edition signed is_final
 """
 
 
@@ -148,7 +150,11 @@ async def test_ledgers_agree_and_nothing_private_is_sent(tmp_path):
     messages = [json.loads(m.payload) for m in heard if not m.topic.startswith("echo/")]
     said = {leaf for peer_state in messages for leaf in leaves(peer_state)}
     texts = {leaf for leaf in said if isinstance(leaf, str)}
-    assert {text for text in texts if not is_name_or_day(text)} == set(PUBLIC_TERMS.split())
+    assert {text for text in texts if text and not is_name_or_day(text)} == set(
+        PUBLIC_TERMS.split()
+    )
+    # Under CRRD no meter reading is stated.
+    assert not any(b'"meter_kwh":[' in m.payload.replace(b'"meter_kwh":[]', b"") for m in heard)
     sent = set().union(*map(runs, said - texts))
     assert len(sent) > 1000
     for name, series in private.items():

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from tieline import logs
 from tieline.clock import Clock
+from tieline.daemon.scheduler import Scheduler
 from tieline.daemon.service import serve
 
 _SLOWDOWN = 10
@@ -62,6 +63,26 @@ class PacedClock(Clock):
         draft.replace(self.file)
 
 
+def skip_early_runs():
+    """The scheduler counts on the full speed, so on a slowed clock a periodic job comes early."""
+    run, periods = Scheduler._run, {}
+
+    async def run_once_a_period(scheduler, job):
+        if (every := job.every) and job.wait_seconds() is None:
+            seconds = (every.clock.now() - every.offset).timestamp()
+            before, periods[job.name] = (
+                periods.get(job.name),
+                seconds // every.period.total_seconds(),
+            )
+            if before == periods[job.name]:
+                scheduler.reschedule(job.name)
+                return
+        await run(scheduler, job)
+
+    Scheduler._run = run_once_a_period
+
+
 if __name__ == "__main__":
+    skip_early_runs()
     logs.start()
     asyncio.run(serve(Path(sys.argv[2]), PacedClock.open(Path(sys.argv[3]))))
