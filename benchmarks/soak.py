@@ -21,7 +21,8 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from tests.support.broker import mosquitto
-from tests.support.running import WatchedPlant, daemon, edit, eventually
+from tests.support.paced_clock import PacedClock
+from tests.support.running import WatchedPlant, daemon, edit, eventually, paced_daemon
 from tieline.clock import Clock
 from tieline.config.devices import Chp
 from tieline.config.equipment import load_key
@@ -116,11 +117,18 @@ async def make_trouble(plant, broker, tieline, log, dice, spare_solver_from):
         entry[1] = plant.clock.now() + timedelta(seconds=2 * PERIOD * plant.clock.speed)
 
 
+def keep_pace(clock, planned_hour):
+    """A paced clock slows down if half of the next hour passes without a plan."""
+    if isinstance(clock, PacedClock):
+        clock.allow((planned_hour + timedelta(minutes=90)).timestamp())
+
+
 async def keep_log(plant, tieline, log, start, end):
     while (now := plant.clock.now()) < end:
         await asyncio.sleep(min(0.5, 900 / plant.clock.speed))
         if (plan_start := (await tieline.json("/api/plan")).get("start")) is not None:
             log.planned_hours.add(datetime.fromisoformat(plan_start))
+            keep_pace(plant.clock, max(log.planned_hours))
         for violation in plant.plant.record.violations():
             if start <= violation.start < end:
                 log.violations[violation.kind, violation.key, violation.start] = violation
@@ -193,15 +201,25 @@ async def soak(arguments, folder):
         site_file = write_site(arguments, folder, broker.port)
         config = load_config(site_file)
         early = start - timedelta(seconds=WARM_UP_SECONDS * arguments.speed)
-        clock = Clock.simulated(early, arguments.speed)
-        simulated_clock.save(config.state_dir, clock)
+        if arguments.paced:
+            clock = PacedClock.create(folder / "clock.json", early, arguments.speed)
+            clock.allow(start.timestamp() - 3600)
+            process = paced_daemon(site_file, clock)
+        else:
+            clock = Clock.simulated(early, arguments.speed)
+            simulated_clock.save(config.state_dir, clock)
+            process = daemon(site_file, "--simulated-clock")
         async with (
             WatchedPlant(config, clock, until=end) as plant,
-            daemon(site_file, "--simulated-clock") as tieline,
+            process as tieline,
         ):
             await tieline.until_healthy()
-            if clock.now() > start:
-                sys.exit("the daemon was not up when the soak began: the machine is too busy")
+            # Where the daemon starts slowly, the run begins and ends whole hours later.
+            while clock.now() > start:
+                start, end = start + timedelta(hours=1), end + timedelta(hours=1)
+            plant.plant.require(end)
+            plant.until = end
+            keep_pace(clock, start - timedelta(hours=1))
             await asyncio.sleep((start - clock.now()).total_seconds() / clock.speed)
             plans_before = await tieline.metric("plans_total")
             await eventually(lambda: plant.plant.now > start + timedelta(minutes=5))
@@ -236,6 +254,7 @@ def main():
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--speed", type=float, default=1800)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--paced", action="store_true", help="Slow the clock for a late plan.")
     parser.add_argument("--no-faults", action="store_true")
     with TemporaryDirectory() as folder:
         figures = asyncio.run(soak(parser.parse_args(), Path(folder)))

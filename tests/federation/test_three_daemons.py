@@ -10,9 +10,8 @@ import yaml
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tests.support.broker import client, listen, mosquitto, until
-from tests.support.needs import ROOT
 from tests.support.paced_clock import PacedClock
-from tests.support.running import daemon
+from tests.support.running import paced_daemon
 from tieline.billing.ledger import FILE, Ledger
 from tieline.config.load import load_config
 from tieline.federation import agreement
@@ -91,11 +90,6 @@ def runs(values):
 
 def is_name_or_day(text):
     return (len(text) == 16 and set(text) <= set("0123456789abcdef")) or text.startswith("2025-03-")
-
-
-def paced_daemon(path, clock):
-    env = {"PYTHONPATH": str(ROOT)}
-    return daemon(path, clock.file, env=env, module="tests.support.paced_clock")
 
 
 async def keep_pace(clock, paths):

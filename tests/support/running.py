@@ -14,6 +14,7 @@ import psutil
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.needs import ROOT
 from tieline.config.equipment import grid_key
 from tieline.config.load import load_config
 from tieline.sim.simulation import Simulation
@@ -115,6 +116,11 @@ async def daemon(site_file, *flags, env=None, module="tieline"):
         process.process.kill()
         process.process.wait()
         print(process.log[-5000:], file=sys.stderr)
+
+
+def paced_daemon(path, clock):
+    env = {"PYTHONPATH": str(ROOT)}
+    return daemon(path, clock.file, env=env, module="tests.support.paced_clock")
 
 
 class WatchedPlant(Simulation):
