@@ -179,9 +179,9 @@ async def test_the_daemon_runs_and_shows_its_jobs_across_a_reload(tmp_path, monk
         await eventually(lambda: daemon.runtime is not old)
         assert old.scheduler.jobs() == []
         await eventually(lambda: daemon.status().plan.made > status.plan.made)
-        assert (await eventually(idle_jobs))["settlement"]["last_run"] > jobs["settlement"][
-            "last_run"
-        ]
+        # That plan may be the old scheduler's, so the new one need not have run anything yet.
+        before = jobs["settlement"]["last_run"]
+        await eventually(lambda: (now := idle_jobs()) and now["settlement"]["last_run"] > before)
 
 
 async def test_a_failed_backup_is_a_warning_until_one_succeeds(monkeypatch):

@@ -78,7 +78,7 @@ export function showPast(status, site, clock, choose) {
   byId("past-card").hidden = !rows.some(Boolean);
   show(
     byId("past-devices"),
-    heads(["Device", "Level", "Measured", "Planned", "Setpoint", "Why"]),
+    heads(["Device", "SoC", "Measured", "Planned", "Setpoint", "Why"]),
     h("tbody", rows),
   );
 }
