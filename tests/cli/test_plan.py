@@ -205,3 +205,25 @@ sites:
     site = json.loads(outcome.out)["sites"]["a"]
     assert site["unserved_kwh"] == approx(60)
     assert site["unserved_kw"] == {"electric": [approx([30, 30]), approx([0, 0])]}
+
+
+@pytest.mark.parametrize(("netted", "warns"), [(["mill"], True), (["mill", "farm"], False)])
+def test_a_tie_that_is_netted_at_one_end_only_gets_a_warning(cli, tmp_path, netted, warns):
+    def net(site):
+        for name in netted:
+            site["sites"][name]["grid"]["nets_ties"] = True
+
+    outcome = cli("plan", write_site(tmp_path, net), "--at", AT)
+    assert (outcome.status, "set `nets_ties` alike" in outcome.err) == (0, warns)
+
+
+@pytest.mark.parametrize(("resets_after", "warns"), [(24, True), (2, False)])
+def test_energy_that_rises_all_day_is_doubted_as_a_counter(cli, tmp_path, resets_after, warns):
+    rows = (f"2025-03-{9 + n // 24:02}T{n % 24:02}:00Z,{1 + n % resets_after}" for n in range(72))
+    (tmp_path / "meter.csv").write_text("\n".join(["time,energy_kwh", *rows]))
+
+    def metered(site):
+        site["sites"]["mill"]["loads"]["electric"] = {"file": "meter.csv"}
+
+    outcome = cli("plan", write_site(tmp_path, metered), "--at", AT)
+    assert (outcome.status, "set `counter`" in outcome.err) == (0, warns)

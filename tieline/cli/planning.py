@@ -6,6 +6,7 @@ from math import isnan
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from tieline.commissioning.assumptions import one_sided_netting
 from tieline.commissioning.unit_warnings import unit_warnings
 from tieline.config.load import load_config
 from tieline.config.site import Config
@@ -22,9 +23,9 @@ def load_problem(site_file: Path, at: datetime | str | None, key: str) -> tuple[
     return config, Inputs.load(config).problem(parse_instant(at, config.timezone, key))
 
 
-def warn_of_units(config: Config) -> None:
-    """Say where a load or a price looks wrong, since every result then is."""
-    for warning in unit_warnings(config):
+def warn_of_inputs(config: Config) -> None:
+    """Say where a load, a price or the netting of a tie looks wrong, since every result then is."""
+    for warning in (*unit_warnings(config), *one_sided_netting(config)):
         print(f"Warning: {warning}", file=sys.stderr)
 
 

@@ -16,14 +16,20 @@ def billing_assumptions(config: Config) -> Iterator[str]:
             yield config.problem(
                 config.key_path(site.grid), _virtual_energy(config, name, "shared energy")
             )
+    yield from one_sided_netting(config)
+    for tie in config.ties:
+        if tie.fee_per_kwh:
+            text = f"its fee is paid {_PAYERS[tie.fee_paid_by]} (`fee_paid_by`)"
+            yield config.problem(config.key_path(tie), text)
+
+
+def one_sided_netting(config: Config) -> Iterator[str]:
+    """One for each virtual tie that makes plans too cheap."""
     for tie in config.ties:
         ends = {config.sites[end].grid.nets_ties for end in tie.between if end in config.sites}
         if len(ends) > 1 and not tie.is_linked:
             text = "only one end is netted, so the other passes on grid power with no demand charge"
             yield config.problem(config.key_path(tie), f"{text}: set `nets_ties` alike at both")
-        if tie.fee_per_kwh:
-            text = f"its fee is paid {_PAYERS[tie.fee_paid_by]} (`fee_paid_by`)"
-            yield config.problem(config.key_path(tie), text)
 
 
 def _virtual_energy(config: Config, name: str, energy: str = "energy over virtual ties") -> str:

@@ -18,6 +18,8 @@ from tieline.timeseries.tables.times import MAY_MARK_ENDS
 _HIGHEST_PRICES = dict.fromkeys(("EUR", "GBP", "USD", "CHF", "AUD", "CAD", "NZD"), 3.0)
 """A price per kWh is usually below this, and one in cents or per MWh above it."""
 _HIGHEST_PRICES |= dict.fromkeys(("SEK", "NOK", "DKK", "PLN", "RON", "CNY", "BRL"), 15.0)
+_RISES_PER_DAY = 8
+"""A counter that starts again each day rises at least this often in between."""
 
 
 def unit_warnings(config: Config, live: Mapping[KeyPath, Series] | None = None) -> list[str]:
@@ -57,7 +59,7 @@ def _file_doubts(source: Source, config: Config) -> Iterator[str]:
         )
     is_energy = units.is_energy(source.unit or column.stated.unit or "")
     is_undecided = source.counter is None and not column.is_counted
-    if is_energy and is_undecided and counters.looks_counted(column.stated):
+    if is_energy and is_undecided and counters.looks_counted(column.stated, _RISES_PER_DAY):
         yield "it seldom falls, but is read as energy per interval: set `counter` to true or false"
 
 

@@ -45,7 +45,7 @@ def backtest(
     html: Annotated[Path | None, typer.Option(help="Save a report with charts.")] = None,
 ) -> None:
     """Replay history through the controller, and compare it with other ways to run the plant."""
-    from tieline.cli.planning import parse_day, warn_of_units
+    from tieline.cli.planning import parse_day, warn_of_inputs
 
     days = parse_day(first, "--from"), parse_day(after, "--to")
     if days[1] <= days[0]:
@@ -70,7 +70,7 @@ def backtest(
     test = Backtest.prepare(
         load_config(site_file), *days, BacktestConditions(error_scale, open_end)
     )
-    warn_of_units(test.inputs.config)
+    warn_of_inputs(test.inputs.config)
     crew = Processes(workers or _cores()) if dask is None else Cluster(dask)
     with output.progress_bar("Days replayed") as progress:
         document = backtest_document(test.run(others, crew, progress))

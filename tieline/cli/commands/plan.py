@@ -25,7 +25,7 @@ def plan(
 ) -> None:
     """Make one robust plan, and settle it."""
     from tieline.cli import output
-    from tieline.cli.planning import load_problem, warn_of_units
+    from tieline.cli.planning import load_problem, warn_of_inputs
     from tieline.cli.views.plan import csv_rows, summary
     from tieline.cli.views.plan_report import plan_report
     from tieline.optimizer.document import fairness_document, plan_document
@@ -34,7 +34,7 @@ def plan(
 
     output.check_writable(csv, html)
     config, problem = load_problem(site_file, at, "--at")
-    warn_of_units(config)
+    warn_of_inputs(config)
     groups = groups_to_plan(problem) if shapley else []
     planner = Planner()
     result = planner.plan(problem, method)

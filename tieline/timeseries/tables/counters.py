@@ -85,6 +85,6 @@ def _dropouts(readings: Floats) -> NDArray[np.bool_]:
     return dropped
 
 
-def looks_counted(series: Series) -> bool:
+def looks_counted(series: Series, rises_per_reset: int = 50) -> bool:
     """Whether values that were taken as they stand may be a counter's readings."""
-    return len(series.values) >= _FEWEST_UNNAMED and only_rises(series.values)
+    return len(series.values) >= _FEWEST_UNNAMED and only_rises(series.values, rises_per_reset)
