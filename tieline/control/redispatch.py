@@ -193,10 +193,10 @@ class _RedispatchBuilder:
         constraints = (_balance(name, Carrier.ELECTRIC), *own, *_on_the_meter(name))
         marginal_price = self._price(name, Carrier.ELECTRIC)
         # Only a store whose energy the plan has valued is preferred to the grid.
-        reluctance = EXCHANGE_PENALTY if site.stored_value else 0.0
+        tie_break = EXCHANGE_PENALTY if site.stored_value else 0.0
         losses = (
-            self._scaled(site.sell - marginal_price) - reluctance,
-            self._scaled(site.buy - marginal_price) + reluctance,
+            self._scaled(site.sell - marginal_price) - tie_break,
+            self._scaled(site.buy - marginal_price) + tie_break,
         )
         self.flexibilities[grid_key(name)] = Flexibility(
             site.grid_kw, -inf, inf, dict.fromkeys(constraints, 1.0), 0.0, *losses
@@ -299,7 +299,7 @@ class _RedispatchBuilder:
         if isinstance(device, Storage) and soc and device.carrier is Carrier.HEAT:
             effects[self._add_room(key, device, soc.value, reserve_soc)] = 1.0
         could_store = device.setpoint_is_curtailment_limit and site.stored_value
-        reluctance = CURTAILMENT_PENALTY if could_store else 0.0
+        tie_break = CURTAILMENT_PENALTY if could_store else 0.0
         self.flexibilities[key] = Flexibility(
             start,
             low,
@@ -307,7 +307,7 @@ class _RedispatchBuilder:
             effects,
             _OVERRIDE if reference.wanted.cause is Cause.OVERRIDE else cost.penalty,
             self._scaled(cost.while_negative - marginal_price),
-            self._scaled(cost.while_positive - marginal_price) - reluctance,
+            self._scaled(cost.while_positive - marginal_price) - tie_break,
         )
 
     def _add_feeder(self, name: str) -> None:
